@@ -1,0 +1,52 @@
+"""Satellite collision probability with correlated orbit errors, from one joint Kalman filter.
+
+The names in `__all__` are the public interface. The subpackages are internal and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from odxcorr.errors import InputError, OdxcorrWarning
+from odxcorr.version import __version__
+
+if TYPE_CHECKING:
+    from odxcorr.scenario.loading import Scenario, load_scenario
+    from odxcorr.studies.examples import write_example
+    from odxcorr.studies.probability import Probability, collision_probability
+    from odxcorr.studies.result import Result
+    from odxcorr.studies.run import run
+    from odxcorr.studies.simulate import simulate
+
+_HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
+    "scenario.loading": ("Scenario", "load_scenario"),
+    "studies.examples": ("write_example",),
+    "studies.probability": ("Probability", "collision_probability"),
+    "studies.result": ("Result",),
+    "studies.run": ("run",),
+    "studies.simulate": ("simulate",),
+}
+
+__all__ = [
+    "InputError",
+    "OdxcorrWarning",
+    "Probability",
+    "Result",
+    "Scenario",
+    "__version__",
+    "collision_probability",
+    "load_scenario",
+    "run",
+    "simulate",
+    "write_example",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"odxcorr.{module}"), name)
+    raise AttributeError(f"module 'odxcorr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,31 @@
+"""Array types, and the covariance algebra that every layer shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def gram(root: Floats) -> Floats:
+    """Return the covariance `root @ root.T` over the last two axes."""
+    return root @ root.mT
+
+
+def triangular(root: Floats) -> Floats:
+    """Return a square lower-triangular root (..., n, n) with the same covariance as `root` (..., n, k)."""
+    missing = max(0, root.shape[-2] - root.shape[-1])
+    wide = np.concatenate([root, np.zeros((*root.shape[:-1], missing))], axis=-1)
+    return np.ascontiguousarray(np.linalg.qr(wide.mT, mode="r").mT)
+
+
+def matrix_root(covariance: Floats) -> tuple[Floats, Floats]:
+    """Return a root (..., n, n) of a covariance, and the smallest eigenvalue (...) of its correlation matrix.
+
+    Negative eigenvalues count as zero. Working on the correlation matrix makes that independent of the units.
+    """
+    sigma = np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
+    scale = np.where(sigma > 0, sigma, 1.0)
+    values, vectors = np.linalg.eigh(covariance / scale[..., :, None] / scale[..., None, :])
+    return sigma[..., :, None] * vectors * np.sqrt(np.maximum(values, 0))[..., None, :], values[..., 0]

@@ -1,0 +1,48 @@
+"""Progress, warnings and errors, all on standard error."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from odxcorr.errors import printable
+
+_QUIET_SECONDS = 10  # between two lines of progress in a log
+
+
+def complain(level: str, message: object) -> None:
+    print(f"{level}: {printable(str(message))}", file=sys.stderr)
+
+
+def show_warning(message: object, *_: Any, **__: Any) -> None:
+    complain("warning", message)
+
+
+class Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float], None]]:
+    """Yield `report(stage, fraction)`, which draws a bar in a terminal and writes a line now and then to a log."""
+    if not sys.stderr.isatty():
+        last = time.monotonic()
+
+        def log(stage: str, fraction: float) -> None:
+            nonlocal last
+            if time.monotonic() - last > _QUIET_SECONDS:
+                last = time.monotonic()
+                print(f"{stage}: {fraction:.0%}", file=sys.stderr)
+
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+    columns = "{task.description}", BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting", total=1.0001)
+        yield lambda stage, fraction: bar.update(task, description=stage, completed=fraction)

@@ -1,0 +1,1 @@
+"""The one owner of the xarray layout, its version, and netCDF."""

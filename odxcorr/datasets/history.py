@@ -1,0 +1,97 @@
+"""The datasets that run along time: the estimate, the residuals and the prediction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from odxcorr.arrays import Floats, gram
+from odxcorr.conjunction.encounter import canonical_correlation, independent
+from odxcorr.datasets import layout as names
+from odxcorr.earth.frames import rtn_axes
+from odxcorr.earth.time import Times
+from odxcorr.estimation.filtering import Filtered
+from odxcorr.parameters import Layout
+from odxcorr.tracking.measurements.catalogue import TYPES
+from odxcorr.tracking.system import System
+from odxcorr.tracking.trackers import Observations
+
+
+def estimate_dataset(system: System, filtered: Filtered, truth: Floats | None, noise: Floats) -> xr.Dataset:
+    """`truth` holds the true states at the kept epochs; `noise` (objects, 3) is the white acceleration in use."""
+    times, output = system.clock.utc(filtered.events.times[filtered.kept]), filtered.output
+    estimate = names.covariance_dataset(times, system.layout, output.states[filtered.kept], output.covariances)
+    extra = {
+        "covariance_root": (("parameter", "column"), filtered.last.root, names.ROOT),
+        "acceleration_noise": (("body", "axis"), noise, names.measure("m2/s3", "white acceleration noise")),
+    }
+    if truth is not None:
+        extra["truth"] = (("time", "parameter"), truth, names.IN_UNIT)
+    coords = {"column": np.arange(system.layout.size), "body": names.text(system.layout.objects)}
+    return estimate.assign(extra).assign_coords(coords | {"axis": names.text(names.RTN)})
+
+
+def residuals_dataset(system: System, observations: Observations, noise: Floats, filtered: Filtered) -> xr.Dataset:
+    output, kind = filtered.output, observations.kind
+    values = {
+        "value": (observations.value, "as measured"),
+        "innovation": (output.innovation, "measured minus predicted, before the update"),
+        "innovation_sigma": (output.innovation_sigma, "the innovation's expected size"),
+        "residual": (output.residual, "measured minus predicted, after the epoch's updates"),
+        "noise": (noise, "the white noise's sigma"),
+    }
+    variables = {
+        name: ("measurement", data, {"long_name": says, **names.IN_UNIT}) for name, (data, says) in values.items()
+    }
+    variables["used"] = ("measurement", output.used, {"long_name": "false if rejected as an outlier"})
+    labels = {
+        "measurement": np.arange(len(observations)),
+        "time": system.clock.utc(observations.time),
+        "tracker": names.text([tracker.name for tracker in system.trackers])[observations.tracker],
+        "object": names.text(system.layout.objects)[observations.target],
+        "type": names.text([measurement.name for measurement in TYPES])[kind],
+        "unit": names.text([measurement.unit for measurement in TYPES])[kind],
+    }
+    return names.dataset(variables, {name: ("measurement", data) for name, data in labels.items()})
+
+
+def pair_rows(pair: Sequence[int]) -> list[int]:
+    """Return where the twelve elements of a pair of objects lie in the joint state."""
+    return [6 * index + axis for index in pair for axis in range(6)]
+
+
+def prediction_dataset(
+    layout: Layout,
+    spans: Sequence[float],
+    times: Times,
+    pairs: Sequence[Sequence[int]],
+    predictions: Sequence[tuple[Floats, Floats]],
+) -> xr.Dataset:
+    """Each span's prediction is the orbits' states and roots at the last so many of `times`."""
+    size, shape = layout.orbit_size, (len(spans), times.size)
+    state, covariance = np.full((*shape, size), np.nan), np.full((*shape, size, size), np.nan)
+    correlation, sigma = (
+        np.full((len(pairs), *shape), np.nan),
+        np.full((len(pairs), len(spans), 2, times.size, 3), np.nan),
+    )
+    for s, (states, roots) in enumerate(predictions):
+        late = slice(times.size - len(states), None)
+        state[s, late], covariance[s, late] = states, gram(roots)
+        for e, pair in enumerate(pairs):
+            joint, axes = roots[:, pair_rows(pair)], rtn_axes(states[:, pair_rows(pair)[:6]])
+            correlation[e, s, late] = canonical_correlation(joint)
+            for c, root in enumerate((joint, independent(joint))):
+                sigma[e, s, c, late] = np.linalg.norm(axes @ (root[:, 6:9] - root[:, :3]), axis=-1)
+    variables = {
+        "state": (("span", "time", "parameter"), state, names.IN_UNIT),
+        "covariance": (("span", "time", "parameter", "parameter_2"), covariance, names.IN_UNIT_PRODUCT),
+        "correlation": (("event", "span", "time"), correlation, names.measure("1", "canonical correlation")),
+        "relative_sigma": (
+            ("event", "span", "cross", "time", "axis"),
+            sigma,
+            names.measure("m", "relative position sigma in object 1's axes"),
+        ),
+    }
+    coords = names.span_coords(spans) | {"time": times, "axis": names.text(names.RTN)}
+    coords |= names.event_coords([[layout.objects[index] for index in pair] for pair in pairs])
+    return names.dataset(variables, coords | names.parameter_coords(layout, size))

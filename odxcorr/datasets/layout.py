@@ -1,0 +1,77 @@
+"""What every dataset shares: paired dimensions for matrices, units on the labels, and provenance."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from odxcorr.arrays import Floats
+from odxcorr.earth.time import Times
+from odxcorr.parameters import AXES, AXIS_UNITS, Layout
+from odxcorr.version import __version__
+
+FORMAT_VERSION = 1
+CROSS = ("with", "without")
+RTN = ("radial", "transverse", "normal")
+ELEMENTS = tuple(f"{number}.{axis}" for number in (1, 2) for axis in AXES)
+IN_UNIT = {"comment": "each entry is in the `unit` of its label"}
+IN_UNIT_PRODUCT = {"comment": "each entry is in unit * unit_2"}
+ROOT = {"comment": "covariance = root @ root.T; each row is in the `unit` of its label"}
+
+Coords = dict[str, Any]
+
+
+def dataset(variables: dict[str, Any], coords: Coords, frame: str = "GCRF") -> xr.Dataset:
+    attrs = {"format_version": FORMAT_VERSION, "odxcorr_version": __version__, "frame": frame, "time_scale": "UTC"}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def text(values: Any) -> Any:
+    """Return an array of text that stays one when it is empty."""
+    return np.array(values, dtype=str)
+
+
+def measure(units: str, long_name: str) -> dict[str, str]:
+    return {"units": units, "long_name": long_name}
+
+
+def parameter_coords(layout: Layout, size: int | None = None) -> Coords:
+    """Return `parameter` and `parameter_2` for the first `size` states, each with its `unit` and `owner`."""
+    coords: Coords = {}
+    for suffix in ("", "_2"):
+        dim = f"parameter{suffix}"
+        coords[dim] = text(layout.labels[:size])
+        coords |= {
+            f"unit{suffix}": (dim, text(layout.units[:size])),
+            f"owner{suffix}": (dim, text(layout.owners[:size])),
+        }
+    return coords
+
+
+def element_coords() -> Coords:
+    """Return `element` and `element_2`, the twelve states of an encounter, each with its `unit`."""
+    coords: Coords = {}
+    for suffix in ("", "_2"):
+        coords |= {f"element{suffix}": text(ELEMENTS), f"unit{suffix}": (f"element{suffix}", text(AXIS_UNITS * 2))}
+    return coords
+
+
+def event_coords(pairs: Sequence[Sequence[str]]) -> Coords:
+    names = {f"object_{k + 1}": ("event", text([pair[k] for pair in pairs])) for k in range(2)}
+    return {"event": np.arange(len(pairs)), **names, "cross": text(CROSS)}
+
+
+def span_coords(spans: Sequence[float]) -> Coords:
+    return {"span": ("span", np.array(spans, float), measure("s", "prediction span"))}
+
+
+def covariance_dataset(
+    times: Times, layout: Layout, states: Floats, covariances: Floats, frame: str = "GCRF"
+) -> xr.Dataset:
+    """Return the joint state and covariance against time."""
+    variables = {
+        "state": (("time", "parameter"), states, IN_UNIT),
+        "covariance": (("time", "parameter", "parameter_2"), covariances, IN_UNIT_PRODUCT),
+    }
+    return dataset(variables, {"time": times, **parameter_coords(layout)}, frame)

@@ -1,0 +1,32 @@
+"""Datasets on disk."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from odxcorr.datasets.layout import FORMAT_VERSION
+from odxcorr.errors import InputError
+
+_TIME = {"units": "nanoseconds since 1970-01-01", "dtype": "int64", "calendar": "proleptic_gregorian"}
+
+
+def write_dataset(dataset: xr.Dataset, path: Path) -> None:
+    """Write netCDF-4. The file is built in memory, because HDF5 does not survive a disk that fills up under it."""
+    encoding = {name: dict(_TIME) for name, variable in dataset.variables.items() if variable.dtype.kind == "M"}
+    path.write_bytes(dataset.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def read_dataset(path: Path) -> xr.Dataset:
+    """Load a dataset that odxcorr wrote."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file.")
+    try:
+        dataset = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+    except (OSError, ValueError, KeyError, RuntimeError, OverflowError):
+        raise InputError(f"{path}: this is not a netCDF-4 file, or it is damaged.") from None
+    version = dataset.attrs.get("format_version")
+    if version is None:
+        raise InputError(f"{path}: there is no format_version, so odxcorr did not write this file.")
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: format version {version} is newer than this odxcorr reads ({FORMAT_VERSION}).")
+    return dataset

@@ -1,0 +1,1 @@
+"""Forces, integration with the transition matrix, process noise and orbital elements."""

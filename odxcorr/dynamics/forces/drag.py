@@ -1,0 +1,30 @@
+"""Drag on a sphere, in air that turns with the Earth."""
+
+from odxcorr.dynamics.forces.nodes import DENSITY, DRAG, Nodes, Sums
+from odxcorr.earth.atmosphere import Air, density
+from odxcorr.kernel import kernel
+from odxcorr.vectors import cross, minus, norm, take, turn, turn_back
+
+
+@kernel
+def add(air: Air, ballistic: float, nodes: Nodes, sums: Sums) -> None:
+    """`ballistic` is the drag coefficient times area over mass (m2/kg)."""
+    for k in range(nodes.times.size):
+        position, spin = take(nodes.states[k], 0), take(nodes.spins[k], 0)
+        rho, slope = density(air, nodes.times[k], turn(nodes.rotations[k], position))
+        slope = turn_back(nodes.rotations[k], slope)
+        wind = minus(take(nodes.states[k], 3), cross(spin, position))
+        speed = norm(wind) + 1e-12
+        own, shared = 1 + nodes.inputs[k, DRAG], 1 + nodes.inputs[k, DENSITY]
+        nominal = -0.5 * rho * ballistic * speed
+        factor = nominal * own * shared
+        for i in range(3):
+            sums.acceleration[k, i] += factor * wind[i]
+            sums.by_input[k, i, DRAG] += nominal * shared * wind[i]
+            sums.by_input[k, i, DENSITY] += nominal * own * wind[i]
+            along = wind[i] / speed**2
+            by_wind = along * wind[0] + (i == 0), along * wind[1] + (i == 1), along * wind[2] + (i == 2)
+            by_position = cross(spin, by_wind)
+            for j in range(3):
+                sums.by_state[k, i, j] += factor * (wind[i] * slope[j] + by_position[j])
+                sums.by_state[k, i, 3 + j] += factor * by_wind[j]

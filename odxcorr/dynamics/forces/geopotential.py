@@ -1,0 +1,26 @@
+"""The Earth's gravity field beyond its central term."""
+
+import numpy as np
+
+from odxcorr.dynamics.forces.nodes import Nodes, Sums
+from odxcorr.earth.gravity import Harmonics, evaluate
+from odxcorr.kernel import kernel
+from odxcorr.vectors import dot, put, take, turn, turn_back
+
+
+@kernel
+def add(field: Harmonics, nodes: Nodes, sums: Sums) -> None:
+    fixed = np.empty((nodes.times.size, 3))
+    for k in range(nodes.times.size):
+        put(fixed[k], 0, turn(nodes.rotations[k], take(nodes.states[k], 0)))
+    g = evaluate(field, fixed)
+    for k in range(nodes.times.size):
+        m = nodes.rotations[k]
+        acceleration = turn_back(m, (g[0, k], g[1, k], g[2, k]))
+        x, y, z = (g[3, k], g[4, k], g[5, k]), (g[4, k], g[6, k], g[7, k]), (g[5, k], g[7, k], g[8, k])
+        for j in range(3):
+            axis = m[0, j], m[1, j], m[2, j]
+            column = turn_back(m, (dot(x, axis), dot(y, axis), dot(z, axis)))
+            sums.acceleration[k, j] += acceleration[j]
+            for i in range(3):
+                sums.by_state[k, i, j] += column[i]

@@ -1,0 +1,38 @@
+"""What every force reads and writes. Forces are evaluated at all the nodes of an integration step at once."""
+
+from typing import NamedTuple
+
+from odxcorr.arrays import Floats
+from odxcorr.earth.atmosphere import Air
+from odxcorr.earth.gravity import Harmonics
+from odxcorr.earth.sky import Sky
+
+# The inputs that may vary in time or be estimated: three relative errors, then an acceleration in RTN (m/s2).
+DRAG, SOLAR_PRESSURE, DENSITY, PUSH, INPUTS = 0, 1, 2, 3, 6
+
+
+class Environment(NamedTuple):
+    """All that acts on every object."""
+
+    sky: Sky
+    gravity: Harmonics
+    air: Air
+    sun: bool
+    moon: bool
+
+
+class Nodes(NamedTuple):
+    times: Floats  # (k,)
+    states: Floats  # (k, 6), GCRF
+    inputs: Floats  # (k, INPUTS)
+    rotations: Floats  # (k, 3, 3), GCRF to ITRF
+    spins: Floats  # (k, 3), the Earth's, in GCRF
+    suns: Floats  # (k, 3)
+
+
+class Sums(NamedTuple):
+    """The acceleration without the Earth's central term, and its partial derivatives."""
+
+    acceleration: Floats  # (k, 3)
+    by_state: Floats  # (k, 3, 6)
+    by_input: Floats  # (k, 3, INPUTS)

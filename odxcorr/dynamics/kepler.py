@@ -1,0 +1,52 @@
+"""Two-body motion: classical elements, and a series for short times."""
+
+import math
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.kernel import kernel
+from odxcorr.vectors import Vector, dot, plus, scale
+
+
+def from_elements(a: float, e: float, i: float, node: float, perigee: float, anomaly: float, mu: float) -> Floats:
+    """Return the state (6,) of classical elements (m, rad); `anomaly` is the true anomaly."""
+    p, u = a * (1 - e * e), perigee + anomaly
+    line = np.array([math.cos(node), math.sin(node), 0.0])
+    ahead = np.array([-math.sin(node) * math.cos(i), math.cos(node) * math.cos(i), math.sin(i)])
+    position = p / (1 + e * math.cos(anomaly)) * (math.cos(u) * line + math.sin(u) * ahead)
+    velocity = (math.cos(u) + e * math.cos(perigee)) * ahead - (math.sin(u) + e * math.sin(perigee)) * line
+    return np.concatenate([position, math.sqrt(mu / p) * velocity])
+
+
+def true_anomaly(mean_anomaly: float, e: float) -> float:
+    """Solve Kepler's equation. Newton's method from pi converges for every ellipse."""
+    mean, eccentric = mean_anomaly % (2 * math.pi), math.pi
+    for _ in range(60):
+        eccentric -= (eccentric - e * math.sin(eccentric) - mean) / (1 - e * math.cos(eccentric))
+    return math.atan2(math.sqrt(1 - e * e) * math.sin(eccentric), math.cos(eccentric) - e)
+
+
+def apsides(state: Floats, mu: float) -> tuple[float, float]:
+    """Return the osculating perigee and apogee radii; the apogee of an open orbit is infinite."""
+    momentum = np.cross(state[:3], state[3:])
+    e = float(np.linalg.norm(np.cross(state[3:], momentum) / mu - state[:3] / np.linalg.norm(state[:3])))
+    p = float(momentum @ momentum) / mu
+    return p / (1 + e), p / (1 - e) if e < 1 else math.inf
+
+
+def period(states: Floats, mu: float) -> Floats:
+    """Return the Keplerian periods (...) of states (..., 6); that of an open orbit is infinite."""
+    inverse_axis = 2 / np.linalg.norm(states[..., :3], axis=-1) - np.sum(states[..., 3:] ** 2, axis=-1) / mu
+    with np.errstate(divide="ignore"):
+        return 2 * np.pi / np.sqrt(mu * np.maximum(inverse_axis, 0) ** 3)
+
+
+@kernel
+def drift(position: Vector, velocity: Vector, dt: float, mu: float) -> Vector:
+    """Return the position after a small part of an orbit, by the f and g series to fourth order."""
+    r2 = dot(position, position)
+    u, p = mu / (r2 * math.sqrt(r2)), dot(position, velocity) / r2
+    q = dot(velocity, velocity) / r2 - u
+    f = 1 + u * dt * dt * (-0.5 + dt * (p / 2 + dt * (u + 3 * q - 15 * p * p) / 24))
+    return plus(scale(f, position), dt * (1 + u * dt * dt * (-1 / 6 + dt * p / 4)), velocity)

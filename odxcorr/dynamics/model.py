@@ -1,0 +1,63 @@
+"""The force model and the objects in it, as plain descriptions, and the tables that compiled code needs from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.dynamics.forces.nodes import Environment
+from odxcorr.dynamics.kepler import apsides
+from odxcorr.dynamics.orbits import Orbit
+from odxcorr.earth import atmosphere
+from odxcorr.earth.constants import EARTH_RADIUS
+from odxcorr.earth.gravity import GravityField, truncate
+from odxcorr.earth.sky import tabulate_sky
+from odxcorr.earth.time import Clock
+from odxcorr.parameters import Uncertain
+
+_HEIGHT_MARGIN = 50e3  # for the Earth's flattening and the wobble of osculating elements
+
+
+@dataclass(frozen=True)
+class Forces:
+    field: GravityField
+    degree: int
+    order: int
+    air: int  # a kind of `atmosphere`
+    weather: atmosphere.Weather
+    sun: bool
+    moon: bool
+    solar_pressure: bool
+    density_error: Uncertain | None = None
+
+
+@dataclass(frozen=True)
+class Spacecraft:
+    name: str
+    alias: str  # its name in tracking files
+    orbit: Orbit
+    radius: float
+    ballistic: float  # drag coefficient times area over mass, m2/kg
+    reflective: float  # reflectivity times area over mass, m2/kg
+    prior: Floats  # (6,) sigmas in RTN
+    acceleration_noise: Floats | None  # (3,) in RTN, m2/s3; None to derive it from the omitted forces
+    drag_error: Uncertain | None = None
+    solar_pressure_error: Uncertain | None = None
+    transponder_bias: Uncertain | None = None
+
+    def body(self, forces: Forces) -> Floats:
+        """Return the `body` of `forces.total`."""
+        return np.array([self.ballistic, self.reflective if forces.solar_pressure else 0.0])
+
+
+def make_environment(forces: Forces, clock: Clock, first: float, last: float, orbits: Sequence[Floats]) -> Environment:
+    """Tabulate the environment between two times, with air at the heights that these states (6,) will visit."""
+    air = atmosphere.static_air(atmosphere.VACUUM if forces.air == atmosphere.MSIS else forces.air)
+    heights = np.array([apsides(state, forces.field.mu) for state in orbits]).reshape(-1, 2) - EARTH_RADIUS
+    heights = heights[heights[:, 0] < atmosphere.CEILING + _HEIGHT_MARGIN]
+    if forces.air == atmosphere.MSIS and heights.size:
+        low, high = heights.min() - _HEIGHT_MARGIN, heights.max() + _HEIGHT_MARGIN
+        air = atmosphere.tabulate_msis(clock, first, last, low if low > 250e3 else 0.0, high, forces.weather)
+    gravity = truncate(forces.field, forces.degree, forces.order)
+    return Environment(tabulate_sky(clock, first, last), gravity, air, forces.sun, forces.moon)

@@ -1,0 +1,86 @@
+"""Where an orbit is pinned: at a state of its own, or beside another object."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.dynamics.trajectory import OrbitError, Trajectory
+from odxcorr.earth import frames, time
+from odxcorr.earth.constants import EARTH_SPIN
+from odxcorr.earth.gravity import Harmonics
+
+
+@dataclass(frozen=True)
+class Pinned:
+    epoch: float
+    state: Floats  # GCRF
+
+
+@dataclass(frozen=True)
+class Beside:
+    """The other object's state, with its velocity turned about its radius, plus an offset in its RTN axes."""
+
+    epoch: float
+    other: int
+    offset: Floats  # (6,); the axes do not rotate
+    plane_angle: float = 0.0
+
+    def state_from(self, other: Floats) -> Floats:
+        to_rtn = frames.rtn_matrix(other)
+        own = to_rtn @ other
+        own[4:] = own[4] * math.cos(self.plane_angle), own[4] * math.sin(self.plane_angle)
+        return to_rtn.T @ (own + self.offset)
+
+
+Orbit = Pinned | Beside
+
+
+def place(orbits: Sequence[Orbit], follow: Callable[[int, float, Floats], Trajectory]) -> list[Trajectory]:
+    """Return each orbit's trajectory, made by `follow(index, epoch, state)` once the one it leans on is known."""
+    paths: dict[int, Trajectory] = {}
+
+    def path(index: int) -> Trajectory:
+        if index not in paths:
+            orbit = orbits[index]
+            state = orbit.state if isinstance(orbit, Pinned) else orbit.state_from(path(orbit.other).at(orbit.epoch)[0])
+            try:
+                paths[index] = follow(index, orbit.epoch, state)
+            except OrbitError as error:
+                error.index = index
+                raise
+        return paths[index]
+
+    return [path(index) for index in range(len(orbits))]
+
+
+def geostationary(longitude: float, instant: int, gravity: Harmonics) -> Floats:
+    """Return the GCRF state that stands still over an east longitude, allowing for J2."""
+    radius = 42e6
+    for _ in range(5):
+        radius = (gravity.mu * (1 + 1.5 * gravity.j2 * (gravity.radius / radius) ** 2) / EARTH_SPIN**2) ** (1 / 3)
+    fixed = np.array([math.cos(longitude), math.sin(longitude), 0, 0, 0, 0]) * radius
+    return frames.gcrf_matrix("ITRF", instant) @ fixed
+
+
+def from_tle(lines: Sequence[str], instant: int) -> tuple[Floats, float]:
+    """Return SGP4's GCRF state at an instant, and the days since the elements' own epoch."""
+    from sgp4.api import SGP4_ERRORS, Satrec
+    from sgp4.io import compute_checksum
+
+    for number, line in enumerate(lines, 1):
+        if len(line) not in (68, 69) or not line.startswith(f"{number} ") or not line.isascii():
+            raise ValueError(f'line {number} must start with "{number} " and have 69 characters, not {len(line)}')
+        if line[68:] not in ("", str(compute_checksum(line))):
+            raise ValueError(f"line {number} fails its checksum: a character is wrong")
+    if lines[0][2:7] != lines[1][2:7]:
+        raise ValueError("the two lines are for different satellites")
+    elements = Satrec.twoline2rv(*lines)
+    day, fraction = (float(part) for part in time.julian_date(time.to_utc(instant).astype(np.int64)))
+    code, position, velocity = elements.sgp4(day, fraction)
+    if code or not np.isfinite([position, velocity]).all():
+        raise ValueError(f"SGP4 fails at {time.format_time(instant, 0)}: {SGP4_ERRORS.get(code, 'a field is garbled')}")
+    age = day - elements.jdsatepoch + fraction - elements.jdsatepochF
+    return frames.gcrf_matrix("TEME", instant) @ np.array([*position, *velocity]) * 1e3, age

@@ -1,0 +1,177 @@
+"""Air density: MSIS, tabulated for the arc and the heights in use, or a static exponential atmosphere."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.earth import time
+from odxcorr.earth.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS
+from odxcorr.kernel import kernel
+from odxcorr.vectors import ZERO, Vector, plus, scale
+
+VACUUM, EXPONENTIAL, MSIS = 0, 1, 2
+FLOOR, CEILING = 80e3, 2500e3  # an object has re-entered below the one, and feels no air above the other
+
+# Height (km) and density (kg/m3) at the base of each layer: Vallado, Fundamentals of Astrodynamics and
+# Applications, "Exponential Atmospheric Model". The last pair continues its top scale height of 268 km.
+_LAYERS = np.array([
+    (70, 8.770e-5), (80, 1.905e-5), (90, 3.396e-6), (100, 5.297e-7), (110, 9.661e-8), (120, 2.438e-8),
+    (130, 8.484e-9), (140, 3.845e-9), (150, 2.070e-9), (180, 5.464e-10), (200, 2.789e-10), (250, 7.248e-11),
+    (300, 2.418e-11), (350, 9.518e-12), (400, 3.725e-12), (450, 1.585e-12), (500, 6.967e-13), (600, 1.454e-13),
+    (700, 3.614e-14), (800, 1.170e-14), (900, 5.245e-15), (1000, 3.019e-15), (1268, 3.019e-15 / math.e),
+])  # fmt: skip
+_BASES, _LOG_DENSITIES = _LAYERS[:, 0] * 1e3, np.log(_LAYERS[:, 1])
+
+# The MSIS grid. Its nodes are absolute, so a density does not depend on how far the table reaches.
+_TIME_STEP, _LOG_HEIGHT_STEP, _HOURS, _LATITUDES = 4 * 3600, 0.1, 12, 11
+
+
+@dataclass(frozen=True)
+class Weather:
+    """The drivers of MSIS: the previous day's F10.7, its 81-day mean, and the daily Ap."""
+
+    f107: float = 150.0
+    f107_mean: float = 150.0
+    ap: float = 15.0
+    version: str = "00"
+
+
+class Air(NamedTuple):
+    kind: int
+    start: float  # the first node's time, in the clock's seconds
+    phase: float  # local time at longitude zero then, in turns
+    first_level: int  # the first node's log height, in steps
+    table: Floats  # log density (time, latitude, local time, height); B-spline coefficients along the middle two
+
+
+def static_air(kind: int) -> Air:
+    """Return `VACUUM` or the `EXPONENTIAL` atmosphere."""
+    return Air(kind, 0.0, 0.0, 0, np.zeros((0, 0, 0, 0)))
+
+
+def tabulate_msis(clock: time.Clock, first: float, last: float, low: float, high: float, weather: Weather) -> Air:
+    """Return MSIS between two times (the clock's seconds) and two heights (m)."""
+    step = _TIME_STEP * time.SECOND
+    early, late = (int(instant) // step for instant in clock.instants([first, last]))
+    bottom, top = (math.floor(math.log(min(max(h, FLOOR), CEILING)) / _LOG_HEIGHT_STEP) for h in (low, high))
+    table = _msis_table(early - 1, late + 2, bottom - 1, top + 2, weather)
+    start = (early - 1) * step
+    return Air(MSIS, float(clock.seconds(start)), start % time.DAY / time.DAY, bottom - 1, table)
+
+
+def lowest_tabulated(air: Air) -> float:
+    """Return the height (m) below which the density is extrapolated."""
+    return math.exp((air.first_level + 1) * _LOG_HEIGHT_STEP) if air.kind == MSIS else 0.0
+
+
+@functools.lru_cache(maxsize=4)
+def _msis_table(early: int, late: int, bottom: int, top: int, weather: Weather) -> Floats:
+    import pymsis
+
+    instants, latitude, hour, level = np.meshgrid(
+        np.arange(early, late + 1) * _TIME_STEP * time.SECOND,
+        np.linspace(-90, 90, _LATITUDES),
+        np.arange(_HOURS) / _HOURS,
+        np.arange(bottom, top + 1),
+        indexing="ij",
+    )
+    longitude, ones = (hour - instants % time.DAY / time.DAY) % 1 * 360, np.ones(instants.size)
+    place = longitude.ravel(), latitude.ravel(), np.exp(level.ravel() * _LOG_HEIGHT_STEP) / 1000
+    drivers = weather.f107 * ones, weather.f107_mean * ones, np.full((ones.size, 7), weather.ap)
+    output = pymsis.calculate(time.to_utc(instants.ravel()), *place, *drivers, version=weather.version)
+    log = np.log(output[:, 0].astype(float)).reshape(instants.shape)
+    # A meridian runs on over the pole and down the far side, which makes latitude periodic too.
+    ring = np.concatenate([log, np.roll(log[:, -2:0:-1], _HOURS // 2, axis=2)], axis=1)
+    for axis, count in ((1, _LATITUDES + 2), (2, _HOURS + 3)):
+        identity = np.eye(ring.shape[axis])
+        solve = np.linalg.inv((4 * identity + np.roll(identity, 1, 0) + np.roll(identity, -1, 0)) / 6)
+        padded = solve.take(np.arange(-1, count - 1), axis=0, mode="wrap")
+        ring = np.moveaxis(np.tensordot(padded, ring, (1, axis)), 0, axis)
+    return np.ascontiguousarray(ring)
+
+
+Weights = tuple[float, float, float, float]
+
+
+@kernel
+def _b_spline(x: float, size: int) -> tuple[int, Weights, Weights]:
+    i = min(max(int(x), 0), size - 4)
+    u, v = x - i, 1 - (x - i)
+    weights = v**3 / 6, 2 / 3 - u * u * (1 - u / 2), 2 / 3 - v * v * (1 - v / 2), u**3 / 6
+    return i, weights, (-v * v / 2, u * (1.5 * u - 2), v * (2 - 1.5 * v), u * u / 2)
+
+
+@kernel
+def _catmull_rom(x: float, size: int) -> tuple[int, Weights, Weights]:
+    """Return the first of four nodes, their weights and the weights' slopes. Beyond the table, go straight on."""
+    i = min(max(math.floor(x) - 1, 0), size - 4)
+    u = min(max(x - i - 1, 0.0), 1.0)
+    v, out = 1 - u, x - i - 1 - u
+    d = v * (u - v / 2), u * (4.5 * u - 5), v * (5 - 4.5 * v), u * (u / 2 - v)
+    w = -u * v * v / 2, 1 + u * u * (1.5 * u - 2.5), 1 + v * v * (1.5 * v - 2.5), -v * u * u / 2
+    return i, (w[0] + out * d[0], w[1] + out * d[1], w[2] + out * d[2], w[3] + out * d[3]), d
+
+
+@kernel
+def _msis(air: Air, t: float, latitude: float, longitude: float, height: float) -> tuple[float, float, float, float]:
+    """Return the log density, and its derivatives by latitude, longitude and height."""
+    table, per_radian = air.table, (_LATITUDES - 1) / math.pi
+    turns = longitude / (2 * math.pi) + air.phase + (t - air.start) / DAY
+    i, wi, _ = _catmull_rom((t - air.start) / _TIME_STEP, table.shape[0])
+    j, wj, dj = _b_spline((latitude + math.pi / 2) * per_radian, table.shape[1])
+    k, wk, dk = _b_spline((turns - math.floor(turns)) * _HOURS, table.shape[2])
+    h, wh, dh = _catmull_rom(math.log(height) / _LOG_HEIGHT_STEP - air.first_level, table.shape[3])
+    value = by_latitude = by_longitude = by_height = 0.0
+    for b in range(4):
+        for c in range(4):
+            level = slope = 0.0
+            for d in range(4):
+                node = 0.0
+                for a in range(4):
+                    node += wi[a] * table[i + a, j + b, k + c, h + d]
+                level += wh[d] * node
+                slope += dh[d] * node
+            value += wj[b] * wk[c] * level
+            by_latitude += dj[b] * wk[c] * level
+            by_longitude += wj[b] * dk[c] * level
+            by_height += wj[b] * wk[c] * slope
+    return value, by_latitude * per_radian, by_longitude * _HOURS / (2 * math.pi), by_height / _LOG_HEIGHT_STEP / height
+
+
+@kernel
+def exponential_density(height: float) -> tuple[float, float]:
+    """Return the density (kg/m3) of the exponential atmosphere, and the slope of its logarithm (1/m)."""
+    i = 0
+    while i < _BASES.size - 2 and height >= _BASES[i + 1]:
+        i += 1
+    slope = (_LOG_DENSITIES[i + 1] - _LOG_DENSITIES[i]) / (_BASES[i + 1] - _BASES[i])
+    return math.exp(_LOG_DENSITIES[i] + slope * (height - _BASES[i])), slope
+
+
+@kernel
+def density(air: Air, t: float, position: Vector) -> tuple[float, Vector]:
+    """Return the density (kg/m3) at an ITRF position, and the gradient of its logarithm (1/m, ITRF)."""
+    x, y, z = position
+    e2 = EARTH_FLATTENING * (2 - EARTH_FLATTENING)
+    p, lifted = math.sqrt(x * x + y * y) + 1e-9, z / (1 - e2)
+    sin = cos = normal = 0.0
+    for _ in range(3):  # each pass gains a factor of e2 in geodetic latitude
+        size = math.sqrt(p * p + lifted * lifted)
+        sin, cos = lifted / size, p / size
+        normal = EARTH_RADIUS / math.sqrt(1 - e2 * sin * sin)
+        lifted = z + e2 * normal * sin
+    height = p * cos + z * sin - EARTH_RADIUS**2 / normal
+    if air.kind == VACUUM or not 0 < height < CEILING:
+        return 0.0, ZERO
+    up = cos * x / p, cos * y / p, sin
+    if air.kind == EXPONENTIAL:
+        value, slope = exponential_density(height)
+        return value, scale(slope, up)
+    log, by_latitude, by_longitude, by_height = _msis(air, t, math.atan2(sin, cos), math.atan2(y, x), height)
+    meridian = normal * (1 - e2) / (1 - e2 * sin * sin) + height
+    gradient = plus(scale(by_height, up), by_latitude / meridian, (-sin * x / p, -sin * y / p, cos))
+    return math.exp(log), plus(gradient, by_longitude / max(p, 1.0), (-y / p, x / p, 0.0))

@@ -1,0 +1,37 @@
+"""The shadow of a spherical Earth, with its penumbra."""
+
+import math
+
+from odxcorr.earth.constants import EARTH_RADIUS, SUN_RADIUS
+from odxcorr.kernel import kernel
+from odxcorr.vectors import ZERO, Vector, dot, minus, norm, plus, scale, unit
+
+
+@kernel
+def discs(position: Vector, sun: Vector) -> tuple[float, float, float]:
+    """Return the apparent radii of the Sun and the Earth, and the angle between their centres."""
+    to_sun = minus(sun, position)
+    r, d = norm(position), norm(to_sun)
+    cosine = min(1.0, max(-1.0, -dot(position, to_sun) / (r * d)))
+    return SUN_RADIUS / d, math.asin(min(1.0, EARTH_RADIUS / r)), math.acos(cosine)
+
+
+@kernel
+def sunlight(position: Vector, sun: Vector) -> tuple[float, Vector]:
+    """Return the visible fraction of the Sun's disc, and its gradient (1/m) as the Earth's disc moves and grows."""
+    if dot(position, sun) > 0 and norm(position) > 1.001 * EARTH_RADIUS:
+        return 1.0, ZERO
+    a, b, c = discs(position, sun)
+    if c >= a + b:
+        return 1.0, ZERO
+    if c <= abs(b - a):
+        return max(0.0, 1 - (b / a) ** 2), ZERO
+    x = ((c - b) * (c + b) + a * a) / (2 * c)  # from the Sun's centre to the common chord
+    y = math.sqrt(max(0.0, a * a - x * x))
+    earth_arc, area = math.atan2(y, c - x), math.pi * a * a
+    hidden = a * a * math.atan2(y, x) + b * b * earth_arc - c * y
+    r, d = norm(position), norm(minus(sun, position))
+    up, out = unit(position), unit(minus(sun, position))
+    by_c = plus(scale(1 / r, plus(out, math.cos(c), up)), -1 / d, plus(up, math.cos(c), out))
+    gradient = plus(scale(2 * y / math.sin(c), by_c), 2 * b * earth_arc * math.tan(b) / r, up)
+    return 1 - hidden / area, scale(1 / area, gradient)

@@ -1,0 +1,95 @@
+"""The Earth's attitude and the places of the Sun and Moon, tabulated hourly for compiled code to read.
+
+Interpolation errs by under 1e-10 rad in attitude and under a metre in the Moon's place. The hours are whole hours
+of TAI, so a value does not depend on how far the table reaches.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import erfa
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.earth import time
+from odxcorr.earth.constants import ASTRONOMICAL_UNIT, DAY
+from odxcorr.earth.frames import earth_rotation
+from odxcorr.kernel import kernel
+from odxcorr.vectors import Vector
+
+STEP = 3600.0
+_CELESTIAL, _POLAR, _ANGLE, _TURN, SUN, MOON = 0, 9, 18, 19, 20, 26  # where each lies in a row
+
+
+class Sky(NamedTuple):
+    start: float  # the first row's time, in the clock's seconds
+    rows: Floats
+
+
+def tabulate_sky(clock: time.Clock, first: float, last: float) -> Sky:
+    """Return a table that covers the clock's seconds from `first` to `last`."""
+    hour = int(STEP) * time.SECOND
+    low, high = (int(instant) // hour for instant in clock.instants([first, last]))
+    return Sky(float(clock.seconds((low - 1) * hour)), _rows(low - 1, high + 2))
+
+
+@functools.lru_cache(maxsize=4)
+def _rows(first_hour: int, last_hour: int) -> Floats:
+    instants = np.arange(first_hour, last_hour + 2) * int(STEP) * time.SECOND
+    celestial, angle, polar = earth_rotation(instants)
+    tt = time.julian_date(instants + time.TT_MINUS_TAI)
+    earth, moon = erfa.ufunc.epv00(*tt)[0], erfa.moon98(*tt)  # the bare ufunc does not warn after the year 2100
+    bodies = np.hstack([-earth["p"], -earth["v"] / DAY, moon["p"], moon["v"] / DAY]) * ASTRONOMICAL_UNIT
+    turn = np.diff(angle, append=0.0) % (2 * np.pi)
+    return np.column_stack([celestial.reshape(-1, 9), polar.reshape(-1, 9), angle, turn, bodies])[:-1].copy()
+
+
+@kernel
+def _locate(sky: Sky, t: float) -> tuple[int, float]:
+    hours = (t - sky.start) / STEP
+    row = min(max(int(hours), 0), sky.rows.shape[0] - 2)
+    return row, hours - row
+
+
+@kernel
+def covers(sky: Sky, t: float) -> bool:
+    return sky.start <= t <= sky.start + STEP * (sky.rows.shape[0] - 1)
+
+
+@kernel
+def attitude(sky: Sky, t: float, rotation: Floats) -> Vector:
+    """Write the GCRF to ITRF matrix into `rotation`, and return the Earth's spin vector (rad/s, GCRF)."""
+    i, u = _locate(sky, t)
+    rows, w = sky.rows, 1.0 - u
+    angle = rows[i, _ANGLE] + u * rows[i, _TURN]
+    cos, sin = math.cos(angle), math.sin(angle)
+    for column in range(3):
+        c = _CELESTIAL + column
+        x, y = w * rows[i, c] + u * rows[i + 1, c], w * rows[i, c + 3] + u * rows[i + 1, c + 3]
+        z = w * rows[i, c + 6] + u * rows[i + 1, c + 6]
+        x, y = cos * x + sin * y, cos * y - sin * x
+        for row in range(3):
+            p = _POLAR + 3 * row
+            before = rows[i, p] * x + rows[i, p + 1] * y + rows[i, p + 2] * z
+            after = rows[i + 1, p] * x + rows[i + 1, p + 1] * y + rows[i + 1, p + 2] * z
+            rotation[row, column] = w * before + u * after
+    w, u, c = w * rows[i, _TURN] / STEP, u * rows[i, _TURN] / STEP, _CELESTIAL + 6
+    return (
+        w * rows[i, c] + u * rows[i + 1, c],
+        w * rows[i, c + 1] + u * rows[i + 1, c + 1],
+        w * rows[i, c + 2] + u * rows[i + 1, c + 2],
+    )
+
+
+@kernel
+def place(sky: Sky, t: float, body: int) -> Vector:
+    """Return the geometric GCRF position of `SUN` or `MOON`, by Hermite interpolation."""
+    i, u = _locate(sky, t)
+    b, c, d = u * u * (3 - 2 * u), STEP * u * (1 - u) ** 2, STEP * u * u * (u - 1)
+    p, q, k = sky.rows[i], sky.rows[i + 1], body
+    return (
+        p[k] + b * (q[k] - p[k]) + c * p[k + 3] + d * q[k + 3],
+        p[k + 1] + b * (q[k + 1] - p[k + 1]) + c * p[k + 4] + d * q[k + 4],
+        p[k + 2] + b * (q[k + 2] - p[k + 2]) + c * p[k + 5] + d * q[k + 5],
+    )

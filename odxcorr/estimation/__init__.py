@@ -1,0 +1,1 @@
+"""The joint extended Kalman filter, and prediction from it."""

@@ -1,0 +1,50 @@
+"""The model as full matrices, for code that wants to read like the textbook."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.dynamics.joint import Motion, Step, blank_step, take_step
+from odxcorr.dynamics.leg import TERMS
+from odxcorr.dynamics.stepping import FINE
+from odxcorr.dynamics.trajectory import OrbitError
+from odxcorr.tracking.measurements.catalogue import ROW, Rows, predict
+
+
+def steps(motion: Motion, state: Floats, t: float, goal: float) -> Iterator[Step]:
+    """Move `state` in place from `t` to `goal`, yielding each linearised step."""
+    while t != goal:
+        step = blank_step(motion, True)
+        t, status, culprit = take_step(motion, state, float(t), float(goal), step)
+        if status != FINE:
+            raise OrbitError(status, t, culprit)
+        yield step
+
+
+def transition_matrix(motion: Motion, step: Step) -> Floats:
+    matrix = np.diag(step.decay)
+    for local, transition in zip(motion.local, step.transitions, strict=True):
+        matrix[np.ix_(local[:6], local[local >= 0])] = transition[:6, local >= 0]
+    return matrix
+
+
+def noise_root(motion: Motion, step: Step) -> Floats:
+    """Return a root (n, k) of the step's process noise."""
+    size, count = motion.mean.size, len(motion.local)
+    columns = np.zeros((size, count, motion.shared.size, TERMS))
+    for i, (local, response) in enumerate(zip(motion.local, step.responses, strict=True)):
+        for source, shared in enumerate(motion.shared):
+            columns[local[local >= 0], 0 if shared else i, source] = response[local >= 0].reshape(
+                -1, *columns.shape[2:]
+            )[:, source]
+    biases = np.diag(motion.sigma * np.sqrt(1 - step.decay**2))[:, motion.local.max() + 1 :]
+    return np.hstack([columns.reshape(size, -1), biases])
+
+
+def measurement(motion: Motion, rows: Rows, k: int, state: Floats) -> tuple[float, Floats]:
+    """Return the predicted value of measurement `k` and its partial derivatives (n,)."""
+    columns, partials, row = np.empty(ROW, np.int64), np.empty(ROW), np.zeros(state.size)
+    value = predict(motion.env.sky, motion.env.gravity.mu, rows, k, state, columns, partials)
+    row[columns[columns >= 0]] = partials[columns >= 0]
+    return value, row

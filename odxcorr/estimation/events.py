@@ -1,0 +1,62 @@
+"""The list of events that drives a filter, and the place where a filter leaves its results."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from odxcorr.arrays import Bools, Floats, Ints
+from odxcorr.dynamics.joint import Motion
+from odxcorr.tracking.measurements.catalogue import Rows
+
+
+class Events(NamedTuple):
+    """At each time: step there, take the measurements `first[e]:first[e + 1]`, then store what has a slot."""
+
+    times: Floats
+    first: Ints
+    covariance_slot: Ints  # -1 stores nothing
+    root_slot: Ints
+
+
+class Output(NamedTuple):
+    states: Floats  # (events, n)
+    covariances: Floats  # (slots, n, n)
+    roots: Floats  # (slots, k, k): the top left of the lower triangular root
+    innovation: Floats  # (m,), and the rest
+    innovation_sigma: Floats
+    residual: Floats
+    used: Bools
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that a filter needs."""
+
+    motion: Motion
+    time: float
+    state: Floats  # (n,)
+    root: Floats  # (n, n)
+    rows: Rows
+    gate: float = np.inf  # in sigmas of the innovation
+    covariance_only: bool = False  # take every innovation as zero
+
+
+def make_events(times: Floats, rows: Rows, covariances: Bools, roots: Bools) -> Events:
+    """Return the events at `times`, which must include that of every measurement; the masks say what to store."""
+    first = np.append(np.searchsorted(rows.time, times), rows.time.size).astype(np.int64)
+    slots = (np.where(mask, np.cumsum(mask) - 1, -1).astype(np.int64) for mask in (covariances, roots))
+    return Events(np.array(times, float), first, *slots)
+
+
+def make_output(problem: Problem, events: Events, root_size: int) -> Output:
+    size, count = problem.state.size, problem.rows.time.size
+    covariances = np.empty((np.count_nonzero(events.covariance_slot >= 0), size, size))
+    roots = np.empty((np.count_nonzero(events.root_slot >= 0), root_size, root_size))
+    per_row = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count, bool)
+    return Output(np.empty((events.times.size, size)), covariances, roots, *per_row)
+
+
+def no_rows() -> Rows:
+    none = np.zeros(0, np.int64)
+    return Rows(np.zeros(0), none, np.zeros(0), np.zeros(0), none, np.zeros((0, 4), np.int64), np.zeros((0, 4, 3)))

@@ -1,0 +1,86 @@
+"""One pass of the joint filter, with a snapshot for each cut-off."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from odxcorr import limits
+from odxcorr.arrays import Bools, Floats
+from odxcorr.earth.frames import rtn_matrix
+from odxcorr.estimation import compiled
+from odxcorr.estimation.events import Events, Output, Problem, make_events, make_output
+from odxcorr.estimation.prediction import Snapshot
+from odxcorr.tracking.system import System
+
+ENGINES = ("compiled", "filterpy")
+Engine = Callable[[Problem, Events, Output], Iterator[int]]
+
+
+@dataclass(frozen=True)
+class Filtered:
+    events: Events
+    output: Output
+    snapshots: Sequence[Snapshot]  # for each cut-off, the last epoch at or before it
+    last: Snapshot
+    thinned: bool  # the size limit, and not the user, left covariances out
+
+    @property
+    def kept(self) -> Bools:
+        """The epochs whose covariance was stored."""
+        return self.events.covariance_slot >= 0
+
+
+def prior(system: System, orbits: Floats) -> tuple[Floats, Floats]:
+    """Return the joint prior mean and a root of its covariance, given each object's mean (objects, 6)."""
+    state, root = system.layout.column("mean"), np.diag(system.layout.column("sigma"))
+    for i, (craft, orbit) in enumerate(zip(system.objects, orbits, strict=True)):
+        own = slice(6 * i, 6 * i + 6)
+        state[own], root[own, own] = orbit, rtn_matrix(orbit).T * craft.prior
+    return state, root
+
+
+def run_filter(
+    problem: Problem,
+    cutoffs: ArrayLike,
+    engine: str = "compiled",
+    spacing: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Filtered:
+    """Filter all measurements.
+
+    The covariance is stored at one epoch in each `spacing` seconds: by default at every epoch, as far as the size
+    limit allows. That of each snapshot is always stored.
+    """
+    ends = np.append(np.asarray(cutoffs, float), np.inf)
+    times = np.unique(problem.rows.time)
+    if not times.size or ends.min() < times[0]:
+        times = np.union1d(times, [problem.time])
+    last = np.searchsorted(times, ends, side="right") - 1
+    snapshot = np.isin(np.arange(times.size), last)
+    kept, thinned = _choose(times, spacing, problem.state.size)
+    events = make_events(times, problem.rows, kept | snapshot, snapshot)
+    output = make_output(problem, events, problem.state.size)
+    for done in _engine(engine)(problem, events, output):
+        if progress:
+            progress(done / times.size)
+    snapshots = [Snapshot(times[e], output.states[e], output.roots[events.root_slot[e]]) for e in last]
+    return Filtered(events, output, snapshots[:-1], snapshots[-1], thinned)
+
+
+def _choose(times: Floats, spacing: float | None, size: int) -> tuple[Bools, bool]:
+    if spacing == np.inf:
+        return np.zeros(times.size, bool), False
+    wanted = np.diff(np.floor(times / spacing), prepend=-np.inf) > 0 if spacing else np.ones(times.size, bool)
+    room = (limits.DEFAULT_HISTORY_BYTES if spacing is None else limits.RESULT_BYTES) // (8 * size * size)
+    stride = -(-int(wanted.sum()) // room)
+    return wanted & ((np.cumsum(wanted) - 1) % stride == 0), stride > 1
+
+
+def _engine(name: str) -> Engine:
+    if name == "filterpy":
+        from odxcorr.estimation import textbook
+
+        return textbook.run_events
+    return compiled.run_events

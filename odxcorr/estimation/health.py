@@ -1,0 +1,86 @@
+"""Whether the filter still follows its data, judged from its innovations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odxcorr.arrays import Bools, Floats, Ints
+from odxcorr.tracking.measurements.catalogue import TYPES
+from odxcorr.tracking.system import System
+from odxcorr.tracking.trackers import Observations
+
+_ENOUGH = 10  # rejections that are no longer a few stray outliers
+_STRAINED, _BROKEN = 1.5, 4.0  # root mean square of the normalised innovations, which should be 1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something wrong with the estimate of one object. If it is `fatal`, no probability should be quoted."""
+
+    index: int
+    fatal: bool
+    message: str
+
+
+def examine(system: System, observations: Observations, normalised: Floats, used: Bools, until: float) -> list[Finding]:
+    """Judge each object from the measurements tagged at or before `until`."""
+    findings = []
+    for index, craft in enumerate(system.objects):
+        involved = (observations.target == index) | (observations.observer == index)
+        rows = np.flatnonzero(involved & (observations.time <= until))
+        own, rejected = observations.select(rows), ~used[rows]
+        if cause := _divergence(system, own, normalised[rows], rejected):
+            advice = "Check its orbit and prior, the noise and biases, and whether it manoeuvred."
+            findings.append(Finding(index, True, f"The filter has diverged on {craft.name}: {cause}. {advice}"))
+        else:
+            doubts = _doubts(system, own, normalised[rows], rejected)
+            findings += [Finding(index, False, f"{craft.name}: {doubt}.") for doubt in doubts]
+    return findings
+
+
+def _recent_trouble(rejected: Bools) -> Ints:
+    """Return the closing stretch in which rejections are most out of place, if there are enough of them."""
+    score = np.cumsum(np.where(rejected, 4.0, -1.0)[::-1])[::-1]
+    rows = np.arange(int(np.argmax(score)) if score.size and score.max() > 0 else score.size, score.size)
+    return rows if rejected[rows].sum() >= _ENOUGH else rows[:0]
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+
+
+def _divergence(system: System, own: Observations, normalised: Floats, rejected: Bools) -> str:
+    if 2 * rejected.sum() > rejected.size:
+        return f"it rejected {rejected.sum()} of {rejected.size} measurements"
+    if (spread := _rms(normalised[~rejected])) > _BROKEN:
+        return f"its innovations are {spread:.3g} times as large as it expects"
+    recent = _recent_trouble(rejected)
+    for kind in np.unique(own.kind[recent]):
+        rows = recent[own.kind[recent] == kind]
+        bad = rows[rejected[rows]]
+        # One tracker may simply be faulty. When several disagree with the estimate, or the only one, it is the estimate.
+        trackers = min(2, np.unique(own.tracker[own.kind == kind]).size)
+        if 2 * bad.size > rows.size and bad.size >= _ENOUGH / 2 and np.unique(own.tracker[bad]).size >= trackers:
+            only_this_type = bad.size == rejected[recent].sum() and np.unique(own.kind[recent]).size > 1
+            if trackers > 1 or not only_this_type:
+                since = system.clock.text(own.time[recent[0]])
+                return f"from {since} on it rejected {bad.size} of {rows.size} {TYPES[kind].name} measurements"
+    return ""
+
+
+def _doubts(system: System, own: Observations, normalised: Floats, rejected: Bools) -> list[str]:
+    doubts = []
+    for tracker, kind in sorted(set(zip(own.tracker[rejected], own.kind[rejected], strict=True))):
+        rows = (own.tracker == tracker) & (own.kind == kind)
+        if 2 * rejected[rows].sum() > rows.sum() >= _ENOUGH / 2:
+            source = f"{TYPES[kind].name} measurements from {system.trackers[tracker].name}"
+            doubts.append(f"{rejected[rows].sum()} of {rows.sum()} {source} were rejected; check that tracker's bias")
+    recent = _recent_trouble(rejected)
+    if recent.size and not doubts:
+        doubts.append(
+            f"{rejected[recent].sum()} of the last {recent.size} measurements were rejected, from "
+            f"{system.clock.text(own.time[recent[0]])} on; either they are bad or the estimate has lost the object"
+        )
+    if (~rejected).sum() >= 30 and (spread := _rms(normalised[~rejected])) > _STRAINED:
+        doubts.append(f"the innovations are {spread:.2g} times as large as expected, so the covariance is too small")
+    return doubts

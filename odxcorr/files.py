@@ -1,0 +1,90 @@
+"""Writing all or nothing."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from odxcorr.errors import InputError
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and a request to terminate until the block is over."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    signals = (signal.SIGINT, signal.SIGTERM)
+    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in signals}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse an output folder that cannot be written, before any work is spent."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{folder}: cannot be the output folder: {nearest} is a file.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{folder}: cannot be the output folder: {nearest} is not writable.")
+
+
+@contextmanager
+def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` together, if the block succeeds.
+
+    `outdated` names files of an earlier result that must not stay beside the new one. Other files are left alone.
+    """
+    check_folder(folder)
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    scratch = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        yield scratch
+        files = sorted(scratch.iterdir())
+        for file in files:
+            if (folder / file.name).is_dir():
+                raise InputError(f"{folder / file.name}: cannot be written: it is a folder.")
+        with _uninterrupted():
+            for file in files:
+                file.replace(folder / file.name)
+            for name in set(outdated) - {file.name for file in files}:
+                (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror or error}.") from None
+    finally:
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)
+        for path in created:
+            with suppress(OSError):  # only an empty folder goes
+                path.rmdir()
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write one file, all or nothing."""
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def safe_names(names: Iterable[str]) -> list[str]:
+    """Return a distinct file name, without an ending, for each of the user's names."""
+    stems: list[str] = []
+    for name in names:
+        base = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[:60].lstrip("-") or "_"
+        stem, copy = base, 1
+        while stem.lower() in map(str.lower, stems):
+            copy += 1
+            stem = f"{base}_{copy}"
+        stems.append(stem)
+    return stems

@@ -1,0 +1,63 @@
+"""Reading text as people really save it. Every reader starts here."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from odxcorr import limits
+from odxcorr.errors import InputError, excerpt
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPACES, _MINUSES, _INVISIBLE = "\u00a0\u2007\u2009\u202f\u3000", "\u2212\u2010\u2011\u2013", "\ufeff\u200b\u2060\x1a"
+_PLAIN = {**dict.fromkeys(map(ord, _SPACES), " "), **dict.fromkeys(map(ord, _MINUSES), "-")}
+_PLAIN |= dict.fromkeys(map(ord, _INVISIBLE), "")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+
+
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
+    """Return a file's content, or say why it cannot be had."""
+    try:
+        size = path.stat().st_size
+        if size <= limit:
+            with path.open("rb") as file:
+                content = file.read(size + 1 if path.is_file() else limit + 1)
+            size = len(content)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    if size > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit / 1e6:g} MB.")
+    return content
+
+
+def decode(content: bytes, path: Path) -> str:
+    """Return text with plain line ends, spaces and minus signs, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and len(content) >= 4 and content[:4].count(0) == 2:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path}: this is not a text file.")
+    text = re.sub(r"\r+\n?", "\n", text.rstrip("\0\x1a"))
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
+    return decode(read_bytes(path, limit), path)
+
+
+def parse_number(text: str) -> float:
+    """Return a finite number. Fortran's D exponent is accepted; NaN, infinity and digit separators are not."""
+    if _NUMBER.fullmatch(text := text.strip()):
+        value = float(text.replace("D", "e").replace("d", "e"))
+        if math.isfinite(value):
+            return value
+    raise ValueError(f"{excerpt(text)} is not a number")

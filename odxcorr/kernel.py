@@ -1,0 +1,82 @@
+"""The one decorator for compiled code.
+
+numba checks only a cached function's own file, so a kernel would keep its old numbers after an edit to a force or a
+constant elsewhere. Each cache entry is therefore named after all the source that its module imports.
+"""
+
+import functools
+import hashlib
+import logging
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (odxcorr[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}  # lets sums vectorise; NaN and infinity keep their meaning
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _ROOT.joinpath(*module.split("."))
+    files = [file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()]
+    return files[0].read_text(encoding="utf-8") if files else ""
+
+
+@functools.cache
+def _digest(module: str) -> str:
+    reached, waiting = set(), [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in reached and _source(name):
+            reached.add(name)
+            for parent, names in _IMPORT.findall(_source(name)):
+                waiting += [parent, *(f"{parent}.{child}" for child in re.findall(r"\w+", names))]
+    return hashlib.sha256("".join(_source(name) for name in sorted(reached)).encode()).hexdigest()[:12]
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use and cache it on disk, in the user's cache folder if ours is read-only."""
+    function.__qualname__ += "_" + _digest(function.__module__)  # numba names cache files after this
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True)
+    try:
+        return cast(F, jit(cache=True)(function))
+    except RuntimeError:  # there is no writable folder at all
+        return cast(F, jit(cache=False)(function))
+
+
+@functools.cache
+def _blas_controller() -> Any:
+    import scipy.linalg  # noqa: F401  (kernels call its BLAS, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread: our matrices are small, and results must not depend on the number of cores."""
+    with _blas_controller().limit(limits=1, user_api="blas"):
+        yield
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("odxcorr."):
+            self.said = True
+            logging.getLogger("odxcorr").warning("Compiling for this machine: up to a minute, the first time only.")
+
+    def on_end(self, ended: Any) -> None:
+        """There is nothing to say when a compilation ends."""
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,12 @@
+"""Limits on input, far above real use. Each is checked before the memory or the time is spent."""
+
+FILE_BYTES = 500_000_000
+SCENARIO_BYTES = 5_000_000
+OBJECTS = 200
+STATES = 3_000
+MEASUREMENTS = 5_000_000
+TRACKING_CHANCES = 200_000_000  # sample times, summed over trackers and objects, that a simulation tests for sight
+ARC_DAYS = 400
+GRAVITY_DEGREE = 360
+RESULT_BYTES = 4_000_000_000  # of one array that the user asked for
+DEFAULT_HISTORY_BYTES = 400_000_000  # of one covariance history, where the user left the spacing to us

@@ -1,0 +1,89 @@
+"""Uncertain parameters, and the layout that says which state is which."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+
+AXES = ("x", "y", "z", "vx", "vy", "vz")
+AXIS_UNITS = ("m", "m", "m", "m/s", "m/s", "m/s")
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """A first-order Gauss-Markov process in its steady state; a constant if the half-life (s) is infinite."""
+
+    sigma: float
+    mean: float = 0.0
+    half_life: float = math.inf
+
+    @property
+    def rate(self) -> float:
+        """The rate (1/s) at which a departure from the mean decays."""
+        return math.log(2) / self.half_life
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A state that is not part of an orbit."""
+
+    label: str
+    owner: str
+    unit: str
+    model: Uncertain
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The joint state: every orbit, then the parameters that drive forces, then the measurement biases.
+
+    In that order the top left corner of a triangular covariance root is all that a prediction needs.
+    """
+
+    objects: Sequence[str]
+    drivers: Sequence[Parameter] = ()
+    biases: Sequence[Parameter] = ()
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [*self.drivers, *self.biases]
+
+    @property
+    def orbit_size(self) -> int:
+        return 6 * len(self.objects)
+
+    @property
+    def dynamic_size(self) -> int:
+        return self.orbit_size + len(self.drivers)
+
+    @property
+    def size(self) -> int:
+        return self.dynamic_size + len(self.biases)
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{name}.{axis}" for name in self.objects for axis in AXES] + [p.label for p in self.parameters]
+
+    @property
+    def units(self) -> list[str]:
+        return [*AXIS_UNITS * len(self.objects), *(p.unit for p in self.parameters)]
+
+    @property
+    def owners(self) -> list[str]:
+        return [name for name in self.objects for _ in AXES] + [p.owner for p in self.parameters]
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {label: index for index, label in enumerate(self.labels)}
+
+    def find(self, label: str) -> int:
+        """Return the index of the state with this label, or -1 if there is none."""
+        return self._indices.get(label, -1)
+
+    def column(self, field: str) -> Floats:
+        """Return one field of every state's `Uncertain` model, with zeros for the orbits."""
+        return np.array([0.0] * self.orbit_size + [getattr(p.model, field) for p in self.parameters])

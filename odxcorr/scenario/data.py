@@ -1,0 +1,118 @@
+"""Matching the names in tracking files with the scenario's trackers and objects, and back."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from odxcorr import limits
+from odxcorr.earth.constants import DAY
+from odxcorr.errors import InputError, excerpt, suggest
+from odxcorr.formats.kvn import plain
+from odxcorr.formats.tracking import read_tracking
+from odxcorr.formats.tracks import Track
+from odxcorr.scenario.source import Source
+from odxcorr.tracking.measurements.catalogue import ON_BOARD, TYPES
+from odxcorr.tracking.system import System
+from odxcorr.tracking.trackers import Observations
+
+
+def file_name(name: str) -> str:
+    """Return the form in which names are compared: as a message can spell them, whatever the case."""
+    return plain(name).upper()
+
+
+class _Directory:
+    """Finds who a track's two participants are."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.objects = {file_name(name): i for i, c in enumerate(system.objects) for name in (c.name, c.alias)}
+        named = [(i, t) for i, t in enumerate(system.trackers) if t.site is not None or t.host >= 0]
+        self.trackers = {file_name(name): i for i, t in named for name in (t.name, t.alias)}
+
+    def find(self, track: Track) -> tuple[int, int, int]:
+        """Return the tracker, the target and the observing object (or -1)."""
+        for name in (track.observer, track.target):
+            if file_name(name) not in self.objects | self.trackers:
+                known = [thing.alias for things in (self.system.objects, self.system.trackers) for thing in things]
+                raise InputError(
+                    f"{track.place}: the scenario has no station or object {excerpt(name)}. {suggest(name, known)} "
+                    "Add it, or give an existing one this `alias`."
+                )
+        first, second = file_name(track.observer), file_name(track.target)
+        if second in self.trackers:
+            first, second = second, first
+        if second not in self.objects:
+            raise InputError(f"{track.place}: neither {excerpt(first)} nor {excerpt(second)} is an object.")
+        target = self.objects[second]
+        if first not in self.trackers:
+            return self._between(track, self.objects[first], target)
+        link = self.system.trackers[self.trackers[first]]
+        if link.host >= 0 and target not in (link.host, *link.targets):
+            raise InputError(
+                f"{track.place}: {excerpt(track.target)} is not an end of the crosslink {excerpt(link.name)}."
+            )
+        return self.trackers[first], target, link.targets[0] if target == link.host else link.host
+
+    def _between(self, track: Track, observer: int, target: int) -> tuple[int, int, int]:
+        on_board = observer == target and track.type in ON_BOARD
+        ends = [(-1, target)] if on_board else [(observer, target), (target, observer)]
+        orbiting = [(i, t) for i, t in enumerate(self.system.trackers) if t.site is None]
+        found = [(i, t) for pair in ends for i, t in orbiting if (t.host, t.targets[0]) == pair]
+        if not found:
+            lack = "`gnss` for" if on_board else f"crosslink between {excerpt(track.observer)} and"
+            raise InputError(f"{track.place}: the scenario has no {lack} {excerpt(track.target)}.")
+        return (
+            next((i for i, t in found if track.type.name in t.channels), found[0][0]),
+            target,
+            -1 if on_board else observer,
+        )
+
+
+def load_observations(
+    source: Source, files: Sequence[str], system: System, stop: float, warnings: list[str]
+) -> Observations:
+    """Return the measurements in `files` that the scenario selects. What it cannot use is counted in `warnings`."""
+    directory, parts, skipped = _Directory(system), [], Counter[str]()
+    for name in files:
+        content = read_tracking(source.file(name))
+        skipped.update({f"of the unused type {kind}": count for kind, count in content.skipped.items()})
+        for track in content.tracks:
+            who = directory.find(track)
+            tracker, times = system.trackers[who[0]], system.clock.seconds(track.instants)
+            wanted = tracker.enabled & (tracker.host >= 0 or who[1] in tracker.targets) & tracker.in_window(times)
+            wanted &= times <= stop
+            if track.type.name not in tracker.channels:
+                skipped[f"of {track.type.name} from {tracker.name}, which has no such key"] += int(wanted.sum())
+                continue
+            skipped["from before `start`"] += int(np.sum(wanted & (times < 0)))
+            if times[wanted].max(initial=0) > limits.ARC_DAYS * DAY:
+                raise InputError(f"{track.place}: the data go on for more than {limits.ARC_DAYS} days after `start`.")
+            labels = (np.full(times.size, index, np.int64) for index in (*who, track.type.kind))
+            parts.append(Observations(times, *labels, np.array(track.values)).select(wanted & (times >= 0)))
+        if sum(map(len, parts)) > limits.MEASUREMENTS:
+            raise source.error("tracking.files", f"more than the limit of {limits.MEASUREMENTS} measurements")
+    observations = Observations.concatenate(parts).in_order()
+    keys = np.array(
+        [observations.time, observations.tracker, observations.target, observations.kind, observations.value]
+    )
+    fresh = np.diff(keys, axis=1, prepend=np.nan).any(axis=0)
+    skipped["that repeat another exactly"] += int(np.sum(~fresh))
+    notes = [f"{count} {what}" for what, count in skipped.items() if count]
+    if files and not fresh.any():
+        raise source.error(
+            "tracking.files", "no measurement is left to use" + "".join(f"; skipped {note}" for note in notes)
+        )
+    warnings += [f"Skipped measurements: {'; '.join(notes)}."] if notes else []
+    return observations.select(fresh)
+
+
+def as_tracks(system: System, observations: Observations, by_tracker: bool = False) -> Iterator[Track]:
+    """Group measurements under the names that files use: a crosslink by its two ends, or `by_tracker`."""
+    keys = np.array([observations.tracker, observations.target, observations.observer, observations.kind])
+    for key in np.unique(keys, axis=1).T:
+        own, (tracker, target, observer, kind) = observations.select((key == keys.T).all(axis=1)), key
+        near = system.trackers[tracker].alias if observer < 0 or by_tracker else system.objects[observer].alias
+        instants = system.clock.instants(own.time).tolist()
+        yield Track("", near, system.objects[target].alias, TYPES[kind], instants, own.value.tolist())

@@ -1,0 +1,212 @@
+"""A checked scenario, ready to run."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from odxcorr import limits
+from odxcorr.arrays import Floats
+from odxcorr.dynamics import kepler
+from odxcorr.dynamics.model import Forces, Spacecraft, make_environment
+from odxcorr.dynamics.orbits import Pinned, place
+from odxcorr.dynamics.trajectory import Forcing, OrbitError, Trajectory
+from odxcorr.earth.time import Clock
+from odxcorr.errors import excerpt
+from odxcorr.scenario import schema
+from odxcorr.scenario.checking import check
+from odxcorr.scenario.data import file_name, load_observations
+from odxcorr.scenario.objects import build_forces, build_objects, check_orbit, seconds
+from odxcorr.scenario.source import Source
+from odxcorr.scenario.trackers import Place, build_trackers
+from odxcorr.tracking.system import System
+from odxcorr.tracking.trackers import Observations, Tracker
+from odxcorr.tracking.visibility import sample_count
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a scenario asks for, as plain objects. Times are in the seconds of the system's clock."""
+
+    source: Source
+    system: System
+    seed: int
+    anchors: Floats  # (objects, 6): roughly each state at its epoch, to size tables and searches
+    observations: Observations | None  # None if the tracking is to be simulated
+    tracking_stop: float
+    gate: float
+    near: float | None
+    spans: Sequence[float]
+    method: str
+    threshold: float
+    max_miss: float
+    output_step: float | None
+    output_stop: float | None
+    estimate_step: float | None
+    warnings: Sequence[str]
+
+    @property
+    def cutoffs(self) -> Floats:
+        """For each span, the latest time tag that it uses."""
+        return np.full(1, np.inf) if self.near is None else self.system.clock.snap(self.near - np.array(self.spans))
+
+
+class Scenario:
+    """A checked scenario, from `load_scenario`."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    @property
+    def text(self) -> str:
+        """Its TOML, with any overrides applied."""
+        return self._plan.source.text
+
+    def __repr__(self) -> str:
+        plan, system = self._plan, self._plan.system
+        data = "simulated tracking" if plan.observations is None else f"{len(plan.observations)} measurements"
+        sizes = f"{len(system.objects)} objects, {len(system.trackers)} trackers, {system.layout.size} states"
+        return f"<Scenario {plan.source.path}: {sizes}, {data}, from {system.clock.text(0)}>"
+
+
+ScenarioLike = Scenario | str | PathLike[str]
+
+
+def load_scenario(path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario and its tracking files, or raise an `InputError` that says what is wrong and where.
+
+    `overrides` maps dotted keys to values, as in `{"seed": 3, "crosslinks.AB.range.noise": "1 m"}`.
+    A value of None removes its key.
+    """
+    return Scenario(make_plan(Source.read(Path(path)).override(overrides or {})))
+
+
+def plan_of(scenario: ScenarioLike) -> Plan:
+    return (scenario if isinstance(scenario, Scenario) else load_scenario(scenario))._plan
+
+
+@contextmanager
+def orbit_errors(source: Source, clock: Clock, names: Sequence[str], whose: str = "the orbit") -> Iterator[None]:
+    """Word an `OrbitError` in the scenario's terms."""
+    try:
+        yield
+    except OrbitError as error:
+        raise source.error(
+            ("objects", names[error.index]), f"{whose} {error.cause} by {clock.text(error.time)}"
+        ) from None
+
+
+def make_plan(source: Source) -> Plan:
+    spec, warnings = check(source), list[str]()
+    clock, forces = Clock(spec.start), build_forces(source, spec)
+    at = functools.partial(_optional_time, source, clock)
+    near = at("conjunction.near", spec.conjunction and spec.conjunction.near)
+    spans = _spans(source, spec, near)
+    stop, output_stop = at("tracking.stop", spec.tracking.stop), at("output.stop", spec.output.stop)
+    objects = build_objects(source, spec, forces, warnings)
+    anchors = _anchors(source, clock, forces, objects)
+    trackers = build_trackers(source, spec, lambda index: float(kepler.period(anchors[index], forces.field.mu)))
+    _check_names(source, spec)
+    system = System(clock, forces, objects, [tracker for _, tracker in trackers])
+    if system.layout.size > limits.STATES:
+        raise source.error("objects", f"the joint state has {system.layout.size} entries; the limit is {limits.STATES}")
+    if spec.tracking.files is None:
+        stop = _simulation_stop(source, trackers, stop, None if near is None else float(clock.snap(near - min(spans))))
+        observations = None
+    else:
+        observations = load_observations(
+            source, spec.tracking.files, system, math.inf if stop is None else stop, warnings
+        )
+        stop = float(observations.time.max(initial=0.0))
+    wanted = spec.conjunction or schema.Conjunction.model_construct()
+    return Plan(
+        source=source,
+        system=system,
+        seed=spec.seed,
+        anchors=anchors,
+        observations=observations,
+        tracking_stop=stop,
+        gate=spec.tracking.outlier_sigma,
+        near=near,
+        spans=spans,
+        method=wanted.method,
+        threshold=wanted.threshold,
+        max_miss=wanted.max_miss,
+        output_step=spec.output.step,
+        output_stop=output_stop,
+        estimate_step=spec.output.estimate_step,
+        warnings=warnings,
+    )
+
+
+def _optional_time(source: Source, clock: Clock, key: str, instant: int | None) -> float | None:
+    if instant is not None and instant < clock.origin:
+        raise source.error(key, f"this is before `start` ({clock.text(0)}), where the priors hold")
+    return None if instant is None else seconds(source, key, clock, instant)
+
+
+def _spans(source: Source, spec: schema.Root, near: float | None) -> list[float]:
+    if spec.conjunction is None or near is None:
+        return [0.0]
+    if len(spec.objects) < 2:
+        raise source.error("conjunction", "a conjunction needs two objects or more")
+    spans = [round(span, 9) for span in spec.conjunction.spans]
+    for number, span in enumerate(spans):
+        if span > near:
+            cause = f"{span / 3600:g} h reaches back before `start`, which is {near / 3600:g} h before `near`"
+            raise source.error(("conjunction", "spans", number), f"{cause}. Use a shorter span or an earlier start")
+        if span in spans[:number]:
+            raise source.error(("conjunction", "spans", number), "this span is given twice")
+    return spans
+
+
+def _anchors(source: Source, clock: Clock, forces: Forces, objects: Sequence[Spacecraft]) -> Floats:
+    """Return each state at its epoch, following gravity alone where one orbit leans on another."""
+    orbits = [craft.orbit for craft in objects]
+    if all(isinstance(orbit, Pinned) for orbit in orbits):
+        return np.array([orbit.state for orbit in orbits if isinstance(orbit, Pinned)])
+    first, last = min(orbit.epoch for orbit in orbits), max(orbit.epoch for orbit in orbits)
+    env = make_environment(replace(forces, air=0), clock, first, last, [])
+
+    def follow(index: int, epoch: float, state: Floats) -> Trajectory:
+        check_orbit(source, objects[index].name, state, forces.field.mu)
+        return Trajectory(env, np.zeros(2), Forcing.steady(), epoch, state, first, last)
+
+    with orbit_errors(source, clock, [craft.name for craft in objects]):
+        return np.array([path.at(orbit.epoch)[0] for path, orbit in zip(place(orbits, follow), orbits, strict=True)])
+
+
+def _check_names(source: Source, spec: schema.Root) -> None:
+    taken = {file_name("atmosphere"): "the shared density"}
+    for group in ("objects", "stations", "crosslinks"):
+        for name, table in getattr(spec, group).items():
+            for spelling in dict.fromkeys(map(file_name, (name, table.alias or name))):
+                if spelling in taken:
+                    cause = f"its name or alias is already that of {taken[spelling]}, as a tracking file would spell it"
+                    raise source.error((group, name), cause)
+                taken[spelling] = f"{group[:-1]} {excerpt(name)}"
+
+
+def _simulation_stop(
+    source: Source, trackers: Sequence[tuple[Place, Tracker]], stop: float | None, cutoff: float | None
+) -> float:
+    active = [(key, tracker) for key, tracker in trackers if tracker.enabled]
+    stop = cutoff if stop is None else stop
+    if stop is None and active:
+        raise source.error(
+            "tracking.stop", "a simulation without a `[conjunction]` needs this key, to know when to end"
+        )
+    chances = 0.0
+    for key, tracker in active:
+        samples = sample_count(tracker, stop or 0.0)
+        chances += samples * len(tracker.targets)
+        if samples > limits.MEASUREMENTS or chances > limits.TRACKING_CHANCES:
+            cause = f"{samples:.3g} samples, every {tracker.cadence:g} s, pass the limit on a simulation's size"
+            raise source.error((*key, "cadence"), f"{cause}. Use a longer cadence, or windows")
+    return stop or 0.0

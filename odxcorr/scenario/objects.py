@@ -1,0 +1,160 @@
+"""Building the force model and the objects from checked keys."""
+
+import math
+
+import numpy as np
+
+from odxcorr import limits
+from odxcorr.arrays import Floats
+from odxcorr.dynamics import kepler, orbits
+from odxcorr.dynamics.model import Forces, Spacecraft
+from odxcorr.dynamics.stepping import FARTHEST
+from odxcorr.earth import atmosphere, frames
+from odxcorr.earth.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS
+from odxcorr.earth.gravity import truncate
+from odxcorr.earth.time import Clock, format_time
+from odxcorr.errors import excerpt, suggest
+from odxcorr.formats.icgem import bundled_field, read_icgem
+from odxcorr.parameters import Uncertain
+from odxcorr.scenario import schema
+from odxcorr.scenario.source import Key, Source
+
+_AIR = {"none": atmosphere.VACUUM, "exponential": atmosphere.EXPONENTIAL, "msis": atmosphere.MSIS}
+_USUAL_AREA_OVER_MASS = 0.01  # m2/kg; sizes the omitted drag and light of an object that states neither
+_STALE_TLE_DAYS = 14
+_ELEMENTS = ("eccentricity", "inclination", "ascending_node", "argument_of_perigee", "true_anomaly", "mean_anomaly")
+_FORMS = {  # the key that selects each form of orbit: the keys that it needs, and those that it may have
+    "meets": (("plane_angle", "miss"), ()),
+    "relative_to": (("position", "velocity"), ()),
+    "tle": ((), ()),
+    "longitude": ((), ()),
+    "semi_major_axis": ((), ("frame", *_ELEMENTS)),
+    "position": (("velocity",), ("frame",)),
+}
+
+
+def uncertain(table: schema.ScaleError | schema.Bias | None) -> Uncertain | None:
+    return table and Uncertain(table.sigma, table.mean, table.half_life or math.inf)
+
+
+def seconds(source: Source, key: Key | str, clock: Clock, instant: int) -> float:
+    """Return a time of the scenario on its clock, if it is within the limit on the arc."""
+    t = float(clock.seconds(instant))
+    if abs(t) > limits.ARC_DAYS * DAY:
+        raise source.error(key, f"this is {abs(t) / DAY:.0f} days from `start`; the limit is {limits.ARC_DAYS}")
+    return t
+
+
+def object_index(source: Source, key: Key, spec: schema.Root, name: str) -> int:
+    if name not in spec.objects:
+        raise source.error(key, f"there is no object {excerpt(name)}. {suggest(name, spec.objects)}")
+    return list(spec.objects).index(name)
+
+
+def build_forces(source: Source, spec: schema.Root) -> Forces:
+    table, date = spec.forces, format_time(spec.start)[:10].replace("-", "")
+    field = read_icgem(source.file(table.gravity_file), date) if table.gravity_file else bundled_field()
+    degree = table.gravity_degree if "gravity_degree" in table.model_fields_set else min(20, field.degree)
+    order = degree if table.gravity_order is None else table.gravity_order
+    if degree > field.degree:
+        raise source.error("forces.gravity_degree", f"{field.name} goes only to degree {field.degree} here")
+    weather = atmosphere.Weather(table.f107, table.f107_mean or table.f107, table.ap, table.msis_version)
+    bodies = "sun" in table.third_bodies, "moon" in table.third_bodies
+    density = uncertain(table.density_error)
+    return Forces(
+        field, degree, min(order, degree), _AIR[table.atmosphere], weather, *bodies, table.solar_pressure, density
+    )
+
+
+def build_objects(source: Source, spec: schema.Root, forces: Forces, warnings: list[str]) -> list[Spacecraft]:
+    objects = []
+    for name, table in spec.objects.items():
+        needs = ["mass", "area"] * (forces.air != atmosphere.VACUUM or forces.solar_pressure)
+        for key in needs + ["radius"] * (spec.conjunction is not None):
+            if getattr(table, key) is None:
+                reason = "for a collision probability" if key == "radius" else "while drag or solar pressure is on"
+                raise source.error(("objects", name, key), f"this key is required {reason}")
+        ratio = _USUAL_AREA_OVER_MASS if table.area is None or table.mass is None else table.area / table.mass
+        craft = Spacecraft(
+            name=name,
+            alias=table.alias or name,
+            orbit=_orbit(source, spec, name, forces, warnings),
+            radius=table.radius or 0.0,
+            ballistic=table.drag_coefficient * ratio,
+            reflective=table.reflectivity * ratio,
+            prior=np.array([*table.prior.position, *table.prior.velocity]),
+            acceleration_noise=None if table.acceleration_noise is None else np.array(table.acceleration_noise),
+            drag_error=uncertain(table.drag_error),
+            solar_pressure_error=uncertain(table.solar_pressure_error),
+            transponder_bias=uncertain(table.transponder_bias),
+        )
+        objects.append(craft)
+    for craft in objects:
+        orbit, hops = craft.orbit, 0
+        while isinstance(orbit, orbits.Beside):
+            orbit, hops = objects[orbit.other].orbit, hops + 1
+            if hops > len(objects):
+                raise source.error(("objects", craft.name, "orbit"), "it is defined in a circle, in terms of itself")
+    return objects
+
+
+def check_orbit(source: Source, name: str, state: Floats, mu: float) -> None:
+    """Refuse an orbit that lies inside the Earth, or is not bound to it."""
+    key, radius = ("objects", name, "orbit"), float(np.linalg.norm(state[:3]))
+    low, high = kepler.apsides(state, mu) if radius > 0 else (0.0, 0.0)
+    if low < EARTH_RADIUS * (1 - EARTH_FLATTENING):
+        raise source.error(
+            key,
+            f"the orbit is inside the Earth: its perigee is {low / 1e3:.0f} km from the centre, and the Earth's radius 6378 km",
+        )
+    if high > FARTHEST:
+        raise source.error(key, "the orbit is not bound to the Earth; check the units of its position and velocity")
+
+
+def _form(source: Source, key: tuple[str, ...], table: schema.Orbit) -> str:
+    given = table.model_fields_set - {"epoch"}
+    form = next((name for name in _FORMS if name in given), None)
+    if form is None:
+        raise source.error(key, f"an orbit needs one of: {', '.join(_FORMS)}")
+    required, optional = _FORMS[form]
+    for name in sorted(given - {form, *required, *optional}):
+        if not (name == "frame" and table.frame == "GCRF"):
+            raise source.error((*key, name), f"this key does not go with `{form}`")
+    for name in sorted(set(required) - given):
+        raise source.error((*key, name), f"this key is required with `{form}`")
+    return form
+
+
+def _orbit(source: Source, spec: schema.Root, name: str, forces: Forces, warnings: list[str]) -> orbits.Orbit:
+    key, table, mu = ("objects", name, "orbit"), spec.objects[name].orbit, forces.field.mu
+    form = _form(source, key, table)
+    instant = table.epoch or (spec.conjunction.near if form == "meets" and spec.conjunction else spec.start)
+    epoch = seconds(source, (*key, "epoch"), Clock(spec.start), instant)
+    vector = np.array([*(table.position or table.miss or [0.0] * 3), *(table.velocity or [0.0] * 3)])
+    if form in ("meets", "relative_to"):
+        return orbits.Beside(
+            epoch, object_index(source, (*key, form), spec, getattr(table, form)), vector, table.plane_angle or 0.0
+        )
+    if table.tle is not None:
+        lines = [line.strip() for text in table.tle for line in text.splitlines() if line.strip()]
+        try:
+            if len(lines) not in (2, 3):
+                raise ValueError(f"expected two lines, not {len(lines)}")
+            vector, age = orbits.from_tle(lines[-2:], instant)
+        except ValueError as error:
+            raise source.error((*key, "tle"), str(error)) from None
+        if abs(age) > _STALE_TLE_DAYS:
+            warnings.append(f"The TLE of {name} is used {abs(age):.0f} days from its own epoch; it may be far off.")
+    elif table.longitude is not None:
+        vector = orbits.geostationary(table.longitude, instant, truncate(forces.field, min(forces.degree, 2), 0))
+    elif table.semi_major_axis is not None:
+        if table.frame == "ITRF":
+            raise source.error((*key, "frame"), "elements need an inertial frame")
+        if table.true_anomaly is not None and table.mean_anomaly is not None:
+            raise source.error((*key, "mean_anomaly"), "give either this or `true_anomaly`")
+        anomaly = table.true_anomaly or kepler.true_anomaly(table.mean_anomaly or 0.0, table.eccentricity)
+        angles = table.inclination, table.ascending_node, table.argument_of_perigee, anomaly
+        vector = kepler.from_elements(table.semi_major_axis, table.eccentricity, *angles, mu)
+    state = frames.gcrf_matrix(table.frame, instant) @ vector
+    check_orbit(source, name, state, mu)
+    return orbits.Pinned(epoch, state)

@@ -1,0 +1,199 @@
+"""The scenario's keys. The descriptions here are the manual's."""
+
+import functools
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictInt, create_model
+
+from odxcorr import limits
+from odxcorr.scenario import quantities as q
+from odxcorr.tracking.measurements.base import MeasurementType
+from odxcorr.tracking.measurements.catalogue import CROSSLINK, GROUND
+
+FORMAT = 1
+_LOWER, _UPPER = (BeforeValidator(lambda v, f=f: f(v) if isinstance(v, str) else v) for f in (str.lower, str.upper))  # type: ignore[misc]
+_LISTED = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+def key(description: str, default: Any = None, **bounds: Any) -> Any:
+    """Describe a key; `...` as the default makes it required."""
+    return Field(default, description=description, **bounds)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class ScaleError(Table):
+    sigma: q.Number = key("Steady-state sigma of the relative error: 0.25 is 25%.", ..., ge=0, le=10)
+    mean: q.Number = key("Its mean.", 0.0, ge=-1, le=100)
+    half_life: q.ForceHalfLife | None = key("Gauss-Markov half-life, a minute or more. Without it, a constant.")
+
+
+class Bias(Table):
+    """Its keys are in the unit of the measurement."""
+
+    sigma: float
+    mean: float = 0.0
+    half_life: q.Duration | None = key("Gauss-Markov half-life. Without it, a constant.")
+
+
+class Channel(Table):
+    noise: float | None = None
+    bias: Bias | None = None
+
+
+@functools.cache
+def _bias(unit: str) -> Any:
+    sigma = q.in_unit(unit, least=0), key("Steady-state sigma.", ...)
+    return create_model("Bias", __base__=Bias, sigma=sigma, mean=(q.in_unit(unit), key("Its mean.", 0.0)))
+
+
+@functools.cache
+def _channel(unit: str) -> Any:
+    noise = q.in_unit(unit, positive=True) | None, key("Sigma of the white noise. Required, here or in the sensor.")
+    bias = _bias(unit) | None, key("A bias that the filter estimates, shared by every object that is tracked.")
+    return create_model("Channel", __base__=Channel, noise=noise, bias=bias)
+
+
+def _channels(name: str, types: tuple[MeasurementType, ...]) -> Any:
+    fields: Any = {t.name: (_channel(t.unit) | None, key(f"Measures {t.name.replace('_', ' ')}.")) for t in types}
+    return create_model(name, __base__=Table, **fields)
+
+
+LengthBias, LengthChannel = _bias("m"), _channel("m")
+GroundChannels, LinkChannels = _channels("GroundChannels", GROUND), _channels("LinkChannels", CROSSLINK)
+
+
+class Forces(Table):
+    gravity_degree: StrictInt = key("Degree of the field; 0 is a point mass.", 20, ge=0, le=limits.GRAVITY_DEGREE)
+    gravity_order: StrictInt | None = key("Its order. By default, the degree.", ge=0)
+    gravity_file: str | None = key("An ICGEM file, whose own mu and radius apply. By default EGM2008, to degree 70.")
+    atmosphere: Annotated[Literal["msis", "exponential", "none"], _LOWER] = key("The density model.", "msis")
+    msis_version: Annotated[Literal["2.1", "2.0", "00"], BeforeValidator(str)] = key("Which MSIS.", "2.1")
+    f107: q.Number = key("The previous day's F10.7, in solar flux units.", 150.0, ge=50, le=400)
+    f107_mean: q.Number | None = key("Its 81-day mean. By default, `f107`.", ge=50, le=350)
+    ap: q.Number = key("The daily Ap index.", 15.0, ge=0, le=400)
+    third_bodies: list[Annotated[Literal["sun", "moon"], _LOWER]] = key("Whose tides act.", ["sun", "moon"])
+    solar_pressure: StrictBool = key("Solar radiation pressure, with the Earth's shadow.", True)
+    density_error: ScaleError | None = key("One relative density error, shared by all objects.")
+
+
+class Orbit(Table):
+    epoch: q.Instant | None = key("When the orbit holds. By default `start`; for `meets`, `conjunction.near`.")
+    frame: Annotated[Literal["GCRF", "EME2000", "TEME", "ITRF"], _UPPER] = key("Of elements or a state.", "GCRF")
+    semi_major_axis: q.Size | None = key("Osculating elements. Those that are left out are zero.")
+    eccentricity: q.Number = key("Below 1.", 0.0, ge=0, lt=1)
+    inclination: q.Inclination = key("From 0 to 180 deg.", 0.0)
+    ascending_node: q.Angle = key("Its right ascension.", 0.0)
+    argument_of_perigee: q.Angle = key("From the node.", 0.0)
+    true_anomaly: q.Angle | None = key("From perigee.")
+    mean_anomaly: q.Angle | None = key("In place of `true_anomaly`.")
+    position: q.Position | None = key("A state in `frame`, or with `relative_to` an offset in RTN.")
+    velocity: q.Velocity | None = key("Earth-relative in ITRF. An RTN offset has no frame-rate term.")
+    tle: Annotated[list[str], _LISTED] | None = key("Two-line elements, turned into a state at `epoch` by SGP4.")
+    longitude: q.Angle | None = key("Geostationary, at this east longitude.")
+    relative_to: q.Text | None = key("The object in whose RTN axes `position` and `velocity` are given.")
+    meets: q.Text | None = key("The object that this one meets at `epoch`.")
+    plane_angle: q.Angle | None = key("Turns the other's velocity right-handedly about its outward radius.")
+    miss: q.Position | None = key("This position minus the other's at `epoch`, in the other's RTN.")
+
+
+class Prior(Table):
+    position: q.PositionSigma = key("Sigma at `start`: one for all axes, or an RTN vector.", ...)
+    velocity: q.VelocitySigma = key("Likewise.", ...)
+
+
+class Window(Table):
+    duration: q.Span = key("Its length. Both ends are included.", ...)
+    start: q.Instant | None = key("Its beginning.")
+    orbits_before_tca: q.Number | None = key("Or its middle: `near` minus so many periods of the first object.")
+
+
+class Schedule(Table):
+    enabled: StrictBool = key("Whether it is used, in a simulation or from files.", True)
+    cadence: q.Duration = key("Seconds between simulated samples, from `start` or from a window's beginning.", 60.0)
+    windows: list[Window] | None = key("When it tracks, in a simulation or from files. By default, always.")
+
+
+class Gnss(Schedule, LengthChannel):  # type: ignore[misc, valid-type]
+    """Position fixes in ITRF, with the same noise and a separate bias on each axis."""
+
+
+class Object(Table):
+    orbit: Orbit = key("The truth in a simulation; the prior mean with real tracking.", ...)
+    prior: Prior = key("The uncertainty that the filter starts with.", ...)
+    alias: q.Text | None = key("Its name in tracking files.")
+    radius: q.Radius | None = key("Of its hard body. Required with `[conjunction]`.")
+    mass: q.Mass | None = key("Required with drag or solar pressure.")
+    area: q.Area | None = key("Likewise.")
+    drag_coefficient: q.Number = key("Cd.", 2.2, ge=0, le=100)
+    reflectivity: q.Number = key("Cr.", 1.3, ge=0, le=100)
+    drag_error: ScaleError | None = key("A relative error of this object's own drag.")
+    solar_pressure_error: ScaleError | None = key("Likewise for solar pressure.")
+    acceleration_noise: q.NoiseDensity = key(
+        'White noise in RTN, in m2/s3. By default "auto": from the omitted forces.'
+    )
+    transponder_bias: LengthBias | None = key("A bias in every range to this object.")  # type: ignore[valid-type]
+    gnss: Gnss | None = key("Position fixes from an on-board receiver.")
+
+
+class Sensor(Schedule, GroundChannels):  # type: ignore[misc, valid-type]
+    objects: Annotated[list[q.Text], _LISTED] | None = key("What it tracks. By default, every object.")
+    min_elevation: q.Altitude | None = key("The simulated horizon. By default 5 deg.")
+    max_range: q.Size | None = key("The simulated reach.")
+    sunlit: StrictBool | None = key(
+        "The object must be in sunlight. By default, true for right ascension and declination."
+    )
+    max_sun_elevation: q.Altitude | None = key("The sky must be this dark. By default -12 deg for those same types.")
+
+
+class Station(Sensor):
+    sensor: q.Text | None = key("The sensor whose keys apply, under the station's own.")
+    alias: q.Text | None = key("Its name in tracking files.")
+    latitude: q.Altitude | None = key("Geodetic, on WGS-84.")
+    longitude: q.Angle | None = key("East.")
+    height: q.Length | None = key("Above the ellipsoid. By default 0 m.")
+    position: q.Position | None = key("Or its ITRF position.")
+
+
+class Crosslink(Schedule, LinkChannels):  # type: ignore[misc, valid-type]
+    objects: list[q.Text] = key("The two ends. The first transmits and receives.", ..., min_length=2, max_length=2)
+    alias: q.Text | None = key("Its name in tracking tables.")
+    max_range: q.Size | None = key("The simulated reach.")
+
+
+class Tracking(Table):
+    files: Annotated[list[str], _LISTED] | None = key("Real data, relative to the scenario. Without it, a simulation.")
+    stop: q.Instant | None = key("The end of tracking. A simulation's default is the shortest span's cut-off.")
+    outlier_sigma: q.Number = key("A measurement is rejected beyond so many sigmas of its innovation.", 5.0, gt=0)
+
+
+class Conjunction(Table):
+    near: q.Instant = key("Each pair's close approach nearest to this time is assessed.", ...)
+    spans: Annotated[list[q.Span], _LISTED] = key(
+        "A span uses the measurements tagged at or before `near` minus the span.", [0.0], min_length=1, max_length=1000
+    )
+    method: Annotated[Literal["auto", "exact2d"], _LOWER] = key("How Pc is computed.", "auto")
+    threshold: q.Number = key("The Pc at which you would act.", 1e-4, gt=0, lt=1)
+    max_miss: q.Size = key("Pairs that stay further apart than this many metres do not meet.", 100e3)
+
+
+class Output(Table):
+    step: q.Duration | None = key("The prediction's grid, from `start`. By default 60 s, or more on a long arc.")
+    stop: q.Instant | None = key("Its end, always included. By default `near`, or else a day after the last data.")
+    estimate_step: q.Span | None = key("Keep one epoch of the estimate in each such interval. By default all that fit.")
+
+
+class Root(Table):
+    format: StrictInt = key("The version of this format.", FORMAT, ge=1)
+    start: q.Instant = key("When the priors hold, in UTC.", ...)
+    seed: StrictInt = key("Of a simulation's random truth and noise.", 0, ge=0)
+    forces: Forces = Field(default_factory=Forces, description="The force model.")
+    objects: dict[q.Name, Object] = key("The satellites.", ..., min_length=1, max_length=limits.OBJECTS)
+    sensors: dict[q.Name, Sensor] = key("Kinds of station.", {})
+    stations: dict[q.Name, Station] = key("Ground stations.", {})
+    crosslinks: dict[q.Name, Crosslink] = key("Ranging between two objects.", {})
+    tracking: Tracking = Field(default_factory=Tracking, description="Where the data come from.")
+    conjunction: Conjunction | None = key("The encounter. Without it, orbit determination alone.")
+    output: Output = Field(default_factory=Output, description="What is stored.")

@@ -1,0 +1,153 @@
+"""A scenario's text and raw keys, with overrides, and where in the text each key stands."""
+
+import copy
+import datetime
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from odxcorr import limits
+from odxcorr.errors import InputError, excerpt, printable
+from odxcorr.formats.text import read_text
+
+Key = Sequence[str | int]
+_PART = re.compile(r"\s*(?:\"([^\"]*)\"|'([^']*)'|([^.\[\]]+))\s*|\[(\d+)\]")
+
+
+def split_key(dotted: str) -> tuple[str | int, ...]:
+    """Split `a.b[2].c` into its parts."""
+    return tuple(int(m[4]) if m[4] else (m[1] or m[2] or m[3] or "").strip() for m in _PART.finditer(dotted))
+
+
+def join_key(key: Key) -> str:
+    return printable("".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).removeprefix("."))
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path  # as the user gave it
+    folder: Path  # absolute, so that the scenario's files are found from anywhere
+    written: str
+    data: dict[str, Any]
+    overridden: tuple[Key, ...] = ()
+
+    @classmethod
+    def read(cls, path: Path) -> "Source":
+        return cls.parse(path, read_text(path, limits.SCENARIO_BYTES))
+
+    @classmethod
+    def parse(cls, path: Path, text: str) -> "Source":
+        try:
+            return cls(path, path.parent.absolute(), text, tomllib.loads(text))
+        except (ValueError, RecursionError) as error:
+            line = re.search(r"line (\d+)", str(error))
+            shown = text.split("\n")[int(line[1]) - 1].strip() if line else ""
+            hint = ' A quantity needs plain quotes, as in "5 m".' if re.search(r"[“”]|= *[-\d.]+ +[a-z]", shown) else ""
+            where = f": {excerpt(shown)}" if shown else ""
+            raise InputError(f"{path}: this is not valid TOML: {error}{where}.{hint}") from None
+
+    @property
+    def text(self) -> str:
+        """The scenario as it applies: as written, or written anew if keys were overridden."""
+        return tomli_w.dumps(self.data) if self.overridden else self.written
+
+    def override(self, overrides: Mapping[str, Any]) -> "Source":
+        """Return the source with dotted keys set. A value of None removes its key."""
+        keys = tuple(split_key(dotted) for dotted in overrides)
+        changed = replace(self, data=copy.deepcopy(self.data), overridden=self.overridden + keys)
+        for key, value in zip(keys, overrides.values(), strict=True):
+            try:
+                _assign(changed.data, key, _plain(value))
+            except (TypeError, IndexError, AttributeError, ValueError):
+                raise changed.error(key, "the scenario has no such table or list entry") from None
+        return changed
+
+    def file(self, name: str) -> Path:
+        """Return the path of a file that the scenario names: a short one, as long as that still leads there."""
+        here = self.path.parent if self.path.parent.absolute() == self.folder else self.folder
+        return here / os.path.expanduser(name)
+
+    def where(self, key: Key | str) -> str:
+        parts = split_key(key) if isinstance(key, str) else tuple(key)
+        if any(parts[: len(done)] == done[: len(parts)] for done in self.overridden if len(done) <= len(parts) + 1):
+            return f"{self.path}: {join_key(parts)} (overridden)"
+        line = _find_line(self.written, [part for part in parts if isinstance(part, str)])
+        return f"{self.path}: {join_key(parts)}" + (f" (line {line})" if line else "")
+
+    def error(self, key: Key | str, cause: str) -> InputError:
+        return InputError(f"{self.where(key)}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
+
+
+def parse_value(text: str) -> Any:
+    """Read the value of a command line's KEY=VALUE: TOML if it is that, else plain text, so inner quotes can go."""
+    text = text.strip()
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        if text.startswith("[") and text.endswith("]"):
+            return [parse_value(item) for item in split_values(text[1:-1])]
+        if text.startswith("{") and text.endswith("}"):
+            return {k.strip(): parse_value(v) for k, _, v in (item.partition("=") for item in split_values(text[1:-1]))}
+        return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def split_values(text: str) -> list[str]:
+    """Split at the commas that lie outside brackets, braces and double quotes."""
+    items, depth, quoted = [""], 0, False
+    for character in text:
+        quoted ^= character == '"'
+        depth += 0 if quoted else (character in "[{") - (character in "]}")
+        if character == "," and not depth and not quoted:
+            items.append("")
+        else:
+            items[-1] += character
+    return [item.strip() for item in items if item.strip()]
+
+
+def _plain(value: Any) -> Any:
+    """Return a Python caller's value as TOML could hold it."""
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if hasattr(value, "unit") and hasattr(value, "value"):  # an astropy quantity
+        return f"{np.asarray(value.value).tolist()} {value.unit}"
+    if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
+        return value.item()
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()} s"
+    return value if value is None or isinstance(value, str | int | float | datetime.date) else str(value)
+
+
+def _assign(table: Any, key: Key, value: Any) -> None:
+    part = int(key[0]) if isinstance(table, list) else str(key[0])
+    if len(key) > 1:
+        _assign(table[part] if isinstance(table, list) else table.setdefault(part, {}), key[1:], value)
+    elif value is not None:
+        table[part] = value
+    elif isinstance(table, list) or part in table:
+        del table[part]
+
+
+def _find_line(text: str, key: list[str]) -> int:
+    """Return the line that spells out most of `key`, or 0."""
+    best, depth = 0, 0
+    table: tuple[str | int, ...] = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[\[?([^\[\]=]+)\]\]?\s*(#|$)", line):
+            spelt = table = split_key(header[1])
+        elif assignment := re.match(r"([^=#{\[]+)=", line):
+            spelt = table + split_key(assignment[1])
+        else:
+            continue
+        shared = min(len(spelt), len(key))
+        if shared > depth and list(spelt[:shared]) == key[:shared]:
+            best, depth = number, shared
+    return best

@@ -1,0 +1,107 @@
+"""Which pairs meet, and each span's estimate of their encounter."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from odxcorr.arrays import Floats, triangular
+from odxcorr.conjunction import approach
+from odxcorr.conjunction.encounter import Encounters
+from odxcorr.datasets.history import pair_rows
+from odxcorr.dynamics import kepler
+from odxcorr.dynamics.joint import Motion
+from odxcorr.estimation.prediction import Snapshot, predict, predict_states
+from odxcorr.scenario.loading import Plan
+from odxcorr.studies.campaign import search_reach
+
+_SAMPLES_PER_ORBIT = 48
+
+
+@dataclass(frozen=True)
+class Event:
+    pair: tuple[int, int]
+    time: float
+
+
+class Course:
+    """The joint state's mean on a grid about `near`, from which any time nearby is a short step."""
+
+    def __init__(self, plan: Plan, motion: Motion, time: float, state: Floats) -> None:
+        assert plan.near is not None
+        mu, reach = motion.env.gravity.mu, search_reach(plan)
+        perigee = min(kepler.apsides(anchor, mu)[0] for anchor in plan.anchors)
+        half = int(np.ceil(_SAMPLES_PER_ORBIT * reach / (2 * np.pi * np.sqrt(perigee**3 / mu))))
+        self._motion, self.times = motion, plan.near + np.linspace(-reach, reach, 2 * half + 1)
+        self._states = predict_states(motion, time, state[: plan.system.layout.dynamic_size], self.times)
+
+    def pair_at(self, pair: Sequence[int], t: float) -> Floats:
+        k = int(np.argmin(np.abs(self.times - t)))
+        return predict_states(self._motion, self.times[k], self._states[k], t)[0, pair_rows(pair)].reshape(2, 6)
+
+    def distance(self, pair: Sequence[int], t: float) -> float:
+        return float(np.linalg.norm(np.diff(self.pair_at(pair, t), axis=0)[0, :3]))
+
+    def nearest(self, pair: Sequence[int], time: float, within: float = np.inf) -> float | None:
+        """Return the time of the approach nearest to `time`, among those closer than `within` metres."""
+        states, step = self._states[:, pair_rows(pair)].reshape(-1, 2, 6), self.times[1] - self.times[0]
+        best = None
+        for k in sorted(approach.brackets(states), key=lambda k: abs(self.times[k] + step / 2 - time)):
+            if best is not None and abs(self.times[k] + step / 2 - time) > abs(best - time) + step / 2:
+                break
+            if approach.least_distance(states[k : k + 2], step) <= within:
+                t = approach.refine(
+                    lambda t: self.pair_at(pair, t), *self.times[k : k + 2], self._motion.env.gravity.mu
+                )
+                if self.distance(pair, t) <= within and (best is None or abs(t - time) < abs(best - time)):
+                    best = t
+        return best
+
+
+def find_events(plan: Plan, course: Course, hint: str = "") -> list[Event]:
+    """Return the approach nearest to `near` of each pair that comes within `max_miss`."""
+    assert plan.near is not None
+    pairs, events = list(itertools.combinations(range(len(plan.system.objects)), 2)), []
+    for pair in pairs:
+        time = course.nearest(pair, plan.near, plan.max_miss)
+        if time is not None or course.distance(pair, plan.near) <= plan.max_miss:
+            events.append(Event(pair, plan.near if time is None else time))
+    if events:
+        return events
+    times = {pair: course.nearest(pair, plan.near) or plan.near for pair in pairs}
+    pair = min(pairs, key=lambda pair: course.distance(pair, times[pair]))
+    names = " and ".join(plan.system.objects[index].name for index in pair)
+    raise plan.source.error(
+        "conjunction.near",
+        f"the objects never meet within an orbit of this time: {names} pass {course.distance(pair, times[pair]) / 1e3:.0f} km "
+        f"apart at {plan.system.clock.text(times[pair])}, and `conjunction.max_miss` is {plan.max_miss / 1e3:g} km.{hint}",
+    )
+
+
+def estimate_encounters(
+    plan: Plan, motion: Motion, events: Sequence[Event], snapshots: Sequence[Snapshot]
+) -> tuple[Encounters, Floats, list[list[str]]]:
+    """Return the encounters, their times and their warnings: event by event, and within each span by span."""
+    shape = len(events), len(snapshots)
+    states, roots, times = np.empty((*shape, 12)), np.empty((*shape, 12, 12)), np.empty(shape)
+    warnings: list[list[list[str]]] = [[[] for _ in snapshots] for _ in events]
+    for s, snapshot in enumerate(snapshots if events else ()):
+        course = Course(plan, motion, snapshot.time, snapshot.state)
+        for e, event in enumerate(events):
+            found = course.nearest(event.pair, event.time)
+            times[e, s] = plan.system.clock.snap(event.time if found is None else found)
+            if found is None:
+                warnings[e][s].append(
+                    "The distance has no minimum within an orbit, so the encounter is taken at `near`."
+                )
+            if times[e, s] < snapshot.time - 60:
+                warnings[e][s].append(
+                    "The closest approach comes before this span's last data; its covariance is too large."
+                )
+        joint, root = predict(motion, snapshot, times[:, s], plan.system.layout.orbit_size)
+        for e, event in enumerate(events):
+            states[e, s], roots[e, s] = joint[e, pair_rows(event.pair)], triangular(root[e, pair_rows(event.pair)])
+    radius = np.repeat([sum(plan.system.objects[i].radius for i in event.pair) for event in events], len(snapshots))
+    encounters = Encounters(states.reshape(-1, 2, 6), roots.reshape(-1, 12, 12), radius, motion.env.gravity.mu)
+    return encounters, times.ravel(), [lines for row in warnings for lines in row]

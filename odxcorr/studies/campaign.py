@@ -1,0 +1,88 @@
+"""From a plan to the filter's input: the tables, the truth if there is one, and the measurements."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+
+from odxcorr import limits
+from odxcorr.arrays import Floats
+from odxcorr.dynamics import kepler
+from odxcorr.dynamics.forces.nodes import Environment
+from odxcorr.dynamics.model import make_environment
+from odxcorr.dynamics.omitted import omitted_noise
+from odxcorr.earth.constants import DAY
+from odxcorr.estimation.events import Problem
+from odxcorr.estimation.filtering import prior
+from odxcorr.formats.icgem import bundled_field
+from odxcorr.scenario.loading import Plan, orbit_errors
+from odxcorr.tracking.simulation import TooManyMeasurementsError, Truth, nominal_truth, observe, random_truth
+from odxcorr.tracking.trackers import Observations
+
+
+@dataclass(frozen=True)
+class Campaign:
+    plan: Plan
+    env: Environment
+    noise: Floats  # (objects, 3): the white acceleration's density
+    truth: Truth | None  # None with real tracking
+    observations: Observations
+    problem: Problem
+
+
+def following(plan: Plan, whose: str = "the orbit") -> AbstractContextManager[None]:
+    """Word an orbit that cannot be followed in the plan's terms."""
+    return orbit_errors(plan.source, plan.system.clock, plan.system.layout.objects, whose)
+
+
+def search_reach(plan: Plan) -> float:
+    """Return how far on each side of `near` approaches are sought: the longest period, and a day at most."""
+    return min(float(kepler.period(plan.anchors, plan.system.forces.field.mu).max()), DAY)
+
+
+def arc(plan: Plan) -> tuple[float, float]:
+    """Return the first and last time that a run can reach."""
+    times = [0.0, plan.tracking_stop, plan.output_stop or 0.0, *(craft.orbit.epoch for craft in plan.system.objects)]
+    if plan.near is not None:
+        times += [plan.near - search_reach(plan), plan.near + search_reach(plan)]
+    elif plan.output_stop is None:
+        times.append(plan.tracking_stop + DAY)
+    return min(times), max(times)
+
+
+def environment(plan: Plan, first: float, last: float) -> Environment:
+    return make_environment(plan.system.forces, plan.system.clock, first, last, list(plan.anchors))
+
+
+def acceleration_noise(plan: Plan) -> Floats:
+    forces, noise = plan.system.forces, []
+    for craft, state in zip(plan.system.objects, plan.anchors, strict=True):
+        stated = craft.acceleration_noise
+        noise.append(omitted_noise(forces, craft, state, bundled_field()) if stated is None else stated)
+    return np.array(noise)
+
+
+def prepare(plan: Plan, covariance_only: bool = False) -> Campaign:
+    system, (first, last) = plan.system, arc(plan)
+    env, noise, observations = environment(plan, first, last), acceleration_noise(plan), plan.observations
+    with following(plan):
+        if observations is not None:
+            truth, orbits = None, nominal_truth(system, env, 0.0, 0.0).prior_means()
+        else:
+            truth = (
+                nominal_truth(system, env, first, last)
+                if covariance_only
+                else random_truth(system, env, noise, plan.seed, first, last)
+            )
+            orbits, observations = truth.prior_means(), _observe(plan, truth, env)
+    motion, rows = system.motion(env, noise), system.rows(observations)
+    problem = Problem(motion, 0.0, *prior(system, orbits), rows, plan.gate, covariance_only)
+    return Campaign(plan, env, noise, truth, observations, problem)
+
+
+def _observe(plan: Plan, truth: Truth, env: Environment) -> Observations:
+    try:
+        return observe(truth, env, plan.tracking_stop)
+    except TooManyMeasurementsError:
+        cause = f"the simulation gives more than the limit of {limits.MEASUREMENTS} measurements. Use a longer cadence"
+        raise plan.source.error("tracking", cause) from None

@@ -1,0 +1,137 @@
+"""The result of a run."""
+
+import datetime
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from odxcorr import limits
+from odxcorr.arrays import Floats, gram
+from odxcorr.datasets.conjunction import records
+from odxcorr.datasets.layout import FORMAT_VERSION, ROOT, covariance_dataset
+from odxcorr.datasets.netcdf import write_dataset
+from odxcorr.earth import time
+from odxcorr.earth.constants import DAY
+from odxcorr.earth.frames import rtn_matrix
+from odxcorr.errors import InputError, excerpt
+from odxcorr.estimation.filtering import run_filter
+from odxcorr.estimation.prediction import predict
+from odxcorr.files import staged
+from odxcorr.kernel import serial_blas
+from odxcorr.scenario.quantities import parse_quantity
+from odxcorr.studies.campaign import Campaign, arc, environment, following
+
+DATASETS = ("estimate", "residuals", "prediction", "conjunction")
+
+
+class Result:
+    """What `run` returns. `estimate`, `residuals`, `prediction` and `conjunction` are xarray datasets."""
+
+    def __init__(
+        self,
+        estimate: xr.Dataset,
+        residuals: xr.Dataset,
+        prediction: xr.Dataset,
+        conjunction: xr.Dataset,
+        *,
+        campaign: Campaign,
+    ) -> None:
+        self.estimate, self.residuals, self.prediction, self.conjunction = estimate, residuals, prediction, conjunction
+        self._campaign = campaign
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before trusting the result."""
+        return str(self.conjunction.attrs["warnings"]).splitlines()
+
+    def summary(self) -> dict[str, Any]:
+        """Return the content of `summary.json`."""
+        used = self.residuals.used.values
+        return {
+            "format_version": FORMAT_VERSION,
+            "measurements": {"used": int(used.sum()), "rejected": int((~used).sum())},
+            "conjunctions": records(self.conjunction),
+            "warnings": self.warnings,
+        }
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the four datasets and `summary.json`. If that fails, the folder stays as it was."""
+        with staged(Path(folder)) as scratch:
+            for name in DATASETS:
+                write_dataset(getattr(self, name), scratch / f"{name}.nc")
+            (scratch / "summary.json").write_text(json.dumps(self.summary(), indent=2, allow_nan=False) + "\n")
+
+    def covariance_at(self, times: Any, span: Any = None, frame: str = "GCRF") -> xr.Dataset:
+        """Return the joint `state`, `covariance` and `covariance_root` at any UTC times from `start` on.
+
+        Each time uses the measurements up to that time, and none after the cut-off of `span` (seconds, or text such
+        as "6 h"); None takes all the data. `frame="RTN"` turns each object's rows to its own radial, transverse and
+        normal axes, with no frame-rate term: x, y and z in the labels then stand for those three.
+        """
+        if frame not in ("GCRF", "RTN"):
+            raise InputError(f'frame must be "GCRF" or "RTN", not {excerpt(frame)}.')
+        plan, layout = self._campaign.plan, self._campaign.plan.system.layout
+        seconds = plan.system.clock.seconds(as_instants(times))
+        if not seconds.size or seconds.min() < 0 or seconds.max() > limits.ARC_DAYS * DAY:
+            raise InputError(
+                f"times must lie within {limits.ARC_DAYS} days after `start`, {plan.system.clock.text(0)}."
+            )
+        if 16 * seconds.size * layout.size**2 > limits.RESULT_BYTES:
+            raise InputError(f"{seconds.size} covariances would pass the limit of {limits.RESULT_BYTES / 1e9:g} GB.")
+        cutoff = np.inf if span is None else plan.cutoffs[span_index(np.array(plan.spans), span)]
+        with serial_blas(), following(plan, "the predicted orbit"):
+            states, roots = self._predict(seconds, cutoff)
+        if frame == "RTN":
+            for own in (slice(first, first + 6) for first in range(0, layout.orbit_size, 6)):
+                turn = rtn_matrix(states[:, own])
+                states[:, own], roots[:, own] = (turn @ states[:, own, None])[..., 0], turn @ roots[:, own]
+        dataset = covariance_dataset(plan.system.clock.utc(seconds), layout, states, gram(roots), frame)
+        dataset["covariance_root"] = (("time", "parameter", "column"), roots, ROOT)
+        return dataset.assign_coords(column=np.arange(layout.size)).assign_attrs(scenario=plan.source.text)
+
+    def _predict(self, seconds: Floats, cutoff: float) -> tuple[Floats, Floats]:
+        """Filter again, which is quick and stores nothing, with a snapshot before each time."""
+        plan, problem = self._campaign.plan, self._campaign.problem
+        first, last = arc(plan)
+        motion = (
+            problem.motion
+            if seconds.max() <= last
+            else problem.motion._replace(env=environment(plan, first, seconds.max()))
+        )
+        snapshots = run_filter(problem, np.minimum(seconds, cutoff), self.estimate.attrs["engine"], np.inf).snapshots
+        size, origins = problem.state.size, np.array([snapshot.time for snapshot in snapshots])
+        states, roots = np.empty((seconds.size, size)), np.empty((seconds.size, size, size))
+        for origin, k in zip(*np.unique(origins, return_index=True), strict=True):
+            states[origins == origin], roots[origins == origin] = predict(
+                motion, snapshots[k], seconds[origins == origin], size
+            )
+        return states, roots
+
+
+def as_instants(times: Any) -> Any:
+    """Return the instants of one UTC time or several: text, datetimes, numpy or pandas times, or astropy times."""
+    values = np.ravel(times.utc.isot if hasattr(times, "isot") else times)
+    if values.dtype.kind == "M" and not np.isnat(values).any():
+        return time.from_utc(values)
+    try:
+        texts = [value.isoformat() if isinstance(value, datetime.date) else str(value) for value in values]
+        return np.array([time.parse_time(text) for text in texts], np.int64)
+    except ValueError as error:
+        raise InputError(f"times: {error}.") from None
+
+
+def span_index(spans: Floats, span: Any) -> int:
+    """Return which of `spans` is meant by a number of seconds, or by text such as "6 h"."""
+    try:
+        if isinstance(span, datetime.timedelta | np.timedelta64):
+            span = span / np.timedelta64(1, "s")
+        wanted = parse_quantity(span, "s")[0] if str(span).strip()[-1:].isalpha() else float(span)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"span: {error}.") from None
+    if not np.any(np.abs(spans - wanted) < 1e-6):
+        raise InputError(f"there is no span of {wanted:g} s. The run has: {', '.join(f'{s:g} s' for s in spans)}.")
+    return int(np.argmin(np.abs(spans - wanted)))

@@ -1,0 +1,100 @@
+"""Writing a simulated campaign out as files, with a scenario that filters them."""
+
+import copy
+import math
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from odxcorr.earth.orientation import coverage_warnings
+from odxcorr.errors import InputError, OdxcorrWarning
+from odxcorr.files import check_folder, safe_names, staged
+from odxcorr.formats.oem import format_oem
+from odxcorr.formats.tdm import format_tdm
+from odxcorr.formats.tracking_table import format_tracking_table
+from odxcorr.kernel import serial_blas
+from odxcorr.scenario.data import as_tracks
+from odxcorr.scenario.loading import ScenarioLike, plan_of
+from odxcorr.studies.campaign import Campaign, arc, prepare
+
+_EPHEMERIS_STEP = 60.0
+_HEADING = "# Filters the simulated tracking beside it. Each orbit is a prior mean, drawn about the truth.\n"
+
+
+def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
+    """Write `tracking.tdm`, each true orbit as an OEM, and a `scenario.toml` that filters them; return the paths.
+
+    What a TDM cannot hold, such as position fixes, goes to `tracking.csv`.
+    """
+    plan, target = plan_of(scenario), Path(folder)
+    if plan.observations is not None:
+        raise plan.source.error("tracking.files", "this scenario reads real tracking; remove the key to simulate it")
+    if (target / "scenario.toml").resolve() == (plan.source.folder / plan.source.path.name).resolve():
+        raise InputError(
+            f"{target}: the new scenario.toml would replace the one being simulated. Choose another folder."
+        )
+    check_folder(target)
+    with serial_blas():
+        campaign = prepare(plan)
+    files = _tracking_files(campaign)
+    files["scenario.toml"] = _HEADING + tomli_w.dumps(_filtering_scenario(campaign, list(files)))
+    with staged(target, outdated=["tracking.tdm", "tracking.csv"]) as scratch:
+        for name, text in (files | _true_orbits(campaign)).items():
+            (scratch / name).write_text(text, encoding="utf-8")
+        written = [target / file.name for file in sorted(scratch.iterdir())]
+    for note in [*plan.warnings, *coverage_warnings(*plan.system.clock.instants(arc(plan)))]:
+        warnings.warn(note, OdxcorrWarning, stacklevel=2)
+    return written
+
+
+def _tracking_files(campaign: Campaign) -> dict[str, str]:
+    system, observations = campaign.plan.system, campaign.observations
+    pairs = [{t.host, *t.targets} if t.host >= 0 else None for t in system.trackers]
+    # A TDM names a crosslink only by its ends, so it cannot tell two between the same objects apart.
+    tabled = [
+        t.site is None and (pair is None or pairs.count(pair) > 1)
+        for t, pair in zip(system.trackers, pairs, strict=True)
+    ]
+    in_table, files = np.array(tabled, bool)[observations.tracker], {}
+    if not in_table.all():
+        files["tracking.tdm"] = format_tdm(as_tracks(system, observations.select(~in_table)))
+    if in_table.any():
+        files["tracking.csv"] = format_tracking_table(as_tracks(system, observations.select(in_table), by_tracker=True))
+    return files
+
+
+def _true_orbits(campaign: Campaign) -> dict[str, str]:
+    assert campaign.truth is not None
+    system, files = campaign.plan.system, {}
+    times = np.arange(math.floor(arc(campaign.plan)[1] / _EPHEMERIS_STEP) + 1) * _EPHEMERIS_STEP
+    for stem, craft, path in zip(safe_names(system.layout.objects), system.objects, campaign.truth.paths, strict=True):
+        comments = [f"The true orbit of a simulation with seed {campaign.plan.seed}."]
+        files[f"{stem}.oem"] = format_oem(craft.alias, system.clock.instants(times), path.at(times), comments)
+    return files
+
+
+def _filtering_scenario(campaign: Campaign, files: list[str]) -> dict[str, Any]:
+    source = campaign.plan.source
+    data = copy.deepcopy(source.data)
+    data.pop("seed", None)
+    data.setdefault("tracking", {})["files"] = files
+    if name := data.get("forces", {}).get("gravity_file"):
+        data["forces"]["gravity_file"] = str(source.file(name).resolve())
+    for i, table in enumerate(data["objects"].values()):
+        position, velocity = campaign.problem.state[6 * i : 6 * i + 6].reshape(2, 3).tolist()
+        table["orbit"] = {
+            "epoch": data["start"],
+            "frame": "GCRF",
+            "position": f"{position} m",
+            "velocity": f"{velocity} m/s",
+        }
+        table["acceleration_noise"] = f"{campaign.noise[i].tolist()} m2/s3"
+        table.get("gnss", {}).pop("windows", None)
+    for group in ("sensors", "stations", "crosslinks"):
+        for table in data.get(group, {}).values():
+            table.pop("windows", None)  # they lean on the true orbit's period, and the files hold nothing outside them
+    return data

@@ -1,0 +1,1 @@
+"""One file for each family of measurement; `catalogue` lists them."""

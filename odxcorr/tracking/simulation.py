@@ -1,0 +1,140 @@
+"""A simulated campaign: a true history of the joint state, and the tracking that it gives."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odxcorr import limits
+from odxcorr.arrays import Floats
+from odxcorr.dynamics.chance import draw_forcing, gauss_markov, input_at, stream
+from odxcorr.dynamics.forces.nodes import Environment
+from odxcorr.dynamics.leg import CELL
+from odxcorr.dynamics.orbits import place
+from odxcorr.dynamics.trajectory import Forcing, Trajectory
+from odxcorr.earth.frames import rtn_matrix
+from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, predict_each
+from odxcorr.tracking.system import System
+from odxcorr.tracking.trackers import Observations
+from odxcorr.tracking.visibility import sample_times, visible
+
+_TRANSPONDER_STEP = 5.0  # s; every tracker sees this bias, so its grid cannot follow any one of them
+
+History = Callable[[Floats], Floats]
+
+
+class TooManyMeasurementsError(Exception):
+    """The schedule gives more measurements than `limits.MEASUREMENTS`."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The orbits, and each parameter's history in the layout's order. Without a seed, nothing in it is random."""
+
+    system: System
+    paths: Sequence[Trajectory]
+    histories: Sequence[History]
+    seed: int | None
+
+    def states(self, times: Floats) -> Floats:
+        """Return the joint states (k, n)."""
+        return np.column_stack([*(path.at(times) for path in self.paths), *(at(times) for at in self.histories)])
+
+    def prior_means(self) -> Floats:
+        """Return each object's state (objects, 6) at time zero, plus an error drawn from its prior."""
+        states = np.array([path.at(0.0)[0] for path in self.paths])
+        if self.seed is not None:
+            for state, craft in zip(states, self.system.objects, strict=True):
+                state += craft.prior * stream(self.seed, f"{craft.name}.prior").standard_normal(6) @ rtn_matrix(state)
+        return states
+
+
+def follow(
+    system: System, env: Environment, forcings: Sequence[Forcing], first: float, last: float
+) -> list[Trajectory]:
+    """Integrate every orbit outward from its epoch, over the two times and the epochs of all."""
+    times = [first, last, *(craft.orbit.epoch for craft in system.objects)]
+
+    def trajectory(index: int, epoch: float, state: Floats) -> Trajectory:
+        body = system.objects[index].body(system.forces)
+        return Trajectory(env, body, forcings[index], epoch, state, min(times), max(times))
+
+    return place([craft.orbit for craft in system.objects], trajectory)
+
+
+def nominal_truth(system: System, env: Environment, first: float, last: float) -> Truth:
+    """Return the truth in which no force is random and every parameter keeps its mean."""
+    forcings = [system.steady_forcing(index) for index in range(len(system.objects))]
+    histories = [_interpolated(np.zeros(1), np.array([p.model.mean])) for p in system.layout.parameters]
+    return Truth(system, follow(system, env, forcings, first, last), histories, None)
+
+
+def random_truth(system: System, env: Environment, noise: Floats, seed: int, first: float, last: float) -> Truth:
+    """Draw a truth from the system's own models; `noise` (objects, 3) is the white acceleration's density."""
+    forcings, histories = [], {}
+    for index, craft in enumerate(system.objects):
+        forcings.append(draw_forcing(seed, craft.name, noise[index], system.drivers(index), first, last))
+        histories |= {p.label: _driver(forcings[-1], slot) for slot, p in system.drivers(index).items()}
+        if own := system.transponder(craft):
+            grid = np.arange(0.0, last + _TRANSPONDER_STEP, _TRANSPONDER_STEP)
+            histories[own.label] = _interpolated(grid, gauss_markov(own.model, seed, own.label, grid))
+    for tracker in system.trackers:
+        if biases := system.biases(tracker):  # drawn at the tracker's own sample times, so exact wherever they matter
+            grid = np.union1d(np.arange(0.0, last + CELL, CELL), sample_times(tracker, system.clock, last))
+            for bias in biases.values():
+                histories[bias.label] = _interpolated(grid, gauss_markov(bias.model, seed, bias.label, grid))
+    paths = follow(system, env, forcings, first, last)
+    return Truth(system, paths, [histories[p.label] for p in system.layout.parameters], seed)
+
+
+def _interpolated(times: Floats, values: Floats) -> History:
+    return lambda at: np.interp(at, times, values)
+
+
+def _driver(forcing: Forcing, slot: int) -> History:
+    return lambda at: input_at(forcing, slot, at)
+
+
+def observe(truth: Truth, env: Environment, stop: float) -> Observations:
+    """Return all that the trackers measure of `truth` up to `stop`."""
+    system, parts, total = truth.system, [], 0
+    known: dict[tuple[int, bytes], Floats] = {}
+
+    def states(index: int, times: Floats) -> Floats:  # trackers mostly share their sample times
+        if (key := (index, times.tobytes())) not in known:
+            known[key] = truth.paths[index].at(times)
+        return known[key]
+
+    for number, tracker in enumerate(system.trackers):
+        times = sample_times(tracker, system.clock, stop) if tracker.enabled else np.zeros(0)
+        for target in tracker.targets if times.size else ():
+            ends = states(target, times), states(target if tracker.host < 0 else tracker.host, times)
+            seen = visible(tracker, env.sky, times, *ends)
+            total += int(seen.sum()) * len(tracker.channels)
+            if total > limits.MEASUREMENTS:
+                raise TooManyMeasurementsError
+            for name, channel in tracker.channels.items():
+                noise = np.zeros(times.size)
+                if truth.seed is not None:
+                    label = f"{tracker.name}.{name} of {system.objects[target].name}"
+                    noise = channel.noise * stream(truth.seed, label).standard_normal(times.size)
+                who = (np.full(seen.sum(), i, np.int64) for i in (number, target, tracker.host, BY_NAME[name].kind))
+                parts.append((Observations(times[seen], *who, noise[seen]), np.hstack([end[seen] for end in ends])))
+    if not parts:
+        return Observations.concatenate([])
+    return _measure(truth, env, parts)
+
+
+def _measure(truth: Truth, env: Environment, parts: Sequence[tuple[Observations, Floats]]) -> Observations:
+    """Add the true value to observations that hold only their noise; each comes with its ends' states (k, 12)."""
+    blank = Observations.concatenate([part for part, _ in parts])
+    rows = truth.system.rows(blank)
+    ends = np.full(rows.columns.shape, -1, np.int64)
+    ends[:, 0], ends[:, 1] = 0, np.where(blank.observer < 0, -1, 6)
+    states = np.concatenate([states for _, states in parts])
+    value = blank.value + predict_each(env.sky, env.gravity.mu, rows._replace(columns=ends), states)
+    for column in np.unique(rows.columns[:, 2:][rows.columns[:, 2:] >= 0]):
+        biased = (rows.columns[:, 2:] == column).any(axis=1)
+        value[biased] += truth.histories[column - truth.system.layout.orbit_size](blank.time[biased])
+    wraps = np.array([measurement.wraps for measurement in TYPES])[blank.kind]
+    return replace(blank, value=np.where(wraps, value % (2 * np.pi), value)).in_order()

@@ -1,0 +1,71 @@
+"""Who measures: stations, crosslinks and on-board receivers; and what they measured."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from odxcorr.arrays import Bools, Floats, Ints
+from odxcorr.parameters import Uncertain
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The errors of one measurement type at one tracker: white noise (one sigma), and a bias."""
+
+    noise: float
+    bias: Uncertain | None = None
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """A station has a `site`; a crosslink has a `host` that transmits and receives; a receiver has neither."""
+
+    name: str
+    alias: str  # its name in tracking files
+    channels: Mapping[str, Channel]  # by the name of the measurement type
+    targets: Sequence[int]
+    site: Floats | None = None  # ITRF
+    host: int = -1
+    enabled: bool = True
+    cadence: float = 60.0
+    windows: Sequence[tuple[float, float]] | None = None
+    min_elevation: float = 0.0
+    max_range: float = math.inf
+    sunlit: bool = False
+    max_sun_elevation: float = math.pi / 2
+
+    def in_window(self, times: Floats) -> Bools:
+        inside = np.full(times.shape, self.windows is None)
+        for first, last in self.windows or ():
+            inside |= (first <= times) & (times <= last)
+        return inside
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Scalar measurements in SI, tagged in the clock's seconds. Trackers and objects are given by index."""
+
+    time: Floats
+    tracker: Ints
+    target: Ints
+    observer: Ints  # the object that transmits and receives on a crosslink, else -1
+    kind: Ints
+    value: Floats
+
+    def __len__(self) -> int:
+        return self.time.size
+
+    def select(self, rows: Bools | Ints) -> "Observations":
+        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+    def in_order(self) -> "Observations":
+        """Return the measurements in the one order in which they are filtered, however they came."""
+        return self.select(np.lexsort((self.value, self.kind, self.target, self.tracker, self.time)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Observations"]) -> "Observations":
+        none = np.zeros(0, np.int64)
+        parts = [cls(np.zeros(0), none, none, none, none, np.zeros(0)), *parts]
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))

@@ -1,0 +1,71 @@
+"""When a tracker samples, and whether it can see its target then."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from odxcorr.arrays import Bools, Floats
+from odxcorr.earth.constants import EARTH_RADIUS
+from odxcorr.earth.frames import horizon_axes
+from odxcorr.earth.shadow import sunlight
+from odxcorr.earth.sky import SUN, Sky, attitude, place
+from odxcorr.earth.time import Clock
+from odxcorr.kernel import kernel
+from odxcorr.tracking.trackers import Tracker
+from odxcorr.vectors import dot, minus, norm, plus, take, turn_back, unit
+
+GRAZING_HEIGHT = 100e3  # a crosslink must pass this far above the equatorial radius
+_SLACK = 1e-7  # s; keeps the last sample of a window that rounding would push out
+
+
+def sample_count(tracker: Tracker, stop: float) -> float:
+    """Return how many sample times a tracker has at most, without making them."""
+    windows = [(0.0, stop)] if tracker.windows is None else tracker.windows
+    return sum(max(0.0, min(last, stop) - max(first, 0.0)) / tracker.cadence + 1 for first, last in windows)
+
+
+def sample_times(tracker: Tracker, clock: Clock, stop: float) -> Floats:
+    """Return the multiples of the cadence, from time zero or from the start of each window, up to `stop`."""
+    parts = [np.zeros(0)]
+    for first, last in [(0.0, stop)] if tracker.windows is None else tracker.windows:
+        low = max(0, math.ceil((-first - _SLACK) / tracker.cadence))
+        high = math.floor((min(last, stop) - first + _SLACK) / tracker.cadence)
+        parts.append(np.clip(first + tracker.cadence * np.arange(low, high + 1), 0.0, min(last, stop)))
+    return np.unique(clock.snap(np.concatenate(parts)))
+
+
+class _Limits(NamedTuple):
+    lowest: float  # the sine of the least elevation
+    farthest: float
+    sunlit: bool
+    brightest: float  # the sine of the Sun's greatest elevation
+
+
+def visible(tracker: Tracker, sky: Sky, times: Floats, target: Floats, host: Floats) -> Bools:
+    """Return whether the `target` states (k, 6) can be measured; `host` are those of a crosslink's other end."""
+    if tracker.site is None and tracker.host < 0:
+        return np.ones(times.size, bool)
+    brightest = math.sin(tracker.max_sun_elevation)
+    limits = _Limits(math.sin(tracker.min_elevation), tracker.max_range, tracker.sunlit, brightest)
+    site = np.zeros((0, 3)) if tracker.site is None else np.array([tracker.site, horizon_axes(tracker.site)[2]])
+    return _visible(sky, limits, site, times, target, host)
+
+
+@kernel
+def _visible(sky: Sky, limits: _Limits, site: Floats, times: Floats, target: Floats, host: Floats) -> Bools:
+    seen, rotation = np.zeros(times.size, np.bool_), np.empty((3, 3))
+    for k in range(times.size):
+        there, sun = take(target[k], 0), place(sky, times[k], SUN)
+        if site.size:
+            attitude(sky, times[k], rotation)
+            here, up = turn_back(rotation, take(site[0], 0)), turn_back(rotation, take(site[1], 0))
+            line = minus(there, here)
+            clear = dot(unit(line), up) >= limits.lowest and dot(unit(minus(sun, here)), up) <= limits.brightest
+        else:
+            here = take(host[k], 0)
+            line = minus(there, here)
+            nearest = min(1.0, max(0.0, -dot(here, line) / max(dot(line, line), 1e-12)))
+            clear = norm(plus(here, nearest, line)) > EARTH_RADIUS + GRAZING_HEIGHT and norm(line) > 0
+        seen[k] = clear and norm(line) <= limits.farthest and (not limits.sunlit or sunlight(there, sun)[0] > 0.5)
+    return seen
