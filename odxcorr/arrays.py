@@ -1,10 +1,12 @@
 """Array types, and the covariance algebra that every layer shares."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
 
@@ -17,7 +19,7 @@ def triangular(root: Floats) -> Floats:
     """Return a square lower-triangular root (..., n, n) with the same covariance as `root` (..., n, k)."""
     missing = max(0, root.shape[-2] - root.shape[-1])
     wide = np.concatenate([root, np.zeros((*root.shape[:-1], missing))], axis=-1)
-    return np.ascontiguousarray(np.linalg.qr(wide.mT, mode="r").mT)
+    return np.ascontiguousarray(np.asarray(np.linalg.qr(wide.mT, mode="r")).mT)
 
 
 def matrix_root(covariance: Floats) -> tuple[Floats, Floats]:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Floats, Ints
 
 PairAt = Callable[[float], Floats]  # the two states (2, 6) at a time
 
 
-def brackets(pairs: Floats) -> Floats:
+def brackets(pairs: Floats) -> Ints:
     """Return each k where the distance of `pairs` (times, 2, 6) has a minimum between samples k and k + 1."""
     relative = pairs[:, 1] - pairs[:, 0]
     closing = np.sum(relative[:, :3] * relative[:, 3:], axis=1)

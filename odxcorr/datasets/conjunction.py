@@ -75,7 +75,7 @@ def _number(value: Any) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _time(value: np.datetime64) -> str | None:
+def _time(value: Any) -> str | None:
     return None if np.isnat(value) else f"{np.datetime_as_string(value + np.timedelta64(500, 'ns'), unit='us')}Z"
 
 

@@ -1,6 +1,7 @@
 """The datasets that run along time: the estimate, the residuals and the prediction."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -40,7 +41,7 @@ def residuals_dataset(system: System, observations: Observations, noise: Floats,
         "residual": (output.residual, "measured minus predicted, after the epoch's updates"),
         "noise": (noise, "the white noise's sigma"),
     }
-    variables = {
+    variables: dict[str, Any] = {
         name: ("measurement", data, {"long_name": says, **names.IN_UNIT}) for name, (data, says) in values.items()
     }
     variables["used"] = ("measurement", output.used, {"long_name": "false if rejected as an outlier"})

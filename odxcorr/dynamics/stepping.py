@@ -5,7 +5,7 @@ import math
 from odxcorr.arrays import Floats
 from odxcorr.dynamics.forces.nodes import Environment
 from odxcorr.dynamics.kepler import drift
-from odxcorr.earth.atmosphere import FLOOR, VACUUM
+from odxcorr.earth.atmosphere import CEILING, FLOOR, VACUUM
 from odxcorr.earth.constants import EARTH_FLATTENING, EARTH_RADIUS
 from odxcorr.earth.shadow import discs
 from odxcorr.earth.sky import SUN, covers, place
@@ -40,8 +40,9 @@ def longest_step(env: Environment, state: Floats) -> float:
     radian = min(r / norm(take(state, 3)), math.sqrt(r**3 / env.gravity.mu), 15_000.0)
     felt = min(float(env.gravity.degree), 25 / math.log(max(0.75 * r / env.gravity.radius, 1.01)))  # (R/r)^n > 1e-11
     longest = radian * min(_ARC, _WAVES / max(felt, 1.0))
-    if env.air.kind != VACUUM:  # thick air changes within a scale height
-        longest = min(longest, max(10.0, (r - EARTH_RADIUS - FLOOR) / 1000))
+    if env.air.kind != VACUUM and r - EARTH_RADIUS < CEILING:  # the air changes within a part of the height
+        climb = abs(dot(take(state, 0), take(state, 3))) / r
+        longest = min(longest, max(10.0, (r - EARTH_RADIUS - FLOOR) / max(1000.0, 5 * climb)))
     return longest
 
 

@@ -58,7 +58,7 @@ def _divergence(system: System, own: Observations, normalised: Floats, rejected:
     for kind in np.unique(own.kind[recent]):
         rows = recent[own.kind[recent] == kind]
         bad = rows[rejected[rows]]
-        # One tracker may simply be faulty. When several disagree with the estimate, or the only one, it is the estimate.
+        # One tracker may simply be faulty. When several disagree, or the only one, the estimate is at fault.
         trackers = min(2, np.unique(own.tracker[own.kind == kind]).size)
         if 2 * bad.size > rows.size and bad.size >= _ENOUGH / 2 and np.unique(own.tracker[bad]).size >= trackers:
             only_this_type = bad.size == rejected[recent].sum() and np.unique(own.kind[recent]).size > 1

@@ -89,15 +89,16 @@ def load_observations(
             skipped["from before `start`"] += int(np.sum(wanted & (times < 0)))
             if times[wanted].max(initial=0) > limits.ARC_DAYS * DAY:
                 raise InputError(f"{track.place}: the data go on for more than {limits.ARC_DAYS} days after `start`.")
-            labels = (np.full(times.size, index, np.int64) for index in (*who, track.type.kind))
-            parts.append(Observations(times, *labels, np.array(track.values)).select(wanted & (times >= 0)))
+            parts.append(
+                Observations.of(times, np.array(track.values), *who, track.type.kind).select(wanted & (times >= 0))
+            )
         if sum(map(len, parts)) > limits.MEASUREMENTS:
             raise source.error("tracking.files", f"more than the limit of {limits.MEASUREMENTS} measurements")
     observations = Observations.concatenate(parts).in_order()
     keys = np.array(
         [observations.time, observations.tracker, observations.target, observations.kind, observations.value]
     )
-    fresh = np.diff(keys, axis=1, prepend=np.nan).any(axis=0)
+    fresh = np.count_nonzero(np.diff(keys, axis=1, prepend=np.nan), axis=0) > 0
     skipped["that repeat another exactly"] += int(np.sum(~fresh))
     notes = [f"{count} {what}" for what, count in skipped.items() if count]
     if files and not fresh.any():

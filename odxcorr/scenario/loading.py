@@ -106,7 +106,7 @@ def make_plan(source: Source) -> Plan:
     spec, warnings = check(source), list[str]()
     clock, forces = Clock(spec.start), build_forces(source, spec)
     at = functools.partial(_optional_time, source, clock)
-    near = at("conjunction.near", spec.conjunction and spec.conjunction.near)
+    near = at("conjunction.near", spec.conjunction.near if spec.conjunction else None)
     spans = _spans(source, spec, near)
     stop, output_stop = at("tracking.stop", spec.tracking.stop), at("output.stop", spec.output.stop)
     objects = build_objects(source, spec, forces, warnings)

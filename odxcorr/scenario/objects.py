@@ -34,7 +34,7 @@ _FORMS = {  # the key that selects each form of orbit: the keys that it needs, a
 
 
 def uncertain(table: schema.ScaleError | schema.Bias | None) -> Uncertain | None:
-    return table and Uncertain(table.sigma, table.mean, table.half_life or math.inf)
+    return Uncertain(table.sigma, table.mean, table.half_life or math.inf) if table else None
 
 
 def seconds(source: Source, key: Key | str, clock: Clock, instant: int) -> float:
@@ -105,7 +105,7 @@ def check_orbit(source: Source, name: str, state: Floats, mu: float) -> None:
     if low < EARTH_RADIUS * (1 - EARTH_FLATTENING):
         raise source.error(
             key,
-            f"the orbit is inside the Earth: its perigee is {low / 1e3:.0f} km from the centre, and the Earth's radius 6378 km",
+            f"the orbit is inside the Earth: its perigee is {low / 1e3:.0f} km from the Earth's centre",
         )
     if high > FARTHEST:
         raise source.error(key, "the orbit is not bound to the Earth; check the units of its position and velocity")

@@ -11,7 +11,7 @@ from odxcorr.tracking.measurements.base import MeasurementType
 from odxcorr.tracking.measurements.catalogue import CROSSLINK, GROUND
 
 FORMAT = 1
-_LOWER, _UPPER = (BeforeValidator(lambda v, f=f: f(v) if isinstance(v, str) else v) for f in (str.lower, str.upper))  # type: ignore[misc]
+_LOWER, _UPPER = (BeforeValidator(lambda v, f=f: f(v) if isinstance(v, str) else v) for f in (str.lower, str.upper))
 _LISTED = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 
 

@@ -127,7 +127,7 @@ def _plain(value: Any) -> Any:
 
 
 def _assign(table: Any, key: Key, value: Any) -> None:
-    part = int(key[0]) if isinstance(table, list) else str(key[0])
+    part: Any = int(key[0]) if isinstance(table, list) else str(key[0])
     if len(key) > 1:
         _assign(table[part] if isinstance(table, list) else table.setdefault(part, {}), key[1:], value)
     elif value is not None:

@@ -12,7 +12,7 @@ from odxcorr.earth import frames
 from odxcorr.earth.time import Clock
 from odxcorr.scenario import schema
 from odxcorr.scenario.objects import object_index, seconds, uncertain
-from odxcorr.scenario.source import Source
+from odxcorr.scenario.source import Key, Source
 from odxcorr.tracking.measurements.base import MeasurementType
 from odxcorr.tracking.measurements.catalogue import CROSSLINK, GROUND, ON_BOARD
 from odxcorr.tracking.trackers import Channel, Tracker
@@ -99,7 +99,7 @@ def _scheduled(
 ) -> Tracker:
     clock, windows = Clock(spec.start), []
     for number, window in enumerate(table.windows or []):
-        at = (*key, "windows", number)
+        at: Key = (*key, "windows", number)
         if window.start is not None and window.orbits_before_tca is None:
             first = seconds(source, (*at, "start"), clock, window.start)
         elif window.start is None and window.orbits_before_tca is not None and spec.conjunction:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Course:
                 break
             if approach.least_distance(states[k : k + 2], step) <= within:
                 t = approach.refine(
-                    lambda t: self.pair_at(pair, t), *self.times[k : k + 2], self._motion.env.gravity.mu
+                    partial(self.pair_at, pair), self.times[k], self.times[k + 1], self._motion.env.gravity.mu
                 )
                 if self.distance(pair, t) <= within and (best is None or abs(t - time) < abs(best - time)):
                     best = t
@@ -72,10 +73,11 @@ def find_events(plan: Plan, course: Course, hint: str = "") -> list[Event]:
     times = {pair: course.nearest(pair, plan.near) or plan.near for pair in pairs}
     pair = min(pairs, key=lambda pair: course.distance(pair, times[pair]))
     names = " and ".join(plan.system.objects[index].name for index in pair)
+    closest = f"{course.distance(pair, times[pair]) / 1e3:.0f} km apart at {plan.system.clock.text(times[pair])}"
     raise plan.source.error(
         "conjunction.near",
-        f"the objects never meet within an orbit of this time: {names} pass {course.distance(pair, times[pair]) / 1e3:.0f} km "
-        f"apart at {plan.system.clock.text(times[pair])}, and `conjunction.max_miss` is {plan.max_miss / 1e3:g} km.{hint}",
+        f"the objects never meet within an orbit of this time: {names} pass {closest}, "
+        f"and `conjunction.max_miss` is {plan.max_miss / 1e3:g} km.{hint}",
     )
 
 

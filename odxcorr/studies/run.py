@@ -102,7 +102,7 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
         conjunction, grid = conjunctions(campaign, filtered, events), _grid(plan, filtered)
         size, motion = system.layout.orbit_size, campaign.problem.motion
         predictions = [predict(motion, snapshot, grid[grid >= snapshot.time], size) for snapshot in filtered.snapshots]
-    truth = campaign.truth and campaign.truth.states(filtered.events.times[filtered.kept])
+    truth = campaign.truth.states(filtered.events.times[filtered.kept]) if campaign.truth else None
     datasets = [
         estimate_dataset(system, filtered, truth, campaign.noise),
         residuals_dataset(system, campaign.observations, campaign.problem.rows.noise, filtered),
@@ -113,7 +113,7 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
     notes += [line for text in conjunction.warnings.values.ravel() for line in str(text).splitlines()]
     attrs = {"scenario": plan.source.text, "engine": engine, "covariance_only": int(campaign.problem.covariance_only)}
     attrs["warnings"] = "\n".join(dict.fromkeys(notes))
-    return Result(*(dataset.assign_attrs(attrs) for dataset in datasets), campaign=campaign)  # type: ignore[misc]
+    return Result(*(dataset.assign_attrs(attrs) for dataset in datasets), campaign=campaign)
 
 
 def _grid(plan: Plan, filtered: Filtered) -> Floats:

@@ -71,7 +71,7 @@ def nominal_truth(system: System, env: Environment, first: float, last: float) -
 
 def random_truth(system: System, env: Environment, noise: Floats, seed: int, first: float, last: float) -> Truth:
     """Draw a truth from the system's own models; `noise` (objects, 3) is the white acceleration's density."""
-    forcings, histories = [], {}
+    forcings, histories = [], dict[str, History]()
     for index, craft in enumerate(system.objects):
         forcings.append(draw_forcing(seed, craft.name, noise[index], system.drivers(index), first, last))
         histories |= {p.label: _driver(forcings[-1], slot) for slot, p in system.drivers(index).items()}
@@ -118,8 +118,8 @@ def observe(truth: Truth, env: Environment, stop: float) -> Observations:
                 if truth.seed is not None:
                     label = f"{tracker.name}.{name} of {system.objects[target].name}"
                     noise = channel.noise * stream(truth.seed, label).standard_normal(times.size)
-                who = (np.full(seen.sum(), i, np.int64) for i in (number, target, tracker.host, BY_NAME[name].kind))
-                parts.append((Observations(times[seen], *who, noise[seen]), np.hstack([end[seen] for end in ends])))
+                blank = Observations.of(times[seen], noise[seen], number, target, tracker.host, BY_NAME[name].kind)
+                parts.append((blank, np.hstack([end[seen] for end in ends])))
     if not parts:
         return Observations.concatenate([])
     return _measure(truth, env, parts)

@@ -51,7 +51,7 @@ class System:
 
     def transponder(self, craft: Spacecraft) -> Parameter | None:
         model = craft.transponder_bias
-        return model and Parameter(f"{craft.name}.transponder_bias", craft.name, "m", model)
+        return Parameter(f"{craft.name}.transponder_bias", craft.name, "m", model) if model else None
 
     @cached_property
     def layout(self) -> Layout:

@@ -54,6 +54,12 @@ class Observations:
     kind: Ints
     value: Floats
 
+    @classmethod
+    def of(cls, time: Floats, value: Floats, tracker: int, target: int, observer: int, kind: int) -> "Observations":
+        """Return a series of one type between the same two ends."""
+        ones = np.ones(time.size, np.int64)
+        return cls(time, tracker * ones, target * ones, observer * ones, kind * ones, value)
+
     def __len__(self) -> int:
         return self.time.size
 

@@ -1,0 +1,102 @@
+"""The filter against Orekit's, an independent covariance analysis, and real data."""
+
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.interpolate import BarycentricInterpolator
+
+import odxcorr
+from tests.support import scaled_difference, shared, shared_json
+
+
+@pytest.mark.parametrize("name", ["scenario.toml", "drifting.toml"])
+def test_the_joint_covariance_matches_the_reference(name):
+    expected, result = (
+        shared_json("reference", "joint", "expected.json")[name],
+        odxcorr.run(shared("reference", "joint", name)),
+    )
+    last, at_tca = result.estimate.isel(time=-1), result.conjunction.isel(event=0, span=0)
+    assert last.time == np.datetime64(expected["last_epoch"]) and result.residuals.used.all()
+    assert scaled_difference(last.covariance[:12, :12], expected["covariance"]) < 0.01
+    assert scaled_difference(at_tca.covariance, expected["covariance_at_tca"]) < 0.01
+    for cross in ("with", "without"):
+        assert_allclose(at_tca.ellipsoid.sel(cross=cross), expected[f"ellipsoid_{cross}_cross_m"], rtol=0.02)
+    assert_allclose(at_tca.correlation, expected["correlation"], rtol=1e-3)
+    if "state" in expected:
+        error = (last.state.values[:12] - expected["state"]).reshape(2, 6)[:, :3]
+        assert np.linalg.norm(error, axis=1).max() < 0.05
+        for label, bias in expected["biases"].items():
+            assert abs(last.state.sel(parameter=label) - bias["value"]) < 0.1 * bias["sigma"]
+
+
+def test_the_crosslink_scenario_is_near_its_guide():
+    result = odxcorr.run(shared("scenarios", "crosslink.toml"), covariance_only=True)
+    found = result.conjunction.isel(event=0)
+    counts = [(result.residuals.time <= end).sum() for end in found.data_end]
+    assert_allclose(counts, [2372, 2700, 2872, 3042], rtol=0.01)
+    assert_allclose(found.sigma_minor, [[1.88, 3.69], [1.52, 2.34], [1.23, 1.69], [1.00, 1.37]], rtol=0.03)
+    assert_allclose(found.sigma_minor * found.aspect_ratio, [[118, 364], [40, 109], [16, 36], [6.4, 15]], rtol=0.03)
+    assert_allclose(found.correlation, [0.91, 0.88, 0.82, 0.87], atol=0.01)
+    assert_allclose(found.pc, [[2.6e-3, 1.0e-3], [5.1e-3, 3.0e-3], [5.5e-3, 4.7e-3], [4.5e-4, 3.2e-3]], rtol=0.03)
+
+
+def lageos_errors(estimate, residuals):
+    """Return each satellite's RMS position error over the last two days, at its own measurements."""
+    errors = []
+    for number in (1, 2):
+        path = shared("reference", "tracking", "lageos_pair_2026", f"reference_lageos{number}.csv")
+        precise = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2, 3))
+        times = residuals.time[
+            (residuals.object == f"LAGEOS-{number}") & (residuals.time >= np.datetime64("2026-03-10"))
+        ]
+        ours = estimate.state.sel(time=times.values, parameter=[f"LAGEOS-{number}.{axis}" for axis in "xyz"]).values
+        rows = (times.values - np.datetime64("2026-03-09")) / np.timedelta64(300, "s")
+        near = [np.arange(int(row) - 5, int(row) + 7) for row in rows]
+        theirs = [BarycentricInterpolator(k, precise[k])(row) for k, row in zip(near, rows, strict=True)]
+        errors.append(np.sqrt(np.mean(np.sum((ours - theirs) ** 2, axis=1))))
+    return np.array(errors)
+
+
+def lageos_with_offsets(folder):
+    """Write the ranges with the listed station offsets added; return the overrides that read them, and the offsets."""
+    offsets = shared_json("reference", "tracking", "lageos_pair_2026", "expected.json")["injected"]["offsets_m"]
+    lines = []
+    for line in shared("reference", "tracking", "lageos_pair_2026", "tracking.tdm").read_text().splitlines():
+        if station := re.match(r"PARTICIPANT_1 = (\w+)", line):
+            offset = offsets[station[1]]
+        if line.startswith("RANGE ="):
+            line = f"{line.rpartition(' ')[0]} {float(line.split()[-1]) + offset / 1e3:.7f}"
+        lines.append(line)
+    (folder / "offset.tdm").write_text("\n".join(lines))
+    return {"tracking.files": [folder / "offset.tdm"], "sensors.laser.range.bias.sigma": "5 m"}, offsets
+
+
+def test_real_laser_ranges_give_both_orbits():
+    result = odxcorr.run(shared("reference", "tracking", "lageos_pair_2026", "scenario.toml"))
+    errors = lageos_errors(result.estimate, result.residuals)
+    assert np.all(errors < 0.7)
+
+
+def test_station_offsets_come_back(tmp_path):
+    overrides, offsets = lageos_with_offsets(tmp_path)
+    scenario = odxcorr.load_scenario(shared("reference", "tracking", "lageos_pair_2026", "scenario.toml"), overrides)
+    found = odxcorr.run(scenario).estimate.state.isel(time=-1).sel(parameter=[f"{name}.range_bias" for name in offsets])
+    rms = np.sqrt(np.mean((found.values - list(offsets.values())) ** 2))
+    assert rms < 0.1
+
+
+def test_real_angles_give_the_published_biases_from_108_km_off():
+    result = odxcorr.run(shared("reference", "tracking", "w3b_2010", "scenario.toml"))
+    published, last = (
+        shared_json("reference", "tracking", "w3b_2010", "expected.json")["published"],
+        result.estimate.state[-1],
+    )
+    errors = [
+        np.degrees(last.sel(parameter=f"{station}.{angle}_bias").item()) - biases[f"{angle}_deg"]
+        for station, biases in published["biases"].items()
+        for angle in ("azimuth", "elevation")
+    ]
+    assert len(errors) == 10 and np.abs(errors).max() < 0.01
+    assert result.residuals.used.mean() > 0.98 and not result.warnings

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from odxcorr.dynamics import kepler
+from odxcorr.earth import frames
+from odxcorr.earth.sky import tabulate_sky
+from odxcorr.earth.time import Clock, parse_time
+from odxcorr.tracking.measurements.catalogue import BY_NAME, CROSSLINK, ROW, TYPES, Rows, difference, predict
+from tests.support import CLOCK, MU, jacobian, shared_json
+
+SITE = frames.from_geodetic(0.6, 2.0, 100.0)
+
+
+def rows_for(name, site, crosslink=False, value=0.0):
+    site = np.array(site)
+    columns, sites = np.array([[0, 6 if crosslink else -1, -1, -1]]), np.array([[site, *frames.horizon_axes(site)]])
+    return Rows(
+        np.zeros(1), np.array([BY_NAME[name].kind]), np.array([value]), np.ones(1), np.zeros(1, int), columns, sites
+    )
+
+
+def measure(name, state, site=SITE, clock=CLOCK):
+    columns, partials = np.empty(ROW, np.int64), np.empty(ROW)
+    rows = rows_for(name, site, crosslink=len(state) == 12)
+    value = predict(tabulate_sky(clock, 0, 1), MU, rows, 0, np.array(state, float), columns, partials)
+    return value, partials[: len(state)]
+
+
+def test_ground_measurements_match_orekit():
+    reference = shared_json("reference", "dynamics", "orekit.json")
+    for case in reference["ground_measurements"]:
+        where = reference["stations"][case["station"]]["itrf_m"], Clock(parse_time(case["receive_time_utc"]))
+        ours = [measure(name, case["state"], *where)[0] for name in ("range", "range_rate", "azimuth", "elevation")]
+        assert abs(ours[0] - case["range_m"]) < 0.01
+        assert abs(ours[1] - case["range_rate_m_s"]) < 1e-4
+        assert_allclose(np.degrees(ours[2:]), [case["azimuth_deg"], case["elevation_deg"]], rtol=0, atol=1e-6)
+
+
+def test_crosslink_ranges_match_orekit():
+    for case in shared_json("reference", "dynamics", "orekit.json")["inter_satellite_range"]:
+        assert abs(measure("range", case["state_remote"] + case["state_local"])[0] - case["range_m"]) < 1e-3
+
+
+def test_right_ascension_and_declination_point_where_the_light_left():
+    state = kepler.from_elements(4.2e7, 0.01, 0.3, 1, 2, 3, MU)
+    line = state[:3] - frames.gcrf_matrix("ITRF", CLOCK.origin)[:3, :3] @ SITE
+    line -= state[3:] * np.linalg.norm(line) / 299792458.0
+    expected = np.arctan2(line[1], line[0]) % (2 * np.pi), np.arcsin(line[2] / np.linalg.norm(line))
+    assert_allclose(
+        [measure(name, state)[0] for name in ("right_ascension", "declination")], expected, rtol=0, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("axis", [7e6, 4.2e7])
+@pytest.mark.parametrize(("kind", "ends"), [(t, 1) for t in TYPES] + [(t, 2) for t in CROSSLINK])
+def test_partials_match_finite_differences(kind, ends, axis):
+    state = np.r_[
+        kepler.from_elements(axis, 0.02, 1.0, 4.5, 0.3, 0.4, MU), kepler.from_elements(7.3e6, 0, 2, 1, 1, 1, MU)
+    ]
+    state = state[: 6 * ends]
+    expected = jacobian(lambda x: measure(kind.name, x)[0], state, ([2000.0] * 3 + [200.0] * 3) * ends)
+    for ours, theirs in zip(measure(kind.name, state)[1].reshape(-1, 3), expected.reshape(-1, 3), strict=True):
+        assert_allclose(ours, theirs, rtol=0, atol=1e-6 * np.abs(theirs).max())
+
+
+def test_an_angle_residual_goes_the_short_way_round():
+    assert_allclose(difference(rows_for("azimuth", SITE, value=0.01), 0, 2 * np.pi - 0.01), 0.02)
+    assert difference(rows_for("range", SITE, value=100.0), 0, 0.0) == 100.0
