@@ -12,7 +12,14 @@ from odxcorr.version import __version__
 if TYPE_CHECKING:
     from odxcorr.scenario.loading import Scenario, load_scenario
     from odxcorr.studies.examples import write_example
-    from odxcorr.studies.probability import Probability, collision_probability
+    from odxcorr.studies.messages import assess_file
+    from odxcorr.studies.probability import (
+        Probability,
+        assess,
+        collision_probability,
+        combine_probabilities,
+        encounter_probability,
+    )
     from odxcorr.studies.result import Result
     from odxcorr.studies.run import run
     from odxcorr.studies.simulate import simulate
@@ -20,7 +27,14 @@ if TYPE_CHECKING:
 _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "scenario.loading": ("Scenario", "load_scenario"),
     "studies.examples": ("write_example",),
-    "studies.probability": ("Probability", "collision_probability"),
+    "studies.probability": (
+        "Probability",
+        "assess",
+        "collision_probability",
+        "combine_probabilities",
+        "encounter_probability",
+    ),
+    "studies.messages": ("assess_file",),
     "studies.result": ("Result",),
     "studies.run": ("run",),
     "studies.simulate": ("simulate",),
@@ -33,7 +47,11 @@ __all__ = [
     "Result",
     "Scenario",
     "__version__",
+    "assess",
+    "assess_file",
     "collision_probability",
+    "combine_probabilities",
+    "encounter_probability",
     "load_scenario",
     "run",
     "simulate",

@@ -2,6 +2,10 @@
 
 FILE_BYTES = 500_000_000
 SCENARIO_BYTES = 5_000_000
+MESSAGE_BYTES = 50_000_000  # of a file of conjunctions
+XML_DEPTH = 30
+WINDOW_ORBITS = 200  # on each side of closest approach, in two-body motion
+SAMPLES = 10**10
 OBJECTS = 200
 STATES = 3_000
 MEASUREMENTS = 5_000_000

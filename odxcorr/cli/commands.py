@@ -27,6 +27,9 @@ CovarianceOnly = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 
+_METHODS = "auto, exact2d, curved3d, montecarlo, chan, mckinley, xu, phillips, mahalanobis or instantaneous."
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"odxcorr {odxcorr.__version__}")
@@ -90,6 +93,40 @@ def run(
         report("Writing", 0.0)
         result.save(output)
     print(json.dumps(result.summary(), indent=2) if as_json else f"{describe_run(result)}\nResults are in {output}")
+
+
+@app.command()
+def pc(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="CDMs or folders of them, conjunction.nc, or JSON.")
+    ],
+    method: Annotated[str, typer.Option(help=_METHODS)] = "auto",
+    hbr: Annotated[
+        float | None, typer.Option(metavar="METRES", help="Combined hard-body radius, over the file's.")
+    ] = None,
+    window: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Searched on each side of TCA. By default half the shorter period."),
+    ] = None,
+    max_correlation: Annotated[
+        float | None, typer.Option(metavar="RHO", help="Also bound Pc over all cross blocks up to this correlation.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Of Monte Carlo.")] = 0,
+    samples: Annotated[int | None, typer.Option(help="Its trials. By default, enough for an error of 0.7%.")] = None,
+    rare: Annotated[
+        bool | None, typer.Option("--rare/--plain", help="Aim its draws. By default, if Pc is small.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give Pc with and without cross terms for conjunctions in files.
+
+    Example: odxcorr pc messages/ --max-correlation 0.8
+    """
+    from odxcorr.cli.assessing import assess_paths
+    from odxcorr.studies.probability import make_request
+
+    if not assess_paths(files, make_request(method, seed, samples, rare, max_correlation), hbr, window, as_json):
+        raise typer.Exit(2)
 
 
 @app.command()

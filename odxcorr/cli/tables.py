@@ -1,13 +1,20 @@
 """Results as text that an analyst can read at a glance."""
 
-from collections.abc import Sequence
-from typing import Any
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from odxcorr.datasets.records import Record
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.errors import printable
-from odxcorr.studies.result import Result
+
+if TYPE_CHECKING:
+    from odxcorr.studies.result import Result
+
+SIDES = ("with_cross", "without_cross")
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -32,44 +39,114 @@ def figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
 
 
-def _pc(record: dict[str, Any], side: str) -> str:
-    pc = record[side]["pc"]
-    return "withheld" if pc is None else f"{pc:.2e}" + ("?" if record["warnings"] else "")
+def _chance(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2e}"
 
 
-def _sigmas(side: dict[str, Any]) -> str:
+def _pc(record: Record, side: str) -> str:
+    if record[side] is None:
+        return "-"
+    return (
+        "withheld" if record[side]["pc"] is None else _chance(record[side]["pc"]) + ("?" if record["warnings"] else "")
+    )
+
+
+def _method(record: Record) -> str:
+    return " / ".join(dict.fromkeys(record[side]["method"] or "-" for side in SIDES if record[side]))
+
+
+def _sigmas(side: Record) -> str:
     minor, aspect = side["sigma_minor_m"], side["aspect_ratio"]
     return "-" if minor is None or aspect is None else f"{figure(minor * aspect)} x {figure(minor)}"
 
 
-def _encounter(records: Sequence[dict[str, Any]]) -> str:
-    best = min(records, key=lambda record: record["span_s"])
-    title = f"{' and '.join(best['objects'])}: closest approach {best['tca'][:23]}Z"
-    facts = f"at {figure(best['relative_speed_m_s'])} m/s, hard-body radius {best['hbr_m']:g} m"
-    header = [
-        "span",
-        "Pc with\ncross terms",
-        "Pc\nwithout",
-        "miss\n(m)",
-        "corre-\nlation",
-        "sigmas with\n(m)",
-        "without\n(m)",
-    ]
+def _doubt(records: Sequence[Record]) -> str:
+    return "\n? See the warnings." if any(record["warnings"] for record in records) else ""
+
+
+def _title(record: Record) -> str:
+    when = f" {record['tca'][:23]}Z" if record["tca"] else ""
+    speed = f"at {figure(record['relative_speed_m_s'])} m/s, hard-body radius {record['hbr_m']:.4g} m"
+    return printable(f"{' and '.join(record['objects'])}: closest approach{when} {speed}")
+
+
+def _encounter(records: Sequence[Record]) -> str:
+    header = ["span", "Pc with\ncross terms", "Pc\nwithout", "method", "miss\n(m)", "corre-\nlation"]
+    header += ["sigmas with\n(m)", "without\n(m)"]
     rows = [
         [
             duration(record["span_s"]),
-            *(_pc(record, side) for side in ("with_cross", "without_cross")),
+            *(_pc(record, side) for side in SIDES),
+            _method(record),
             figure(record["miss_m"]),
             f"{record['correlation']:.3f}",
-            *(_sigmas(record[side]) for side in ("with_cross", "without_cross")),
+            *(_sigmas(record[side]) for side in SIDES),
         ]
         for record in records
     ]
-    doubt = "\n? See the warnings." if any(record["warnings"] for record in records) else ""
-    return f"{printable(title)} {facts}\n\n{table(header, rows)}{doubt}\n"
+    best = min(records, key=lambda record: record["span_s"])
+    text = f"{_title(best)}\n\n{table(header, rows)}{_doubt(records)}\n"
+    if quantiles := best["with_cross"].get("pc_quantiles"):
+        rows = [[duration(r["span_s"]), *map(_chance, r["with_cross"]["pc_quantiles"].values())] for r in records]
+        header = ["span", *(f"{float(q):.0%}" for q in quantiles)]
+        text += (
+            f"\nThat is Pc at the nominal miss. With cross terms, real estimates would give:\n\n{table(header, rows)}\n"
+        )
+    return text
 
 
-def _orbits(result: Result) -> str:
+def describe_record(record: Record) -> str:
+    """Describe one encounter in full."""
+    sides = {side.replace("_", " ") + " terms": record[side] for side in SIDES if record[side]}
+    lines: dict[str, Callable[[Record], str]] = {
+        "Pc": lambda side: "withheld" if side["pc"] is None else f"{side['pc']:.4e}",
+        "method": lambda side: side["method"] or "-",
+        "95% interval": lambda side: " to ".join(map(_chance, side["interval"] or [None])),
+        "bound at one instant": lambda side: _chance(side["instant_bound"]),
+        "2D holds": lambda side: "yes" if side["valid_2d"] else "no",
+        "sigmas in the plane (m)": _sigmas,
+        "greatest 2D Pc over scale": lambda side: _chance(side["pc_max"]) + " (diluted)" * side["diluted"],
+    }
+    rows = [[name, *map(show, sides.values())] for name, show in lines.items()]
+    notes = [f"Miss {figure(record['miss_m'])} m. The radius: {record['hbr_source']}."]
+    crossed = record["with_cross"]
+    notes.append(f"Correlation {record['correlation']:.3f}." if crossed else "The file gives no cross terms.")
+    notes += [
+        f"{name.capitalize()}: {side['reason']}."
+        for name, side in sides.items()
+        if side["reason"] and not side["valid_2d"]
+    ]
+    if record["pc_bounds"]:
+        notes.append(
+            f"Over the allowed cross blocks, 2D Pc lies between {' and '.join(map(_chance, record['pc_bounds']))}."
+        )
+    shown = table(["", *sides], [row for row in rows if set(row[1:]) != {"-"}])
+    return "\n".join([_title(record), "", shown, "", *map(printable, notes)]) + _doubt([record])
+
+
+def describe_records(records: Sequence[Record]) -> str:
+    """Describe encounters from files, one on each line."""
+    sources = list(dict.fromkeys(re.sub(r" \(.*?\)", "", record["hbr_source"]) for record in records))
+    header = ["file", "Pc with\ncross terms", "Pc\nwithout", "method", "2D\nholds", "miss\n(m)", "radius\n(m)"]
+    rows = [
+        [
+            Path(record["file"]).name
+            + ("" if record["span_s"] is None else f" {'-'.join(record['objects'])} {duration(record['span_s'])}"),
+            *(_pc(record, side) for side in SIDES),
+            _method(record),
+            "yes" if all(record[side]["valid_2d"] for side in SIDES if record[side]) else "no",
+            figure(record["miss_m"]),
+            f"{record['hbr_m']:.3g} [{1 + sources.index(re.sub(r' [(].*?[)]', '', record['hbr_source']))}]",
+            *map(_chance, record["pc_bounds"] or [None, None]),
+        ]
+        for record in records
+    ]
+    header += ["least\n2D Pc", "greatest\n2D Pc"] * any(record["pc_bounds"] for record in records)
+    notes = [f"[{number}] {printable(source)}" for number, source in enumerate(sources, 1)]
+    return "\n".join([table(header, [row[: len(header)] for row in rows]), *notes]) + _doubt(records)
+
+
+def _orbits(result: "Result") -> str:
     last, rows = result.estimate.isel(time=-1), []
     for i, name in enumerate(last.body.values):
         own = slice(6 * i, 6 * i + 3)
@@ -81,7 +158,7 @@ def _orbits(result: Result) -> str:
     return f"{title}\n\n{table(['object', 'radial', 'transverse', 'normal'], rows)}\n"
 
 
-def describe_run(result: Result) -> str:
+def describe_run(result: "Result") -> str:
     summary = result.summary()
     records = summary["conjunctions"]
     spans = result.conjunction.sizes["span"]

@@ -1,6 +1,7 @@
 """A batch of encounters, and the geometry that every probability method starts from."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,9 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from odxcorr.arrays import Bools, Floats, Ints, gram
-from odxcorr.earth.constants import EARTH_MU
+from odxcorr.dynamics import kepler
+from odxcorr.dynamics.equinoctial import Pair, make_pair
+from odxcorr.earth.constants import EARTH_MU, EARTH_RADIUS
 from odxcorr.kernel import kernel
-from odxcorr.vectors import cross, dot, minus, norm, plus, take, unit
+from odxcorr.vectors import cross, dot, minus, norm, take, unit
+
+_STILL = 1e-10  # m/s: a relative speed that is rounding alone
 
 
 class Plane(NamedTuple):
@@ -38,17 +43,38 @@ class Encounters:
     states: Floats  # (b, 2, 6)
     root: Floats  # (b, 12, k)
     radius: Floats  # (b,), of both hard bodies together
+    window: Floats  # (b,): seconds searched on each side; NaN for the default, half the shorter period
     mu: float = EARTH_MU
 
     def __len__(self) -> int:
         return len(self.states)
 
     def select(self, rows: Bools | Ints | slice) -> "Encounters":
-        return replace(self, states=self.states[rows], root=self.root[rows], radius=self.radius[rows])
+        return Encounters(self.states[rows], self.root[rows], self.radius[rows], self.window[rows], self.mu)
 
     def without_cross(self) -> "Encounters":
         """Return the same encounters with each object's own covariance and no cross block."""
         return replace(self, root=independent(self.root))
+
+    def cases(self) -> Iterator[tuple[Pair, float, float]]:
+        """Yield each case's orbits in elements, its radius and its window."""
+        windows = np.where(np.isnan(self.window), self.periods.min(axis=1) / 2, self.window)
+        for states, root, radius, window in zip(self.states, self.root, self.radius, windows, strict=True):
+            yield make_pair(states, root, self.mu), max(float(radius), 1e-9), float(window)
+
+    @cached_property
+    def periods(self) -> Floats:
+        return kepler.period(self.states, self.mu)
+
+    @property
+    def eccentricity(self) -> Floats:
+        return kepler.eccentricity(self.states, self.mu)
+
+    @cached_property
+    def in_orbit(self) -> Bools:
+        """Whether both states are ellipses outside the Earth, as the methods that follow the orbits need."""
+        outside = np.linalg.norm(self.states[..., :3], axis=-1) > 0.9 * EARTH_RADIUS
+        return np.logical_and.reduce(outside & (self.eccentricity < 0.99), axis=1)
 
     @property
     def relative_state(self) -> Floats:
@@ -92,25 +118,33 @@ def canonical_correlation(root: Floats) -> Floats:
 
 
 @kernel
+def principal_plane(root: Floats, x: float, y: float) -> tuple[float, float, float, float]:
+    """Return the fields of `Plane`, for a root (2, k) and a miss in any axes of the plane."""
+    xx = xy = yy = minor = 0.0
+    for j in range(root.shape[1]):
+        xx, xy, yy = xx + root[0, j] ** 2, xy + root[0, j] * root[1, j], yy + root[1, j] ** 2
+    angle = math.atan2(2 * xy, xx - yy) / 2
+    cos, sin = math.cos(angle), math.sin(angle)
+    for j in range(root.shape[1]):  # from the root: the 2x2 covariance may have lost its smaller eigenvalue
+        minor += (cos * root[1, j] - sin * root[0, j]) ** 2
+    major = xx + yy - minor
+    return math.sqrt(minor if major < minor else major), math.sqrt(minor), cos * x + sin * y, cos * y - sin * x
+
+
+@kernel
 def _project(states: Floats, root: Floats) -> Floats:
-    plane, flat = np.empty((4, len(states))), np.empty((2, root.shape[2]))
+    plane, flat = np.full((4, len(states)), np.nan), np.empty((2, root.shape[2]))
     for b in range(len(states)):
         miss = minus(take(states[b, 1], 0), take(states[b, 0], 0))
-        along = unit(minus(take(states[b, 1], 3), take(states[b, 0], 3)))
+        velocity = minus(take(states[b, 1], 3), take(states[b, 0], 3))
+        if norm(velocity) <= _STILL:
+            continue
+        along = unit(velocity)
         x = cross(along, (1.0, 0.0, 0.0))
         x = unit(x if norm(x) > 0.5 else cross(along, (0.0, 1.0, 0.0)))
         y = cross(along, x)
-        xx = xy = yy = 0.0
         for j in range(root.shape[2]):
             column = root[b, 6, j] - root[b, 0, j], root[b, 7, j] - root[b, 1, j], root[b, 8, j] - root[b, 2, j]
-            u, v = dot(column, x), dot(column, y)
-            flat[0, j], flat[1, j] = u, v
-            xx, xy, yy = xx + u * u, xy + u * v, yy + v * v
-        angle = math.atan2(2 * xy, xx - yy) / 2
-        cos, sin, minor = math.cos(angle), math.sin(angle), 0.0
-        for j in range(root.shape[2]):  # from the root: the 2x2 covariance may have lost its smaller eigenvalue
-            minor += (cos * flat[1, j] - sin * flat[0, j]) ** 2
-        plane[0, b], plane[1, b] = math.sqrt(max(xx + yy - minor, minor)), math.sqrt(minor)
-        miss = plus(miss, -dot(miss, along), along)
-        plane[2, b], plane[3, b] = cos * dot(miss, x) + sin * dot(miss, y), cos * dot(miss, y) - sin * dot(miss, x)
+            flat[0, j], flat[1, j] = dot(column, x), dot(column, y)
+        plane[0, b], plane[1, b], plane[2, b], plane[3, b] = principal_plane(flat, dot(miss, x), dot(miss, y))
     return plane

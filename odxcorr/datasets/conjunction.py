@@ -1,113 +1,174 @@
-"""The conjunction dataset, and the records that describe its encounters in JSON."""
+"""The conjunction dataset."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from odxcorr.arrays import gram, triangular
+from odxcorr.arrays import Bools, Floats, gram, triangular
+from odxcorr.conjunction import extremes
 from odxcorr.conjunction.encounter import Encounters, canonical_correlation
-from odxcorr.conjunction.methods import exact2d
+from odxcorr.conjunction.methods.base import Options
+from odxcorr.conjunction.methods.catalogue import Evaluation
 from odxcorr.datasets import layout as names
 from odxcorr.datasets.layout import measure
 from odxcorr.earth.time import Times
 
-Record = dict[str, Any]
+_SIDE = {  # what there is both with and without cross terms: its attributes and further dimensions
+    "pc": (measure("1", "collision probability"),),
+    "method": ({"long_name": "the method that gave pc"},),
+    "valid_2d": ({"long_name": "whether the 2D formula holds"},),
+    "reason": ({"long_name": "why the 2D formula holds or fails"},),
+    "interval": (measure("1", "Monte Carlo's 95% interval"), "end"),
+    "instant_bound": (measure("1", "bound on the probability of overlap at one instant, beside Phillips's measures"),),
+    "pc_max": (measure("1", "greatest 2D probability over the scale of the covariance"),),
+    "scale_at_max": (measure("1", "factor on the sigmas that gives pc_max"),),
+    "diluted": ({"long_name": "whether a smaller covariance would raise the probability"},),
+    "sigma_minor": (measure("m", "smaller sigma in the encounter plane"),),
+    "aspect_ratio": (measure("1", "larger sigma over smaller"),),
+    "h": (measure("1", "hard-body radius over the smaller sigma"),),
+    "m": (measure("1", "miss distance over the smaller sigma"),),
+    "theta": (measure("rad", "angle from the miss vector to the major axis"),),
+    "ellipsoid": (measure("m", "relative position sigmas"), "principal"),
+    "relative_covariance": (measure("m2", "of the relative position"), "xyz", "xyz_2"),
+}
+_AXES = {
+    "principal": ["largest", "middle", "smallest"],
+    "xyz": list("xyz"),
+    "xyz_2": list("xyz"),
+    "end": ["low", "high"],
+}
+_UNDERFLOW = "Pc is below 1e-300, the smallest number that can be held."
+_NEAR_TCA = 1.0  # s; states further than this from closest approach are not just rounded
 
 
-def conjunction_dataset(
-    encounters: Encounters,
-    pairs: Sequence[Sequence[str]],
-    spans: Sequence[float],
-    data_end: Times,
-    tca: Times,
-    warnings: Sequence[Sequence[str]],
-    trusted: Sequence[bool],
-) -> xr.Dataset:
-    """Lay out encounters that come event by event, and within each span by span; the later arguments come alike."""
-    shape = len(pairs), len(spans)
+@dataclass(frozen=True)
+class Labels:
+    """Of encounters that come event by event, and within each event span by span."""
 
-    def each(values: Any, attrs: dict[str, str], *dims: str) -> tuple[tuple[str, ...], Any, dict[str, str]]:
+    pairs: Sequence[Sequence[str]]  # for each event
+    spans: Sequence[float]
+    epoch: Times  # of each encounter's states
+    data_end: Times
+    warnings: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str = "auto"
+    options: Options = field(default_factory=Options)
+    max_correlation: float | None = None
+    quantiles: bool = False
+
+
+def conjunction_dataset(encounters: Encounters, labels: Labels, request: Request, wanted: Bools) -> xr.Dataset:
+    """Assess the encounters and lay them out. Where `wanted` (b, cross) is false, no probability is given."""
+    shape, warnings = (len(labels.pairs), len(labels.spans)), [list(lines) for lines in labels.warnings]
+
+    def each(values: Any, attrs: Any, *dims: Any) -> tuple[tuple[str, ...], Any, dict[str, str]]:
         return ("event", "span", *dims), np.reshape(values, (*shape, *np.shape(values)[1:])), attrs
 
-    def both(values: Sequence[Any], attrs: dict[str, str], *dims: str) -> tuple[tuple[str, ...], Any, dict[str, str]]:
-        return each(np.stack(values, axis=1), attrs, "cross", *dims)
+    def given(values: Floats, rows: Bools) -> Floats:
+        return np.where(rows.reshape(*rows.shape, *[1] * (values.ndim - rows.ndim)), values, np.nan)
 
-    sides = encounters, encounters.without_cross()
-    planes, relative = [side.plane for side in sides], encounters.relative_state
-    with np.errstate(divide="ignore", invalid="ignore"):
-        aspect, h, m = zip(
-            *(np.array([p.sigma_major, encounters.radius, p.miss]) / p.sigma_minor for p in planes), strict=True
-        )
-    pc = [np.where(trusted, exact2d.probability(side), np.nan) for side in sides]
+    sides = [_side(batch, request, wanted[:, c]) for c, batch in enumerate((encounters, encounters.without_cross()))]
+    for k, lines in enumerate(warnings):
+        lines += _merge(sides[0]["warnings"][k], sides[1]["warnings"][k], bool(wanted[k].all()))
+    tca, miss = _closest(encounters, labels.epoch, warnings)
     variables = {
-        "hbr": ("event", encounters.radius[:: len(spans)], measure("m", "combined hard-body radius")),
-        "data_end": each(data_end, {"long_name": "time of the last measurement"}),
+        "hbr": ("event", encounters.radius[:: shape[1]], measure("m", "combined hard-body radius")),
+        "data_end": each(labels.data_end, {"long_name": "time of the last measurement"}),
         "tca": each(tca, {"long_name": "time of closest approach"}),
-        "miss": each(np.linalg.norm(relative[:, :3], axis=1), measure("m", "miss distance")),
-        "relative_speed": each(np.linalg.norm(relative[:, 3:], axis=1), measure("m/s", "relative speed")),
+        "miss": each(miss, measure("m", "miss distance")),
+        "relative_speed": each(
+            np.linalg.norm(encounters.relative_state[:, 3:], axis=1), measure("m/s", "relative speed")
+        ),
         "correlation": each(canonical_correlation(encounters.root), measure("1", "canonical correlation")),
         "state": each(encounters.states.reshape(-1, 12), names.IN_UNIT, "element"),
         "covariance": each(gram(encounters.root), names.IN_UNIT_PRODUCT, "element", "element_2"),
         "covariance_root": each(triangular(encounters.root), names.ROOT, "element", "column"),
         "warnings": each(names.text(["\n".join(lines) for lines in warnings]), {"comment": "one on each line"}),
-        "pc": both(pc, measure("1", "collision probability")),
-        "method": both([names.text(["exact2d"] * len(encounters))] * 2, {}),
-        "valid_2d": both([exact2d.is_short(side) for side in sides], {"long_name": "whether the 2D formula holds"}),
-        "sigma_minor": both([p.sigma_minor for p in planes], measure("m", "smaller sigma in the encounter plane")),
-        "aspect_ratio": both(aspect, measure("1", "larger sigma over smaller")),
-        "h": both(h, measure("1", "hard-body radius over the smaller sigma")),
-        "m": both(m, measure("1", "miss distance over the smaller sigma")),
-        "theta": both([p.theta for p in planes], measure("rad", "angle from the miss vector to the major axis")),
-        "ellipsoid": both([side.ellipsoid for side in sides], measure("m", "relative position sigmas"), "principal"),
-        "relative_covariance": both(
-            [side.relative_covariance for side in sides], measure("m2", "of the relative position"), "xyz", "xyz_2"
+        "input_warnings": each(
+            names.text(["\n".join(w) for w in labels.warnings]), {"comment": "those that no method cures"}
+        ),
+        "pc_max_if_unknown": each(
+            given(extremes.with_one_unknown(encounters), wanted[:, 1]),
+            measure("1", "greatest 2D probability if this object's covariance is unknown"),
+            "unknown",
         ),
     }
-    coords = names.event_coords(pairs) | names.span_coords(spans) | names.element_coords() | {"column": np.arange(12)}
-    axes = {"principal": ["largest", "middle", "smallest"], "xyz": list("xyz"), "xyz_2": list("xyz")}
-    return names.dataset(variables, coords | {dim: names.text(labels) for dim, labels in axes.items()})
+    for name, (attrs, *dims) in _SIDE.items():
+        variables[name] = each(np.stack([side[name] for side in sides], axis=1), attrs, "cross", *dims)
+    coords = names.event_coords(labels.pairs) | names.span_coords(labels.spans) | names.element_coords()
+    coords |= {"column": np.arange(12), "unknown": [1, 2], **{dim: names.text(axis) for dim, axis in _AXES.items()}}
+    if request.max_correlation is not None:
+        attrs = measure("1", "least and greatest 2D probability over all cross blocks up to max_correlation")
+        bounds = given(extremes.over_correlation(encounters, request.max_correlation), wanted[:, 1])
+        variables["pc_bounds"] = each(bounds, attrs | {"max_correlation": request.max_correlation}, "end")
+    if request.quantiles:
+        attrs, coords["quantile"] = (
+            measure("1", "2D probability over the scatter of real estimates"),
+            list(extremes.QUANTILES),
+        )
+        variables["pc_quantile"] = each(given(extremes.over_estimates(encounters), wanted), attrs, "cross", "quantile")
+    return names.dataset(variables, coords).assign_attrs(mu=encounters.mu)
 
 
-def _number(value: Any) -> float | None:
-    return float(value) if math.isfinite(value) else None
+def _side(encounters: Encounters, request: Request, wanted: Bools) -> dict[str, Any]:
+    evaluation = Evaluation(encounters.select(wanted), request.method, request.options)
+    outcome, verdicts, plane = evaluation.outcome, evaluation.verdicts, encounters.plane
 
+    def spread(values: Any, blank: Any) -> Any:
+        full = [blank] * len(encounters)
+        for row, value in zip(np.flatnonzero(wanted), [] if values is None else values, strict=False):
+            full[row] = value
+        return full
 
-def _time(value: Any) -> str | None:
-    return None if np.isnat(value) else f"{np.datetime_as_string(value + np.timedelta64(500, 'ns'), unit='us')}Z"
-
-
-def records(conjunction: xr.Dataset) -> list[Record]:
-    """Return one record for each event and span. What is not a finite number becomes None."""
-    data = {str(name): variable.values for name, variable in conjunction.variables.items()}
-    found = []
-    for e, s in np.ndindex(*data["miss"].shape):
-        record = {
-            "objects": [str(data["object_1"][e]), str(data["object_2"][e])],
-            "span_s": _number(data["span"][s]),
-            "tca": _time(data["tca"][e, s]),
-            "miss_m": _number(data["miss"][e, s]),
-            "relative_speed_m_s": _number(data["relative_speed"][e, s]),
-            "hbr_m": _number(data["hbr"][e]),
-            "correlation": _number(data["correlation"][e, s]),
-            "warnings": str(data["warnings"][e, s]).splitlines(),
-        }
-        found.append(record | {f"{side}_cross": _side(data, (e, s, c)) for c, side in enumerate(names.CROSS)})
-    return found
-
-
-def _side(data: dict[str, Any], at: tuple[int, int, int]) -> Record:
+    warnings = [evaluation.all_warnings(k) for k in range(len(verdicts))]
+    greatest, factor = np.where(wanted, extremes.over_scale(encounters), np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        aspect, h, m = np.array([plane.sigma_major, encounters.radius, plane.miss]) / plane.sigma_minor
     return {
-        "pc": _number(data["pc"][at]),
-        "method": str(data["method"][at]),
-        "valid_2d": bool(data["valid_2d"][at]),
-        "interval": None,
-        "sigma_minor_m": _number(data["sigma_minor"][at]),
-        "aspect_ratio": _number(data["aspect_ratio"][at]),
-        "h": _number(data["h"][at]),
-        "m": _number(data["m"][at]),
-        "theta_deg": _number(np.degrees(data["theta"][at])),
-        "ellipsoid_m": [_number(axis) for axis in data["ellipsoid"][at]],
+        "pc": np.array(spread(outcome.pc, np.nan), float),
+        "method": names.text(spread(evaluation.methods, "")),
+        "valid_2d": np.array(spread([verdict.valid_2d for verdict in verdicts], False), bool),
+        "reason": names.text(spread([verdict.reason for verdict in verdicts], "")),
+        "interval": np.reshape(spread(outcome.interval, (np.nan, np.nan)), (-1, 2)),
+        "instant_bound": np.array(spread(outcome.instant_bound, np.nan), float),
+        "warnings": spread(
+            [lines or [_UNDERFLOW] * bool(pc == 0) for lines, pc in zip(warnings, outcome.pc, strict=True)], []
+        ),
+        "pc_max": greatest,
+        "scale_at_max": factor,
+        "diluted": factor < 1,
+        "sigma_minor": plane.sigma_minor,
+        "aspect_ratio": aspect,
+        "h": h,
+        "m": m,
+        "theta": plane.theta,
+        "ellipsoid": encounters.ellipsoid,
+        "relative_covariance": encounters.relative_covariance,
     }
+
+
+def _merge(with_cross: list[str], without: list[str], both: bool) -> list[str]:
+    """Return the two sides' warnings, saying which side each concerns unless it concerns both."""
+    lines = [line if line in without else f"With cross terms: {line}" for line in with_cross]
+    return lines + [f"Without cross terms: {line}" if both else line for line in without if line not in with_cross]
+
+
+def _closest(encounters: Encounters, epoch: Times, warnings: list[list[str]]) -> tuple[Times, Floats]:
+    """Return the time and distance of closest approach. A message's time is rounded, by metres of motion."""
+    position, velocity = np.split(encounters.relative_state, 2, axis=1)
+    distance, plane = np.linalg.norm(position, axis=1), encounters.plane
+    delay = -np.sum(position * velocity, axis=1) / np.maximum(np.sum(velocity**2, axis=1), 1e-300)
+    near = (np.abs(delay) < _NEAR_TCA) & ~np.isnan(plane.miss)
+    for k in np.flatnonzero(~near & (plane.miss < 0.99 * distance)):
+        warnings[k].append(
+            f"The states are not at closest approach: in a straight line that is {delay[k]:+.3g} s away."
+        )
+    return epoch + np.rint(np.where(near, delay, 0) * 1e9).astype("timedelta64[ns]"), np.where(
+        near, plane.miss, distance
+    )

@@ -16,6 +16,14 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     path.write_bytes(dataset.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
+def is_netcdf(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return path.is_file() and file.read(4) == b"\x89HDF"
+    except (OSError, ValueError):
+        return False
+
+
 def read_dataset(path: Path) -> xr.Dataset:
     """Load a dataset that odxcorr wrote."""
     if not path.is_file():

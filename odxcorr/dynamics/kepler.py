@@ -27,18 +27,26 @@ def true_anomaly(mean_anomaly: float, e: float) -> float:
     return math.atan2(math.sqrt(1 - e * e) * math.sin(eccentric), math.cos(eccentric) - e)
 
 
+def eccentricity(states: Floats, mu: float) -> Floats:
+    """Return the eccentricities (...) of states (..., 6); NaN at the Earth's centre."""
+    position, velocity = states[..., :3], states[..., 3:]
+    with np.errstate(invalid="ignore"):
+        outward = position / np.linalg.norm(position, axis=-1, keepdims=True)
+    return np.linalg.norm(np.cross(velocity, np.cross(position, velocity)) / mu - outward, axis=-1)
+
+
 def apsides(state: Floats, mu: float) -> tuple[float, float]:
     """Return the osculating perigee and apogee radii; the apogee of an open orbit is infinite."""
     momentum = np.cross(state[:3], state[3:])
-    e = float(np.linalg.norm(np.cross(state[3:], momentum) / mu - state[:3] / np.linalg.norm(state[:3])))
+    e = float(eccentricity(state, mu))
     p = float(momentum @ momentum) / mu
     return p / (1 + e), p / (1 - e) if e < 1 else math.inf
 
 
 def period(states: Floats, mu: float) -> Floats:
     """Return the Keplerian periods (...) of states (..., 6); that of an open orbit is infinite."""
-    inverse_axis = 2 / np.linalg.norm(states[..., :3], axis=-1) - np.sum(states[..., 3:] ** 2, axis=-1) / mu
     with np.errstate(divide="ignore"):
+        inverse_axis = 2 / np.linalg.norm(states[..., :3], axis=-1) - np.sum(states[..., 3:] ** 2, axis=-1) / mu
         return 2 * np.pi / np.sqrt(mu * np.maximum(inverse_axis, 0) ** 3)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictInt, create_model
 
 from odxcorr import limits
+from odxcorr.conjunction.methods.catalogue import NAMES
 from odxcorr.scenario import quantities as q
 from odxcorr.tracking.measurements.base import MeasurementType
 from odxcorr.tracking.measurements.catalogue import CROSSLINK, GROUND
@@ -174,7 +175,7 @@ class Conjunction(Table):
     spans: Annotated[list[q.Span], _LISTED] = key(
         "A span uses the measurements tagged at or before `near` minus the span.", [0.0], min_length=1, max_length=1000
     )
-    method: Annotated[Literal["auto", "exact2d"], _LOWER] = key("How Pc is computed.", "auto")
+    method: Annotated[Literal[NAMES], _LOWER] = key(f"How Pc is computed: {', '.join(NAMES)}.", "auto")  # type: ignore[valid-type]
     threshold: q.Number = key("The Pc at which you would act.", 1e-4, gt=0, lt=1)
     max_miss: q.Size = key("Pairs that stay further apart than this many metres do not meet.", 100e3)
 

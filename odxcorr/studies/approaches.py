@@ -105,5 +105,7 @@ def estimate_encounters(
         for e, event in enumerate(events):
             states[e, s], roots[e, s] = joint[e, pair_rows(event.pair)], triangular(root[e, pair_rows(event.pair)])
     radius = np.repeat([sum(plan.system.objects[i].radius for i in event.pair) for event in events], len(snapshots))
-    encounters = Encounters(states.reshape(-1, 2, 6), roots.reshape(-1, 12, 12), radius, motion.env.gravity.mu)
+    encounters = Encounters(
+        states.reshape(-1, 2, 6), roots.reshape(-1, 12, 12), radius, np.full(radius.size, np.nan), motion.env.gravity.mu
+    )
     return encounters, times.ravel(), [lines for row in warnings for lines in row]

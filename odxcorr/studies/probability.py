@@ -1,30 +1,234 @@
 """Collision probability for states and a covariance from anywhere."""
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from odxcorr.arrays import Floats, matrix_root
-from odxcorr.conjunction.encounter import Encounters
-from odxcorr.conjunction.methods import exact2d
-from odxcorr.errors import InputError
+from odxcorr import limits
+from odxcorr.arrays import Floats
+from odxcorr.conjunction.covariance import joint_roots
+from odxcorr.conjunction.disc import disc_probability
+from odxcorr.conjunction.encounter import Encounters, Plane
+from odxcorr.conjunction.methods import chan, phillips
+from odxcorr.conjunction.methods.base import Options, refuse
+from odxcorr.conjunction.methods.catalogue import Evaluation, check_method
+from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
+from odxcorr.earth.time import as_instants, to_utc
+from odxcorr.errors import InputError, OdxcorrWarning, excerpt
+from odxcorr.kernel import serial_blas
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-@dataclass(frozen=True)
 class Probability:
-    pc: Floats
+    """What `collision_probability` returns. Each attribute has the batch's shape, and is a scalar for one case."""
+
+    def __init__(self, evaluation: Evaluation, shape: tuple[int, ...], notes: list[str]) -> None:
+        self._evaluation, self._shape = evaluation, shape
+        self.pc: Any = self._shaped(evaluation.outcome.pc)
+        self.warnings = notes
+
+    def _shaped(self, values: Any) -> Any:
+        array = np.reshape(values, self._shape + np.shape(values)[1:])
+        return array if array.ndim else array.item()
+
+    @property
+    def method(self) -> Any:
+        """The method that gave `pc`: with "auto", the one that it chose."""
+        return self._shaped(self._evaluation.methods)
+
+    @property
+    def valid_2d(self) -> Any:
+        """Whether the 2D formula holds. Unless the method was "auto", asking costs what "auto" costs."""
+        return self._shaped([verdict.valid_2d for verdict in self._evaluation.verdicts])
+
+    @property
+    def reason(self) -> Any:
+        """Why the 2D formula holds or fails."""
+        return self._shaped([verdict.reason for verdict in self._evaluation.verdicts])
+
+    @property
+    def interval(self) -> Any:
+        """Monte Carlo's 95% interval (..., 2); None if no case used it, and NaN for those that did not."""
+        interval = self._evaluation.outcome.interval
+        return None if interval is None or np.isnan(interval).all() else self._shaped(interval)
+
+    @property
+    def instant_bound(self) -> Any:
+        """Beside Phillips's measures, a valid bound on the probability of overlap at any one instant; else None."""
+        bound = self._evaluation.outcome.instant_bound
+        return None if bound is None else self._shaped(bound)
+
+    def __repr__(self) -> str:
+        shown = np.array2string(np.asarray(self.pc), precision=4, threshold=8)
+        return f"<Probability {shown} by {', '.join(sorted(set(self._evaluation.methods)))}, {len(self.warnings)} warnings>"
+
+
+def _array(name: str, values: Any) -> Floats:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be plain numbers in SI units, not {excerpt(values)}.") from None
+
+
+def make_request(method: str, seed: int, samples: int | None, rare: bool | None, most: float | None = None) -> Request:
+    if seed < 0 or (samples is not None and not 0 < samples <= limits.SAMPLES):
+        raise InputError(f"the seed must be zero or more, and the samples between 1 and {limits.SAMPLES:.0e}.")
+    if most is not None and not 0 <= most <= 1:
+        raise InputError(f"the greatest correlation must be between 0 and 1, not {most}.")
+    return Request(check_method(method), Options(int(seed), int(samples) if samples else None, rare), most)
+
+
+def make_encounters(
+    states: ArrayLike, covariance: ArrayLike, radius: ArrayLike, window: ArrayLike | None
+) -> tuple[Encounters, tuple[int, ...], dict[int, list[str]]]:
+    """Check and broadcast a user's arrays. Return the flat batch, its shape, and the warnings by case."""
+    pairs, joint, size = _array("states", states), _array("covariance", covariance), _array("radius", radius)
+    reach = _array("window", np.nan if window is None else window)
+    try:
+        if pairs.shape[-2:] != (2, 6) or joint.shape[-2:] != (12, 12):
+            raise ValueError
+        shape = np.broadcast_shapes(pairs.shape[:-2], joint.shape[:-2], size.shape, reach.shape)
+    except ValueError:
+        given = f"{pairs.shape}, {joint.shape} and {size.shape}"
+        raise InputError(
+            f"need states (..., 2, 6), a covariance (..., 12, 12) and a radius (...), not {given}."
+        ) from None
+
+    def flat(array: Floats, *tail: int) -> Floats:
+        whole = array if array.shape == shape + tail else np.broadcast_to(array, shape + tail).copy()
+        return np.require(whole.reshape(-1, *tail), float, ["C", "W"])
+
+    pairs, size, reach = flat(pairs, 2, 6), flat(size), flat(reach)
+    if not np.abs(pairs).max(initial=0) < 1e15:
+        refuse(~np.all(np.abs(pairs) < 1e15, axis=(1, 2)), "the states hold NaN or infinity.")
+    refuse(~((size > 0) & (size < 1e7)), "the hard-body radius must be a positive number of metres.")
+    root, notes = joint_roots(flat(joint, 12, 12))
+    encounters = Encounters(pairs, root, size, reach)
+    if window is not None:
+        longest = limits.WINDOW_ORBITS * encounters.periods.min(axis=1)
+        refuse(
+            ~((reach > 0) & (reach <= longest)),
+            f"the window must be positive, and at most {limits.WINDOW_ORBITS} orbits.",
+        )
+    return encounters, shape, notes
+
+
+def announce(notes: Mapping[int, Sequence[str]], count: int) -> list[str]:
+    """Return the warnings of a batch as lines, and raise the first few as `OdxcorrWarning`."""
+    lines = [f"case {k}: {line}" if count > 1 else line for k in sorted(notes) for line in notes[k]]
+    for line in lines[:5] + [f"... and {len(lines) - 5} more warnings."] * (len(lines) > 5):
+        warnings.warn(line, OdxcorrWarning, stacklevel=3)
+    return lines
 
 
 def collision_probability(
-    states: ArrayLike, covariance: ArrayLike, radius: ArrayLike, method: str = "auto", window: ArrayLike | None = None
+    states: ArrayLike,
+    covariance: ArrayLike,
+    radius: ArrayLike,
+    method: str = "auto",
+    window: ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    samples: int | None = None,
+    rare: bool | None = None,
 ) -> Probability:
-    """Return Pc for inertial `states` (..., 2, 6), their joint `covariance` (..., 12, 12) and a combined radius."""
-    pairs, joint = np.asarray(states, float), np.asarray(covariance, float)
-    if pairs.shape[-2:] != (2, 6) or joint.shape[-2:] != (12, 12) or method not in ("auto", "exact2d"):
-        raise InputError("need states (..., 2, 6), a covariance (..., 12, 12), and the method auto or exact2d.")
-    shape = np.broadcast_shapes(pairs.shape[:-2], joint.shape[:-2], np.shape(radius))
-    root = np.broadcast_to(matrix_root(joint)[0], (*shape, 12, 12)).reshape(-1, 12, 12)
-    pairs = np.broadcast_to(pairs, (*shape, 2, 6)).reshape(-1, 2, 6)
-    encounters = Encounters(pairs.copy(), root.copy(), np.broadcast_to(radius, shape).astype(float).ravel())
-    return Probability(exact2d.probability(encounters).reshape(shape)[()])
+    """Return Pc for inertial `states` (..., 2, 6) at closest approach and their joint `covariance` (..., 12, 12).
+
+    Units are m and m/s. `radius` is that of both hard bodies together, and `window` the seconds searched on each side,
+    by default half the shorter period. The leading dimensions broadcast. The last three arguments are Monte Carlo's:
+    by default it runs to a standard error of 0.7%, and aims its draws (`rare`) if Pc is below 0.05.
+    """
+    request = make_request(method, seed, samples, rare)
+    encounters, shape, notes = make_encounters(states, covariance, radius, window)
+    evaluation = Evaluation(encounters, request.method, request.options)
+    with serial_blas():
+        for k, lines in evaluation.outcome.warnings.items():
+            notes.setdefault(k, []).extend(lines)
+    return Probability(evaluation, shape, announce(notes, len(encounters)))
+
+
+def assess(
+    states: ArrayLike,
+    covariance: ArrayLike,
+    radius: ArrayLike,
+    method: str = "auto",
+    window: ArrayLike | None = None,
+    *,
+    objects: Sequence[str] = ("1", "2"),
+    tca: Any = None,
+    max_correlation: float | None = None,
+    seed: int = 0,
+    samples: int | None = None,
+    rare: bool | None = None,
+) -> "xr.Dataset":
+    """Return the conjunction dataset, with and without cross terms, for a joint covariance from any filter.
+
+    The arguments are those of `collision_probability`; a batch becomes the dimension `event`, and the one `span` is
+    NaN. `max_correlation` adds `pc_bounds`, over all cross blocks up to that canonical correlation.
+    """
+    request = make_request(method, seed, samples, rare, max_correlation)
+    encounters, _, notes = make_encounters(states, covariance, radius, window)
+    count = len(encounters)
+    never = np.full(count, "NaT", "datetime64[ns]")
+    epoch = never if tca is None else to_utc(as_instants(tca))
+    if len(objects) != 2 or epoch.size not in (1, count):
+        raise InputError("need two names in `objects`, and one `tca` or one for each case.")
+    labels = Labels(
+        [objects] * count, [np.nan], np.broadcast_to(epoch, count), never, [notes.get(k, []) for k in range(count)]
+    )
+    with serial_blas():
+        dataset = conjunction_dataset(encounters, labels, request, np.ones((count, 2), bool))
+    announce(dict(enumerate(str(text).splitlines() for text in dataset.warnings.values.ravel())), count)
+    return dataset.assign(hbr_source=("event", ["the caller"] * count))
+
+
+def encounter_probability(
+    h: ArrayLike,
+    m: ArrayLike,
+    aspect_ratio: ArrayLike,
+    theta: ArrayLike,
+    method: str = "exact2d",
+    terms: int | None = None,
+) -> Any:
+    """Return 2D Pc from Coppola's four parameters, which broadcast (also as xarray objects).
+
+    `h` and `m` are the hard-body radius and the miss over the smaller sigma, and `theta` (rad) is the angle from the
+    miss to the major axis. `method` is "exact2d" or "chan"; `terms` cuts Chan's series, as the paper does at 2.
+    """
+    arguments = h, m, aspect_ratio, theta
+    if any(hasattr(argument, "dims") for argument in arguments):
+        import xarray as xr
+
+        return xr.apply_ufunc(encounter_probability, *arguments, kwargs={"method": method, "terms": terms})
+    if method not in ("exact2d", "chan") or (terms is not None and (method != "chan" or not 0 < terms <= 100_000)):
+        raise InputError('method must be "exact2d" or "chan", and `terms`, from 1 up, goes with "chan" alone.')
+    try:
+        arrays = np.broadcast_arrays(*(_array("each parameter", argument) for argument in arguments))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    size, miss, aspect, angle = flat = np.array([array.ravel() for array in arrays])
+    sound = np.isfinite(flat).all(axis=0) & (size >= 0) & (miss >= 0) & (aspect >= 1)
+    refuse(~sound, "need finite parameters, with h and m zero or more and an aspect ratio of 1 or more.")
+    plane = Plane(aspect, np.ones(size.size), miss * np.cos(angle), miss * np.sin(angle))
+    if method == "exact2d":
+        return disc_probability(*plane, size).reshape(arrays[0].shape)[()]
+    outcome = chan.series(plane, size, terms)
+    announce(outcome.warnings, size.size)
+    return outcome.pc.reshape(arrays[0].shape)[()]
+
+
+def combine_probabilities(probabilities: ArrayLike, axis: int | None = None, repeats: float = 1.0) -> Any:
+    """Return the chance of at least one of several independent events: over pairs, or over control cycles.
+
+    `repeats` stretches the result, as from a span T1 to T2 with `repeats=T2/T1`. Pairs that share a satellite are not
+    independent, so for a cluster this is an approximation (Phillips and Hur-Diaz 2013).
+    """
+    values = _array("probabilities", probabilities)
+    if not ((values >= 0) & (values <= 1)).all() or not 0 < repeats < np.inf:
+        raise InputError("need probabilities between 0 and 1, and positive `repeats`.")
+    return phillips.combine(values, axis, repeats)[()]

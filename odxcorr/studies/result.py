@@ -11,9 +11,9 @@ import xarray as xr
 
 from odxcorr import limits
 from odxcorr.arrays import Floats, gram
-from odxcorr.datasets.conjunction import records
 from odxcorr.datasets.layout import FORMAT_VERSION, ROOT, covariance_dataset
 from odxcorr.datasets.netcdf import write_dataset
+from odxcorr.datasets.records import records
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY
 from odxcorr.earth.frames import rtn_matrix
@@ -75,7 +75,7 @@ class Result:
         if frame not in ("GCRF", "RTN"):
             raise InputError(f'frame must be "GCRF" or "RTN", not {excerpt(frame)}.')
         plan, layout = self._campaign.plan, self._campaign.plan.system.layout
-        seconds = plan.system.clock.seconds(as_instants(times))
+        seconds = plan.system.clock.seconds(time.as_instants(times))
         if not seconds.size or seconds.min() < 0 or seconds.max() > limits.ARC_DAYS * DAY:
             raise InputError(
                 f"times must lie within {limits.ARC_DAYS} days after `start`, {plan.system.clock.text(0)}."
@@ -110,18 +110,6 @@ class Result:
                 motion, snapshots[k], seconds[origins == origin], size
             )
         return states, roots
-
-
-def as_instants(times: Any) -> Any:
-    """Return the instants of one UTC time or several: text, datetimes, numpy or pandas times, or astropy times."""
-    values = np.ravel(times.utc.isot if hasattr(times, "isot") else times)
-    if values.dtype.kind == "M" and not np.isnat(values).any():
-        return time.from_utc(values)
-    try:
-        texts = [value.isoformat() if isinstance(value, datetime.date) else str(value) for value in values]
-        return np.array([time.parse_time(text) for text in texts], np.int64)
-    except ValueError as error:
-        raise InputError(f"times: {error}.") from None
 
 
 def span_index(spans: Floats, span: Any) -> int:

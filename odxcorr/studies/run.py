@@ -9,7 +9,8 @@ import xarray as xr
 
 from odxcorr import limits
 from odxcorr.arrays import Floats
-from odxcorr.datasets.conjunction import conjunction_dataset
+from odxcorr.conjunction.methods.base import Options
+from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
 from odxcorr.datasets.history import estimate_dataset, prediction_dataset, residuals_dataset
 from odxcorr.earth import atmosphere
 from odxcorr.earth.constants import DAY, EARTH_RADIUS
@@ -91,7 +92,14 @@ def conjunctions(campaign: Campaign, filtered: Filtered, events: Sequence[Event]
                 )
     pairs = [[system.objects[index].name for index in event.pair] for event in events]
     data_end = system.clock.utc(np.tile([snapshot.time for snapshot in filtered.snapshots], len(events)))
-    dataset = conjunction_dataset(encounters, pairs, plan.spans, data_end, system.clock.utc(times), notes, trusted)
+    labels = Labels(pairs, plan.spans, system.clock.utc(times), data_end, notes)
+    request = Request(plan.method, Options(plan.seed), quantiles=campaign.problem.covariance_only)
+    try:
+        dataset = conjunction_dataset(
+            encounters, labels, request, np.repeat(np.array(trusted, bool)[:, None], 2, axis=1)
+        )
+    except InputError as error:
+        raise plan.source.error("conjunction.method", str(error)) from None
     return dataset.assign_attrs(threshold=plan.threshold)
 
 

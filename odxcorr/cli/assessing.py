@@ -1,0 +1,63 @@
+"""The work of `odxcorr pc`: going through files and folders, whatever some of them hold."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from odxcorr.cli.console import complain, progress
+from odxcorr.cli.tables import describe_record, describe_records
+from odxcorr.datasets.conjunction import Request
+from odxcorr.datasets.records import Record, records
+from odxcorr.errors import InputError
+from odxcorr.studies.messages import assess_each
+
+_BYSTANDERS = (".md", ".html", ".png", ".pdf", ".toml", ".ini")  # in a folder, these are no messages
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if (path / "conjunction.nc").is_file():
+        return [path / "conjunction.nc"]
+    try:
+        inside = sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith("."))
+    except OSError:
+        return [path]
+    return [file for file in inside if file.suffix.lower() not in _BYSTANDERS and not _is_other_table(file)]
+
+
+def _is_other_table(file: Path) -> bool:
+    """Tell a table that has nothing to do with CDMs, such as notes or results, from one of messages."""
+    try:
+        with file.open("rb") as content:
+            return file.suffix.lower() == ".csv" and b"TCA" not in content.read(100_000).replace(b"\0", b"").upper()
+    except OSError:
+        return False
+
+
+def assess_paths(
+    paths: Sequence[Path], request: Request, hbr: float | None, window: float | None, as_json: bool
+) -> bool:
+    """Print what the files give. Return whether every one of them gave a result."""
+    groups = [(path, _files(path)) for path in paths]
+    found: list[Record] = [
+        {"file": str(p), "error": f"{p}: this folder holds no messages."} for p, own in groups if not own
+    ]
+    files = [file for _, own in groups for file in own]
+    with progress() as report:
+        for number, file in enumerate(files):
+            report("Assessing", number / len(files))
+            for part in assess_each(file, request, hbr, window):
+                own = [{"error": str(part)}] if isinstance(part, InputError) else records(part)
+                found += [{"file": str(file)} | record for record in own]
+    for record in found:
+        for line in record.get("warnings", ()):
+            complain("warning", f"{record['file']}: {line}")
+        if "error" in record:
+            complain("error", record["error"])
+    good = [record for record in found if "error" not in record]
+    if as_json:
+        print(json.dumps(found, indent=2))
+    elif good:
+        print(describe_record(good[0]) if len(good) == 1 else describe_records(good))
+    return len(good) == len(found)

@@ -1,0 +1,133 @@
+"""The cheapest method that is valid: exact2d, else curved3d, else Monte Carlo."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from odxcorr.arrays import Bools, Floats
+from odxcorr.conjunction.disc import disc_probability
+from odxcorr.conjunction.encounter import Encounters
+from odxcorr.conjunction.methods import curved3d, montecarlo
+from odxcorr.conjunction.methods.base import Options, refuse
+from odxcorr.conjunction.timeline import Timeline
+from odxcorr.dynamics.equinoctial import Pair
+
+AGREEMENT = 0.05  # 2D holds if it is this near to the next method
+_FAST = 50.0  # m/s. Two orbits that cross this fast part by tens of kilometres before they can meet again
+_ONE_NODE = 0.75  # of the default window: it leaves out the opposite node, which is an approach of its own
+_NOTHING = 1e-290
+_NONE_VALID = "No method is known to be valid here"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    pc: float
+    method: str
+    valid_2d: bool
+    reason: str
+    interval: tuple[float, float] = (np.nan, np.nan)
+    warnings: list[str] = field(default_factory=list)
+
+
+def plainly_short(encounters: Encounters) -> Bools:
+    """Return where 2D holds beyond doubt: all that it neglects moves the miss by too little to change Pc by 2%."""
+    plane, root, relative = encounters.plane, encounters.root, encounters.relative_state
+    speed, periods = np.linalg.norm(relative[:, 3:], axis=1), encounters.periods
+    own = np.linalg.norm(root[:, :3], axis=(1, 2)) + np.linalg.norm(root[:, 6:9], axis=(1, 2))
+    drift, height = (
+        np.linalg.norm(encounters.relative_root[:, 3:], axis=(1, 2)),
+        np.linalg.norm(encounters.states[:, 0, :3], axis=1),
+    )
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        sigmas = 2 + np.hypot(plane.miss_major / plane.sigma_major, plane.miss_minor / plane.sigma_minor)
+        reach = sigmas * own + encounters.radius + np.linalg.norm(relative[:, :3], axis=1)
+        duration = reach / speed
+        bend = (
+            (sigmas * own) ** 2 / height + sigmas * drift * duration + encounters.mu / height**3 * reach * duration**2
+        )
+        alone = np.abs(periods[:, 0] / periods[:, 1] - 1) > 0.01  # like periods can meet again at the other node
+        return (sigmas * bend < 0.02 * plane.sigma_minor) & (speed > _FAST) & alone & np.isnan(encounters.window)
+
+
+def decide(encounters: Encounters, options: Options) -> list[Verdict]:
+    flat, short = disc_probability(*encounters.plane, encounters.radius), plainly_short(encounters)
+    refuse(
+        ~encounters.in_orbit & np.isnan(flat), "the relative speed is zero, and the states are not two elliptic orbits."
+    )
+    verdicts = []
+    for k, pc in enumerate(flat.tolist()):
+        if not encounters.in_orbit[k]:
+            warning = f"{_NONE_VALID}: the states are not two elliptic orbits about the Earth, so 2D cannot be checked."
+            verdicts.append(Verdict(pc, "exact2d", False, "only 2D can be computed", warnings=[warning]))
+        elif short[k]:
+            verdicts.append(Verdict(pc, "exact2d", True, "the encounter is short and straight"))
+        else:
+            verdicts.append(_compare(encounters.select(slice(k, k + 1)), pc, options))
+    return verdicts
+
+
+def _agree(pc: float, better: float) -> bool:
+    return abs(pc - better) <= AGREEMENT * better or (pc < _NOTHING and better < _NOTHING)
+
+
+def _compare(case: Encounters, flat: float, options: Options) -> Verdict:
+    pair, radius, whole = next(case.cases())
+    one_node = np.isnan(case.window[0]) and np.linalg.norm(case.relative_state[0, 3:]) > _FAST
+    window = whole * _ONE_NODE if one_node else whole
+    line = curved3d.timeline(pair, radius, -window, window)
+    curved, doubt = min(line.total, 1.0), curved3d.doubt(pair, line)
+    warnings = _other_node(pair, radius, window, whole, curved) if one_node else []
+    if _agree(flat, curved) and not doubt:
+        return Verdict(flat, "exact2d", True, "curved3d agrees with it", warnings=warnings)
+    reason = "the relative speed is zero" if np.isnan(flat) else f"2D gives {flat:.3g}, but {_why(case, line)}"
+    if _lacks_velocity(case.root[0]) and not np.isnan(flat):
+        warnings.append(
+            f"{_NONE_VALID}: 2D may not hold, and the others need a velocity covariance. With that zero, curved3d "
+            f"gives {curved:.3g}."
+        )
+        return Verdict(flat, "exact2d", False, "there is no velocity covariance", warnings=warnings)
+    if not doubt:
+        return Verdict(curved, "curved3d", False, reason, warnings=warnings)
+    sampled = montecarlo.estimate(pair, radius, window, options, line)
+    if sampled.warnings:
+        warnings.append(f"{_NONE_VALID}: {doubt}, and curved3d gives {curved:.3g}. {' '.join(sampled.warnings)}")
+    elif _agree(flat, sampled.pc):
+        return Verdict(flat, "exact2d", True, "Monte Carlo agrees with it", warnings=warnings)
+    if sampled.pc == 0 or (not sampled.warnings and abs(curved / sampled.pc - 1) < 0.02):
+        return Verdict(curved, "curved3d", False, reason, warnings=warnings)
+    return Verdict(
+        sampled.pc,
+        "montecarlo",
+        False,
+        f"{reason}; curved3d gives {curved:.3g}, but {doubt}",
+        sampled.interval,
+        warnings,
+    )
+
+
+def _lacks_velocity(root: Floats) -> bool:
+    return any(own[:3].any() and not own[3:].any() for own in (root[:6], root[6:]))
+
+
+def _why(case: Encounters, line: Timeline) -> str:
+    if line.counts.sum() > line.overlap:
+        early, middle, late = line.quantiles(np.array([0.05, 0.5, 0.95]))
+        if late - early > 0.01 * case.periods.min():
+            return f"the encounter is slow: its risk is spread over {late - early:.0f} s"
+        if abs(middle) > 0.01 * case.periods.min():
+            return f"the risk lies {abs(middle):.0f} s {'after' if middle > 0 else 'before'} closest approach"
+    return (
+        "the objects may overlap from the start"
+        if line.overlap > line.counts.sum()
+        else "the uncertainty bends along the orbit"
+    )
+
+
+def _other_node(pair: Pair, radius: float, inner: float, outer: float, pc: float) -> list[str]:
+    further = sum(curved3d.timeline(pair, radius, *ends).total for ends in ((-outer, -inner), (inner, outer)))
+    if further <= max(pc, 1e-7):
+        return []
+    return [
+        f"In two-body motion the objects also pass close half an orbit away, with a Pc of about {further:.1g}. "
+        "That is another approach, and is not included."
+    ]

@@ -1,0 +1,70 @@
+"""The only file that lists the methods."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odxcorr.conjunction.encounter import Encounters
+from odxcorr.conjunction.methods import auto, chan, curved3d, exact2d, mckinley, montecarlo, phillips, xu
+from odxcorr.conjunction.methods.base import Method, Options, Outcome
+from odxcorr.errors import InputError, excerpt, suggest
+
+METHODS: dict[str, Method] = {
+    "exact2d": exact2d.compute,
+    "curved3d": curved3d.compute,
+    "montecarlo": montecarlo.compute,
+    "chan": chan.compute,
+    "mckinley": mckinley.compute,
+    "xu": xu.compute,
+    "phillips": phillips.hybrid,
+    "mahalanobis": phillips.mahalanobis,
+    "instantaneous": phillips.instantaneous,
+}
+NAMES = ("auto", *METHODS)
+FLAT = ("exact2d", "chan", "xu")  # those that assume a short encounter
+
+
+def check_method(name: str) -> str:
+    if name not in NAMES:
+        raise InputError(f"there is no method {excerpt(name)}. {suggest(str(name), NAMES)}")
+    return name
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One method on a batch. Whether 2D holds costs far more than 2D itself, so it is found only when asked for."""
+
+    encounters: Encounters
+    method: str
+    options: Options
+
+    @cached_property
+    def verdicts(self) -> list[auto.Verdict]:
+        return auto.decide(self.encounters, self.options)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        if check_method(self.method) == "auto":
+            warnings = {k: list(verdict.warnings) for k, verdict in enumerate(self.verdicts) if verdict.warnings}
+            interval = np.reshape([verdict.interval for verdict in self.verdicts], (-1, 2))
+            outcome = Outcome(np.array([verdict.pc for verdict in self.verdicts]), warnings, interval)
+        else:
+            outcome = METHODS[self.method](self.encounters, self.options)
+        outcome.warn(self.encounters.radius == 0, "The hard-body radius is zero, so Pc is zero.")
+        return outcome
+
+    @property
+    def methods(self) -> list[str]:
+        return [v.method for v in self.verdicts] if self.method == "auto" else [self.method] * len(self.encounters)
+
+    def all_warnings(self, k: int) -> list[str]:
+        """Return a case's warnings, with one more if the method that was asked for does not hold."""
+        lines, verdict, pc = list(self.outcome.warnings.get(k, ())), self.verdicts[k], self.outcome.pc[k]
+        if self.method in FLAT and not verdict.valid_2d:
+            better = "" if verdict.method == "exact2d" else f" {verdict.method} gives {verdict.pc:.3g}."
+            lines.append(f"The 2D assumptions of {self.method} do not hold: {verdict.reason}.{better}")
+        factor = {"mckinley": 1.2, "phillips": 10}.get(self.method)
+        if factor and not verdict.pc / factor <= pc <= verdict.pc * factor:
+            lines.append(f"{self.method} is outside its range here: {verdict.method} gives {verdict.pc:.3g}.")
+        return lines

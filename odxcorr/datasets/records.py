@@ -1,0 +1,70 @@
+"""The records that describe encounters in JSON, in `summary.json` and in `pc --json` alike."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+Record = dict[str, Any]
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _numbers(values: Any) -> list[float | None] | None:
+    return None if np.isnan(values).all() else [_number(value) for value in values]
+
+
+def _time(value: Any) -> str | None:
+    return None if np.isnat(value) else f"{np.datetime_as_string(value + np.timedelta64(500, 'ns'), unit='us')}Z"
+
+
+def records(conjunction: xr.Dataset) -> list[Record]:
+    """Return one record for each event and span. What is not a finite number becomes None."""
+    data: dict[str, Any] = {str(name): variable.values for name, variable in conjunction.variables.items()}
+    found = []
+    for e, s in np.ndindex(*data["miss"].shape):
+        crossed = data["has_cross"][e] if "has_cross" in data else True
+        record = {
+            "objects": [str(data["object_1"][e]), str(data["object_2"][e])],
+            "span_s": _number(data["span"][s]),
+            "tca": _time(data["tca"][e, s]),
+            "miss_m": _number(data["miss"][e, s]),
+            "relative_speed_m_s": _number(data["relative_speed"][e, s]),
+            "hbr_m": _number(data["hbr"][e]),
+            "hbr_source": str(data["hbr_source"][e]) if "hbr_source" in data else "the scenario's two radii",
+            "correlation": _number(data["correlation"][e, s]) if crossed else None,
+            "pc_max_if_unknown": _numbers(data["pc_max_if_unknown"][e, s]),
+            "pc_bounds": _numbers(data["pc_bounds"][e, s]) if "pc_bounds" in data else None,
+            "warnings": str(data["warnings"][e, s]).splitlines(),
+            "with_cross": _side(data, (e, s, 0)) if crossed else None,
+            "without_cross": _side(data, (e, s, 1)),
+        }
+        found.append(record)
+    return found
+
+
+def _side(data: dict[str, Any], at: tuple[int, int, int]) -> Record:
+    side = {
+        "pc": _number(data["pc"][at]),
+        "method": str(data["method"][at]) or None,
+        "valid_2d": bool(data["valid_2d"][at]),
+        "reason": str(data["reason"][at]),
+        "interval": _numbers(data["interval"][at]),
+        "instant_bound": _number(data["instant_bound"][at]),
+        "pc_max": _number(data["pc_max"][at]),
+        "diluted": bool(data["diluted"][at]),
+        "sigma_minor_m": _number(data["sigma_minor"][at]),
+        "aspect_ratio": _number(data["aspect_ratio"][at]),
+        "h": _number(data["h"][at]),
+        "m": _number(data["m"][at]),
+        "theta_deg": _number(np.degrees(data["theta"][at])),
+        "ellipsoid_m": _numbers(data["ellipsoid"][at]),
+    }
+    if "pc_quantile" in data:
+        side["pc_quantiles"] = {
+            f"{q:g}": _number(pc) for q, pc in zip(data["quantile"], data["pc_quantile"][at], strict=True)
+        }
+    return side

@@ -1,0 +1,197 @@
+"""Reading Conjunction Data Messages (CCSDS 508.0), in KVN and XML, with what real ones put in their comments."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.earth import frames
+from odxcorr.errors import InputError, excerpt
+from odxcorr.formats import xml
+from odxcorr.formats.fields import Fields, known_frame
+from odxcorr.formats.kvn import fault
+from odxcorr.formats.message import Message
+
+RTN_AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
+SIGMA, BY_POSITION, BY_VELOCITY = (
+    "DENSITY_FORECAST_UNCERTAINTY",
+    "DCP_SENSITIVITY_VECTOR_POSITION",
+    "DCP_SENSITIVITY_VECTOR_VELOCITY",
+)
+COMBINED = "COMMENT HBR"
+_SPELLINGS = {  # of comments, as the keys that version 2.0 gives them
+    "DCP_DENSITY_FORECAST_UNCERTAINTY": SIGMA,
+    "DCP_SENSITIVITY_VECTOR_RTN_POS": BY_POSITION,
+    "DCP_SENSITIVITY_VECTOR_RTN_VEL": BY_VELOCITY,
+    "HBR": COMBINED,
+    "EFFECTIVE_HBR": COMBINED,
+}
+_IN_COMMENTS = re.compile(r"DCP_.*|(EFFECTIVE_)?HBR|EXCLUSION_VOLUME_RADIUS|OPERATOR_HARD_BODY_RADIUS|ODXCORR_.*")
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A message's keys: those of the whole, and those of each object."""
+
+    common: Fields
+    objects: tuple[Fields, Fields]
+
+    @classmethod
+    def empty(cls, where: str) -> "Blocks":
+        return cls(Fields(where), (Fields(where, " of object 1"), Fields(where, " of object 2")))
+
+
+def add_comment(fields: Fields, comment: str, place: str) -> None:
+    """Keep a comment of the form `Some Name = value` as a key, if it is one that we use."""
+    name, equals, value = comment.partition("=")
+    key = "_".join(name.upper().split())
+    if equals and _IN_COMMENTS.fullmatch(key):
+        fields.add(_SPELLINGS.get(key, key), value.strip(), place)
+
+
+def parse_cdm(path: Path, text: str) -> list[Blocks]:
+    """Return the keys of each message in a file."""
+    found, fields, early = [Blocks.empty(str(path))], None, list[tuple[str, str]]()
+    for line, key, value in xml.entries(path, text):
+        if key == "CCSDS_CDM_VERS" and key in found[-1].common:
+            found.append(Blocks.empty(f"{path}, message {len(found) + 1}"))
+            fields = None
+        if key == xml.OPEN and value == "SEGMENT":
+            fields, early = Fields(""), []  # its comments come before the key that says whose they are
+        elif key == "OBJECT":
+            if (number := value.upper().replace(" ", "")) not in ("OBJECT1", "OBJECT2"):
+                raise fault(path, line, f"OBJECT must be OBJECT1 or OBJECT2, not {excerpt(value)}")
+            fields = found[-1].objects[int(number[-1]) - 1]
+            for comment, place in early:
+                add_comment(fields, comment, place)
+        elif key == "COMMENT":
+            early += [(value, f"line {line}")] if fields and not fields.where else []
+            add_comment(fields or found[-1].common, value, f"line {line}")
+        elif not key:
+            raise fault(path, line, f"expected KEY = value, not {excerpt(value)}")
+        elif key not in (xml.OPEN, xml.CLOSE):
+            (fields or found[-1].common).add(key, value, f"line {line}")
+    return found
+
+
+def interpret(blocks: Blocks) -> Message:
+    """Return the conjunction that a message's keys describe."""
+    common, objects, warnings = blocks.common, blocks.objects, list[str]()
+    instant = common.instant("TCA")
+    states = np.array([_state(fields, instant) for fields in objects])
+    to_rtn, covariance = frames.rtn_matrix(states), np.zeros((12, 12))
+    for i, fields in enumerate(objects):
+        covariance[6 * i : 6 * i + 6, 6 * i : 6 * i + 6] = to_rtn[i].T @ _covariance(fields, warnings) @ to_rtn[i]
+    missing = tuple(i + 1 for i in range(2) if not covariance[6 * i : 6 * i + 3].any())
+    if len(missing) == 2:
+        raise InputError(f"{common.where}: both covariances are zero or absent, so no Pc can be had.")
+    density, source = _density(objects, to_rtn, warnings), ""
+    if density is not None and not missing:
+        covariance[:6, 6:], source = np.outer(*density), "the density sensitivities"
+    covariance[6:, :6] = covariance[:6, 6:].T
+    _check_miss(common, states, warnings)
+    first, second = (f.text(f.first("OBJECT_NAME", "OBJECT_DESIGNATOR") or "", f.whose[4:]) for f in objects)
+    try:
+        radius, radius_source, doubts = _radius(blocks)
+    except InputError as error:  # no fault, if the user brings a radius
+        radius, radius_source, doubts = None, str(error), []
+    return Message(
+        common.where,
+        (first, second),
+        instant,
+        states,
+        covariance,
+        source,
+        radius,
+        radius_source,
+        warnings,
+        doubts,
+        missing,
+        density,
+    )
+
+
+def _state(fields: Fields, instant: int) -> Floats:
+    state = fields.state()
+    if not (frame := known_frame(fields.text("REF_FRAME"))):
+        raise fields.error("REF_FRAME", f"{excerpt(fields.text('REF_FRAME'))} is not GCRF, EME2000 or ITRF")
+    if not 6e6 < np.linalg.norm(state[:3]) < 2e9:
+        raise fields.error("X", f"the position is {np.linalg.norm(state[:3]) / 1e3:.6g} km from the Earth's centre")
+    state = frames.gcrf_matrix(frame, instant) @ state
+    if not 1 < np.linalg.norm(np.cross(state[:3], state[3:])) < 1e15:
+        raise fields.error("X_DOT", "the velocity defines no orbit plane, and so no RTN axes")
+    return state
+
+
+def _covariance(fields: Fields, warnings: list[str]) -> Floats:
+    who = fields.whose[4:].capitalize()
+    if not any(f"C{axis}_{axis}" in fields for axis in RTN_AXES):
+        return np.zeros((6, 6))
+    matrix = fields.triangle(RTN_AXES, "m")
+    variance = np.diag(matrix)
+    if variance.min() < 0:
+        raise fields.error("C{0}_{0}".format(RTN_AXES[np.argmin(variance)]), "a variance cannot be negative")
+    if fields.text("COVARIANCE_METHOD", "").upper() == "DEFAULT":
+        warnings.append(f"{who} has a DEFAULT covariance: a placeholder, and no estimate of its errors.")
+    return matrix * np.outer(variance > 0, variance > 0)  # a zero variance marks its row and column as not given
+
+
+def _density(objects: tuple[Fields, Fields], to_rtn: Floats, warnings: list[str]) -> Floats | None:
+    present = [key in fields for fields in objects for key in (SIGMA, BY_POSITION, BY_VELOCITY)]
+    if not all(present):
+        if any(present):
+            warnings.append(
+                f"Object {present.index(False) // 3 + 1} lacks density sensitivities, so there are no cross terms."
+            )
+        return None
+    vectors = [
+        np.append(f.numbers(BY_POSITION, "m", 3), f.numbers(BY_VELOCITY, "m/s", 3)) * f.number(SIGMA) for f in objects
+    ]
+    return np.einsum("oji,oj->oi", to_rtn, vectors)
+
+
+def _check_miss(common: Fields, states: Floats, warnings: list[str]) -> None:
+    try:
+        stated, relative = common.number("MISS_DISTANCE", "m"), states[1] - states[0]
+    except InputError:  # it is only a check
+        return
+    actual, rounding = np.linalg.norm(relative[:3]), 1.5 + 1e-3 * np.linalg.norm(relative[3:])
+    if abs(actual - stated) > rounding + 0.01 * stated:
+        warnings.append(
+            f"The states are {actual:.6g} m apart, which contradicts the stated miss distance of {stated:g} m."
+        )
+
+
+def _length(fields: Fields, key: str) -> float:
+    if (value := fields.number(key, "m**2" if key == "AREA_PC" else "m")) < 0:
+        raise fields.error(key, "it cannot be negative")
+    return math.sqrt(value / math.pi) if key == "AREA_PC" else value
+
+
+def _radius(blocks: Blocks) -> tuple[float | None, str, list[str]]:
+    """Return the combined radius, where it came from, and any doubts about it."""
+    if key := blocks.common.first(COMBINED, "HBR"):
+        return _length(blocks.common, key), f"the message's {key}", []
+    key = "OPERATOR_HARD_BODY_RADIUS"
+    if (
+        not any(f.first("HBR", COMBINED) for f in blocks.objects)
+        and key in blocks.objects[0]
+        and _length(blocks.objects[0], key)
+    ):
+        return _length(blocks.objects[0], key), "the operator's hard-body radius, taken for both objects", []
+    total, sources, doubts = 0.0, [], []
+    for number, fields in enumerate(blocks.objects, 1):
+        keys = ("HBR", COMBINED, "EXCLUSION_VOLUME_RADIUS", "AREA_PC")
+        if not (key := next((key for key in keys if key in fields and _length(fields, key)), None)):
+            doubts.append(f"The message gives object {number} no size, so the radius is the other's alone.")
+            continue
+        total += _length(fields, key)
+        sources.append(f"{key} of object {number} ({_length(fields, key):.3g} m)")
+        if key == "AREA_PC":
+            doubts.append(
+                f"The radius of object {number} comes from AREA_PC, often a radar cross-section and too small."
+            )
+    return total or None, " plus ".join(sources), doubts

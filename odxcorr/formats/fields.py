@@ -1,0 +1,110 @@
+"""One block of a message's keys, read by name, with errors that name the place."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.earth import time
+from odxcorr.errors import InputError, excerpt
+from odxcorr.formats.text import parse_number
+
+_BLANKS = ("", "NAN", "NULL", "N/A")
+_SCALES = {"km": ("m", 1e3), "cm": ("m", 1e-2)}
+
+
+def _plain_unit(unit: str) -> tuple[str, float]:
+    """Return a unit in one spelling and with metres for its length, and the factor that this takes."""
+    unit = re.sub(r"\*\*|\^|\s", "", unit.lower()).replace("sec", "s").replace("²", "2")
+    if unit[:2] in _SCALES:
+        return "m" + unit[2:], _SCALES[unit[:2]][1] ** (2 if unit[2:3] == "2" else 1)
+    return unit, 1.0
+
+
+@dataclass
+class Fields:
+    """Values as written, each with its place. An empty value, or NaN, counts as absent."""
+
+    where: str  # the file, and the record within it
+    whose: str = ""  # such as " of object 2"
+    values: dict[str, tuple[str, str]] = field(default_factory=dict)
+    conflicts: dict[str, str] = field(default_factory=dict)
+
+    def add(self, key: str, value: str, place: str) -> None:
+        if key in self and value.partition("[")[0].split() != self.values[key][0].partition("[")[0].split():
+            self.conflicts[key] = place
+        else:
+            self.values[key] = value, place
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values and self.values[key][0].partition("[")[0].strip().upper() not in _BLANKS
+
+    def first(self, *keys: str) -> str | None:
+        """Return the first of `keys` that is present."""
+        return next((key for key in keys if key in self), None)
+
+    def error(self, key: str, cause: object) -> InputError:
+        place = self.conflicts.get(key) or self.values.get(key, ("", ""))[1]
+        return InputError(f"{self.where}: {place + ': ' if place else ''}{key}{self.whose}: {cause}.")
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if key in self.conflicts:
+            raise self.error(key, "it is given twice, with different values")
+        if key in self:
+            return self.values[key][0].strip()
+        if default is None:
+            raise self.error(key, "it has no value" if key in self.values else "this mandatory key is missing")
+        return default
+
+    def numbers(self, key: str, unit: str, count: int) -> Floats:
+        """Return `count` numbers in SI. `unit` is the standard's, which holds unless the value brings its own."""
+        words, _, written = self.text(key).partition("[")
+        (expected, factor), (given, own) = _plain_unit(unit), _plain_unit(written.rstrip("] \t"))
+        if given not in ("", "n/a", expected) and unit:
+            raise self.error(key, f"the unit is {excerpt(written.rstrip('] '))}, not {unit}")
+        try:
+            values = [parse_number(word) for word in re.split(r",?\s+" if count > 1 else r"\s+", words.strip())]
+        except ValueError as error:
+            raise self.error(key, error) from None
+        if len(values) != count or max(map(abs, values)) > 1e40:
+            raise self.error(key, f"expected {count} number(s) of a sensible size, not {excerpt(words.strip())}")
+        return np.array(values) * (own if given == expected else factor)
+
+    def number(self, key: str, unit: str = "") -> float:
+        return float(self.numbers(key, unit, 1)[0])
+
+    def instant(self, key: str, scale: str = "UTC") -> int:
+        text = self.text(key)
+        try:
+            return time.parse_time(text, scale)
+        except ValueError as error:
+            raise self.error(key, error) from None
+
+    def state(self) -> Floats:
+        """Return X to Z_DOT in SI."""
+        return np.array([self.number(a + rate, unit) for rate, unit in (("", "km"), ("_DOT", "km/s")) for a in "XYZ"])
+
+    def triangle(self, axes: Sequence[str], length: str) -> Floats:
+        """Return the symmetric matrix whose lower triangle has the keys C<row>_<column>, over six `axes`."""
+        matrix = np.zeros((6, 6))
+        for key, unit, i, j in triangle_keys(axes, length):
+            matrix[i, j] = matrix[j, i] = self.number(key, unit)
+        return matrix
+
+
+def triangle_keys(axes: Sequence[str], length: str) -> list[tuple[str, str, int, int]]:
+    """Return the key, unit, row and column of each covariance entry, in the standards' order."""
+    rates = ("", "/s", "/s**2")
+    return [
+        (f"C{axes[i]}_{axes[j]}", f"{length}**2{rates[i // 3 + j // 3]}", i, j) for i in range(6) for j in range(i + 1)
+    ]
+
+
+FRAME_NAMES = {"GCRF": "GCRF", "ICRF": "GCRF", "EME2000": "EME2000", "J2000": "EME2000", "TEME": "TEME"}
+
+
+def known_frame(name: str) -> str | None:
+    """Return our name for a message's frame. The realisations of the ITRF differ by centimetres."""
+    return "ITRF" if name.upper().startswith("ITRF") else FRAME_NAMES.get(name.upper())

@@ -1,0 +1,77 @@
+"""A joint covariance from any filter, as JSON. docs/formats.md has the layout."""
+
+from typing import Any
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.earth import frames, time
+from odxcorr.errors import InputError, excerpt, suggest
+from odxcorr.formats.fields import known_frame
+from odxcorr.formats.message import Message
+
+FORMAT_VERSION = 1
+KEYS = (
+    "format_version",
+    "objects",
+    "tca",
+    "frame",
+    "states",
+    "covariance",
+    "covariance_root",
+    "hbr_m",
+    "span_s",
+    "comment",
+)
+
+
+def numbers(where: str, key: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    """Return finite numbers of the right shape, or say what is wrong with them."""
+    try:
+        array = np.array(value, float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{where}: {key}: expected numbers in the shape {shape}.") from None
+    if array.shape not in (shape, (int(np.prod(shape)),)):
+        raise InputError(f"{where}: {key}: expected numbers in the shape {shape}, not {array.shape}.")
+    if not (np.abs(array) < 1e40).all():
+        raise InputError(f"{where}: {key}: it holds NaN, null or infinity.")
+    return array.reshape(shape)
+
+
+def interpret(where: str, record: dict[str, Any]) -> Message:
+    for key in record:
+        if key not in KEYS:
+            raise InputError(f"{where}: unknown key {excerpt(key)}. {suggest(key, KEYS)}")
+    if record.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(f"{where}: format_version: this odxcorr reads version {FORMAT_VERSION}.")
+    if "states" not in record or not {"covariance", "covariance_root"} & set(record):
+        raise InputError(f'{where}: without "states" and "covariance" no Pc can be had.')
+    names, frame = record.get("objects", ["1", "2"]), known_frame(str(record.get("frame", "GCRF")))
+    if not isinstance(names, list) or len(names) != 2:
+        raise InputError(f"{where}: objects: expected a list of two names.")
+    try:
+        instant = None if record.get("tca") is None else time.parse_time(str(record["tca"]))
+    except ValueError as error:
+        raise InputError(f"{where}: tca: {error}.") from None
+    if not frame or (instant is None and frame in ("ITRF", "TEME")):
+        raise InputError(f'{where}: frame: expected GCRF or EME2000, or with a "tca" also ITRF or TEME.')
+    turn = np.kron(np.eye(2), frames.gcrf_matrix(frame, instant or 0))
+    states = (turn @ numbers(where, "states", record["states"], (2, 6)).ravel()).reshape(2, 6)
+    root = (
+        turn @ numbers(where, "covariance_root", record["covariance_root"], (12, 12))
+        if "covariance_root" in record
+        else None
+    )
+    if root is None or "covariance" in record:
+        covariance = turn @ numbers(where, "covariance", record["covariance"], (12, 12)) @ turn.T
+        if root is not None and np.any(
+            (root @ root.T - covariance) ** 2 > 1e-20 * np.outer(*[np.diag(covariance)] * 2)
+        ):
+            root = None  # the covariance has been edited since, and it is what the user sees
+    else:
+        covariance = root @ root.T
+    radius = None if record.get("hbr_m") is None else float(numbers(where, "hbr_m", record["hbr_m"], ()))
+    pair = str(names[0]), str(names[1])
+    return Message(
+        where, pair, instant, states, covariance, "the file's cross block", radius, "the file's hbr_m", root=root
+    )

@@ -1,0 +1,22 @@
+"""One conjunction as a file gives it, whatever the file's format."""
+
+from dataclasses import dataclass, field
+
+from odxcorr.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Message:
+    where: str  # the file, and the record within it
+    names: tuple[str, str]
+    instant: int | None  # of the states
+    states: Floats  # (2, 6), GCRF
+    covariance: Floats  # (12, 12)
+    cross_source: str  # where the cross block came from; empty if the file has none
+    radius: float | None
+    radius_source: str
+    warnings: list[str] = field(default_factory=list)
+    radius_warnings: list[str] = field(default_factory=list)  # moot if the user gives a radius
+    missing: tuple[int, ...] = ()  # the objects, 1 or 2, that have no covariance
+    density: Floats | None = None  # (2, 6): each state's error for one sigma of the density forecast
+    root: Floats | None = None  # of `covariance`, if the file has one
