@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from odxcorr.datasets.records import Record
+from odxcorr.datasets.words import duration, figure
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.errors import printable
 
@@ -27,16 +28,6 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         [c.rjust(w) if k else c.ljust(w) for k, (c, w) in enumerate(zip(line, widths, strict=True))] for line in cells
     )
     return "\n".join("  ".join(line).rstrip() for line in aligned)
-
-
-def duration(seconds: float) -> str:
-    size, unit = next((u for u in ((3600, "h"), (60, "min")) if seconds and seconds % u[0] == 0), (1, "s"))
-    return f"{seconds / size:g} {unit}"
-
-
-def figure(value: float | None) -> str:
-    """Return three significant digits, without an exponent where one can do without."""
-    return "-" if value is None else f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
 
 
 def _chance(value: float | None) -> str:
@@ -85,6 +76,11 @@ def _encounter(records: Sequence[Record]) -> str:
         for record in records
     ]
     best = min(records, key=lambda record: record["span_s"])
+    shifts = [
+        (np.datetime64(r["tca"][:-1]) - np.datetime64(best["tca"][:-1])) / np.timedelta64(1, "s") for r in records
+    ]
+    if max(map(abs, shifts)) > 1:
+        header, rows = [*header, "TCA\n(s)"], [[*row, f"{shift:+.1f}"] for row, shift in zip(rows, shifts, strict=True)]
     text = f"{_title(best)}\n\n{table(header, rows)}{_doubt(records)}\n"
     if quantiles := best["with_cross"].get("pc_quantiles"):
         rows = [[duration(r["span_s"]), *map(_chance, r["with_cross"]["pc_quantiles"].values())] for r in records]
@@ -126,7 +122,8 @@ def describe_record(record: Record) -> str:
 
 def describe_records(records: Sequence[Record]) -> str:
     """Describe encounters from files, one on each line."""
-    sources = list(dict.fromkeys(re.sub(r" \(.*?\)", "", record["hbr_source"]) for record in records))
+    origins = [re.sub(r" \(.*?\)", "", record["hbr_source"]) for record in records]
+    sources = list(dict.fromkeys(origins))
     header = ["file", "Pc with\ncross terms", "Pc\nwithout", "method", "2D\nholds", "miss\n(m)", "radius\n(m)"]
     rows = [
         [
@@ -136,10 +133,10 @@ def describe_records(records: Sequence[Record]) -> str:
             _method(record),
             "yes" if all(record[side]["valid_2d"] for side in SIDES if record[side]) else "no",
             figure(record["miss_m"]),
-            f"{record['hbr_m']:.3g} [{1 + sources.index(re.sub(r' [(].*?[)]', '', record['hbr_source']))}]",
+            f"{record['hbr_m']:.3g} [{1 + sources.index(origin)}]",
             *map(_chance, record["pc_bounds"] or [None, None]),
         ]
-        for record in records
+        for record, origin in zip(records, origins, strict=True)
     ]
     header += ["least\n2D Pc", "greatest\n2D Pc"] * any(record["pc_bounds"] for record in records)
     notes = [f"[{number}] {printable(source)}" for number, source in enumerate(sources, 1)]

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from odxcorr.datasets.words import duration
+
 Record = dict[str, Any]
 
 
@@ -47,7 +49,7 @@ def records(conjunction: xr.Dataset) -> list[Record]:
 
 
 def _side(data: dict[str, Any], at: tuple[int, int, int]) -> Record:
-    side = {
+    side: Record = {
         "pc": _number(data["pc"][at]),
         "method": str(data["method"][at]) or None,
         "valid_2d": bool(data["valid_2d"][at]),
@@ -68,3 +70,17 @@ def _side(data: dict[str, Any], at: tuple[int, int, int]) -> Record:
             f"{q:g}": _number(pc) for q, pc in zip(data["quantile"], data["pc_quantile"][at], strict=True)
         }
     return side
+
+
+def all_warnings(conjunction: xr.Dataset) -> list[str]:
+    """Return the encounters' warnings, each with the objects and spans that it concerns unless it concerns all."""
+    texts, places = conjunction.warnings.values, dict[tuple[int, str], list[str]]()
+    for e, s in np.ndindex(*texts.shape):
+        for line in str(texts[e, s]).splitlines():
+            places.setdefault((e, line), []).append(duration(conjunction.span.values[s]))
+    lines = []
+    for (e, line), spans in places.items():
+        where = [f"{conjunction.object_1.values[e]} and {conjunction.object_2.values[e]}"] * (len(texts) > 1)
+        where += [f"span {', '.join(spans)}"] * (len(spans) < texts.shape[1])
+        lines.append(f"{line} ({'; '.join(where)})" if where else line)
+    return lines

@@ -106,7 +106,7 @@ def differentiate(elements: Floats, axes: Floats, t: float, mu: float, state: Fl
         d = _NUDGE * 1j
         turned = d * ((j == 1) * sin - (j == 2) * cos) / (1 - af * cos - ag * sin)
         shape = af + d * (j == 1), ag + d * (j == 2), elements[3] + d * (j == 3), elements[4] + d * (j == 4)
-        r, v = _shape(shape[0], shape[1], shape[2], shape[3], cos - sin * turned, sin + cos * turned)  # type: ignore[arg-type]
+        r, v = _shape(shape[0], shape[1], shape[2], shape[3], cos - sin * turned, sin + cos * turned)
         by_r = turn_back(axes, (r[0].imag, r[1].imag, r[2].imag))
         by_v = turn_back(axes, (v[0].imag, v[1].imag, v[2].imag))
         for i in range(3):

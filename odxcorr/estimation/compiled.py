@@ -22,6 +22,7 @@ from odxcorr.estimation.belief import (
 from odxcorr.estimation.events import Events, Output, Problem
 from odxcorr.kernel import kernel
 from odxcorr.tracking.measurements.catalogue import ROW, Rows, difference, predict
+from odxcorr.tracking.measurements.curvature import bending_noise
 
 _WORK_PER_CALL = 20_000_000  # in states squared times events: a fraction of a second, so that Ctrl-C is heard
 
@@ -68,11 +69,13 @@ def _run(
                     release_bias(belief, rows.columns[k, 2 + i])
             predicted = predict(sky, mu, rows, k, belief.state, columns, partials)
             innovation = 0.0 if covariance_only else difference(rows, k, predicted)
-            variance = project(belief, columns, partials, f) + rows.noise[k] ** 2
+            output.bending[k] = bending_noise(sky, rows, k, belief.state, belief.root, belief.width[0])
+            noise = rows.noise[k] if covariance_only else max(rows.noise[k], output.bending[k])
+            variance = project(belief, columns, partials, f) + noise**2
             output.innovation[k], output.innovation_sigma[k] = innovation, math.sqrt(variance)
             output.used[k] = abs(innovation) / math.sqrt(variance) <= gate
             if output.used[k]:
-                absorb(belief, f, variance, rows.noise[k], innovation)
+                absorb(belief, f, variance, noise, innovation)
         if not covariance_only:
             for k in range(events.first[e], events.first[e + 1]):
                 output.residual[k] = difference(rows, k, predict(sky, mu, rows, k, belief.state, columns, partials))

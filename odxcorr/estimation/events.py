@@ -26,6 +26,7 @@ class Output(NamedTuple):
     innovation: Floats  # (m,), and the rest
     innovation_sigma: Floats
     residual: Floats
+    bending: Floats  # see `bending_noise`
     used: Bools
 
 
@@ -53,7 +54,7 @@ def make_output(problem: Problem, events: Events, root_size: int) -> Output:
     size, count = problem.state.size, problem.rows.time.size
     covariances = np.empty((np.count_nonzero(events.covariance_slot >= 0), size, size))
     roots = np.empty((np.count_nonzero(events.root_slot >= 0), root_size, root_size))
-    per_row = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count, bool)
+    per_row = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count, bool)
     return Output(np.empty((events.times.size, size)), covariances, roots, *per_row)
 
 

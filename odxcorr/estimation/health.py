@@ -1,5 +1,6 @@
 """Whether the filter still follows its data, judged from its innovations."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from odxcorr.tracking.system import System
 from odxcorr.tracking.trackers import Observations
 
 _ENOUGH = 10  # rejections that are no longer a few stray outliers
+_FEW = 3  # and those that are too many to end an arc on
+_STRAY = 0.02  # the part of real data that may be outliers
 _STRAINED, _BROKEN = 1.5, 4.0  # root mean square of the normalised innovations, which should be 1
 
 
@@ -22,7 +25,9 @@ class Finding:
     message: str
 
 
-def examine(system: System, observations: Observations, normalised: Floats, used: Bools, until: float) -> list[Finding]:
+def examine(
+    system: System, observations: Observations, normalised: Floats, used: Bools, gate: float, until: float
+) -> list[Finding]:
     """Judge each object from the measurements tagged at or before `until`."""
     findings = []
     for index, craft in enumerate(system.objects):
@@ -33,16 +38,16 @@ def examine(system: System, observations: Observations, normalised: Floats, used
             advice = "Check its orbit and prior, the noise and biases, and whether it manoeuvred."
             findings.append(Finding(index, True, f"The filter has diverged on {craft.name}: {cause}. {advice}"))
         else:
-            doubts = _doubts(system, own, normalised[rows], rejected)
+            doubts = _doubts(system, own, normalised[rows], rejected, gate)
             findings += [Finding(index, False, f"{craft.name}: {doubt}.") for doubt in doubts]
     return findings
 
 
-def _recent_trouble(rejected: Bools) -> Ints:
-    """Return the closing stretch in which rejections are most out of place, if there are enough of them."""
+def _recent_trouble(rejected: Bools, enough: int = _ENOUGH) -> Ints:
+    """Return the closing stretch in which rejections are most out of place, if there are `enough` of them."""
     score = np.cumsum(np.where(rejected, 4.0, -1.0)[::-1])[::-1]
     rows = np.arange(int(np.argmax(score)) if score.size and score.max() > 0 else score.size, score.size)
-    return rows if rejected[rows].sum() >= _ENOUGH else rows[:0]
+    return rows if rejected[rows].sum() >= enough else rows[:0]
 
 
 def _rms(values: Floats) -> float:
@@ -68,19 +73,22 @@ def _divergence(system: System, own: Observations, normalised: Floats, rejected:
     return ""
 
 
-def _doubts(system: System, own: Observations, normalised: Floats, rejected: Bools) -> list[str]:
+def _doubts(system: System, own: Observations, normalised: Floats, rejected: Bools, gate: float) -> list[str]:
     doubts = []
     for tracker, kind in sorted(set(zip(own.tracker[rejected], own.kind[rejected], strict=True))):
         rows = (own.tracker == tracker) & (own.kind == kind)
         if 2 * rejected[rows].sum() > rows.sum() >= _ENOUGH / 2:
             source = f"{TYPES[kind].name} measurements from {system.trackers[tracker].name}"
             doubts.append(f"{rejected[rows].sum()} of {rows.sum()} {source} were rejected; check that tracker's bias")
-    recent = _recent_trouble(rejected)
-    if recent.size and not doubts:
+    recent, chance = _recent_trouble(rejected, _FEW), math.erfc(gate / math.sqrt(2))
+    if recent.size and not doubts and chance < 0.01:
         doubts.append(
             f"{rejected[recent].sum()} of the last {recent.size} measurements were rejected, from "
             f"{system.clock.text(own.time[recent[0]])} on; either they are bad or the estimate has lost the object"
         )
+    if not doubts and rejected.sum() >= max(_ENOUGH, (_STRAY + 2 * chance) * rejected.size):
+        first, last = (system.clock.text(own.time[rejected][k]) for k in (0, -1))
+        doubts.append(f"{rejected.sum()} of {rejected.size} measurements were rejected, between {first} and {last}")
     if (~rejected).sum() >= 30 and (spread := _rms(normalised[~rejected])) > _STRAINED:
         doubts.append(f"the innovations are {spread:.2g} times as large as expected, so the covariance is too small")
     return doubts

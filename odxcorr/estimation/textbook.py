@@ -12,6 +12,7 @@ from odxcorr.errors import OdxcorrWarning
 from odxcorr.estimation.dense import measurement, noise_root, steps, transition_matrix
 from odxcorr.estimation.events import Events, Output, Problem
 from odxcorr.tracking.measurements.catalogue import difference
+from odxcorr.tracking.measurements.curvature import bending_noise
 
 _INDEFINITE = (
     "The filterpy engine's covariance turned indefinite through rounding, so its results may be wrong. "
@@ -54,12 +55,15 @@ def _update(ekf: _Filter, problem: Problem, k: int, output: Output) -> None:
     rows = problem.rows
     predicted, row = measurement(problem.motion, rows, k, ekf.x)
     innovation = 0.0 if problem.covariance_only else difference(rows, k, predicted)
-    sigma = np.sqrt(max(row @ ekf.P @ row, 0.0) + rows.noise[k] ** 2)
+    root = np.ascontiguousarray(matrix_root(ekf.P)[0])
+    output.bending[k] = bending_noise(problem.motion.env.sky, rows, k, ekf.x, root, len(root))
+    noise = rows.noise[k] if problem.covariance_only else max(rows.noise[k], output.bending[k])
+    sigma = np.sqrt(max(row @ ekf.P @ row, 0.0) + noise**2)
     output.innovation[k], output.innovation_sigma[k] = innovation, sigma
     output.used[k] = abs(innovation) <= problem.gate * sigma
     if output.used[k]:
         jacobian, value, residual = (partial(_fixed, np.array([x])) for x in (row, predicted, innovation))
-        ekf.update(rows.value[k : k + 1], jacobian, value, R=rows.noise[k] ** 2, residual=residual)
+        ekf.update(rows.value[k : k + 1], jacobian, value, R=noise**2, residual=residual)
 
 
 def _fixed(value: Floats, *_: Floats) -> Floats:

@@ -14,10 +14,11 @@ import numpy as np
 import tomli_w
 
 from odxcorr import limits
-from odxcorr.errors import InputError, excerpt, printable
+from odxcorr.errors import InputError, excerpt, printable, suggest
 from odxcorr.formats.text import read_text
 
 Key = Sequence[str | int]
+_NAMED = ("objects", "stations", "crosslinks", "sensors")  # one key alone cannot make a new one of these
 _PART = re.compile(r"\s*(?:\"([^\"]*)\"|'([^']*)'|([^.\[\]]+))\s*|\[(\d+)\]")
 
 
@@ -63,6 +64,10 @@ class Source:
         keys = tuple(split_key(dotted) for dotted in overrides)
         changed = replace(self, data=copy.deepcopy(self.data), overridden=self.overridden + keys)
         for key, value in zip(keys, overrides.values(), strict=True):
+            names = changed.data.get(str(key[0]), {}) if len(key) > 2 and key[0] in _NAMED else None
+            if isinstance(names, dict) and key[1] not in names and sum(other[:2] == key[:2] for other in keys) == 1:
+                cause = f"the scenario has no {str(key[0])[:-1]} {excerpt(key[1])}. {suggest(str(key[1]), names)}"
+                raise changed.error(key, cause)
             try:
                 _assign(changed.data, key, _plain(value))
             except (TypeError, IndexError, AttributeError, ValueError):

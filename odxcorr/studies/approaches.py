@@ -60,8 +60,11 @@ class Course:
         return best
 
 
-def find_events(plan: Plan, course: Course, hint: str = "") -> list[Event]:
-    """Return the approach nearest to `near` of each pair that comes within `max_miss`."""
+def find_events(plan: Plan, course: Course, diverged: bool = False, hint: str = "") -> list[Event]:
+    """Return the approach nearest to `near` of each pair that comes within `max_miss`.
+
+    If none does, that is the scenario's fault, unless the filter has `diverged`: then the nearest pair stands in.
+    """
     assert plan.near is not None
     pairs, events = list(itertools.combinations(range(len(plan.system.objects)), 2)), []
     for pair in pairs:
@@ -72,6 +75,8 @@ def find_events(plan: Plan, course: Course, hint: str = "") -> list[Event]:
         return events
     times = {pair: course.nearest(pair, plan.near) or plan.near for pair in pairs}
     pair = min(pairs, key=lambda pair: course.distance(pair, times[pair]))
+    if diverged:
+        return [Event(pair, times[pair])]
     names = " and ".join(plan.system.objects[index].name for index in pair)
     closest = f"{course.distance(pair, times[pair]) / 1e3:.0f} km apart at {plan.system.clock.text(times[pair])}"
     raise plan.source.error(

@@ -96,7 +96,8 @@ def _assess_message(message: Message, request: Request, hbr: float | None, windo
         for number in message.missing:
             worst = extremes.with_one_unknown(encounters)[0, number - 1]
             notes.append(
-                f"Object {number} has no covariance, and is taken as exact. Whatever it is, 2D Pc is at most {worst:.3g}."
+                f"Object {number} has no covariance, and is taken as exact. "
+                f"Whatever it is, 2D Pc is at most {worst:.3g}."
             )
         epoch = _NEVER if message.instant is None else to_utc([message.instant])
         labels = Labels([message.names], [np.nan], epoch, _NEVER, [notes])

@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from odxcorr import limits
@@ -19,9 +20,6 @@ from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
 from odxcorr.earth.time import as_instants, to_utc
 from odxcorr.errors import InputError, OdxcorrWarning, excerpt
 from odxcorr.kernel import serial_blas
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class Probability:
@@ -65,7 +63,8 @@ class Probability:
 
     def __repr__(self) -> str:
         shown = np.array2string(np.asarray(self.pc), precision=4, threshold=8)
-        return f"<Probability {shown} by {', '.join(sorted(set(self._evaluation.methods)))}, {len(self.warnings)} warnings>"
+        methods = ", ".join(sorted(set(self._evaluation.methods)))
+        return f"<Probability {shown} by {methods}, {len(self.warnings)} warnings>"
 
 
 def _array(name: str, values: Any) -> Floats:
@@ -165,7 +164,7 @@ def assess(
     seed: int = 0,
     samples: int | None = None,
     rare: bool | None = None,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """Return the conjunction dataset, with and without cross terms, for a joint covariance from any filter.
 
     The arguments are those of `collision_probability`; a batch becomes the dimension `event`, and the one `span` is
@@ -202,8 +201,6 @@ def encounter_probability(
     """
     arguments = h, m, aspect_ratio, theta
     if any(hasattr(argument, "dims") for argument in arguments):
-        import xarray as xr
-
         return xr.apply_ufunc(encounter_probability, *arguments, kwargs={"method": method, "terms": terms})
     if method not in ("exact2d", "chan") or (terms is not None and (method != "chan" or not 0 < terms <= 100_000)):
         raise InputError('method must be "exact2d" or "chan", and `terms`, from 1 up, goes with "chan" alone.')

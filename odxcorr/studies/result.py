@@ -115,6 +115,7 @@ class Result:
 def span_index(spans: Floats, span: Any) -> int:
     """Return which of `spans` is meant by a number of seconds, or by text such as "6 h"."""
     try:
+        span = span.values[()] if isinstance(span, xr.DataArray) else span
         if isinstance(span, datetime.timedelta | np.timedelta64):
             span = span / np.timedelta64(1, "s")
         wanted = parse_quantity(span, "s")[0] if str(span).strip()[-1:].isalpha() else float(span)

@@ -1,6 +1,7 @@
 """The main job: tracking, the joint filter, prediction, and Pc with and without cross terms."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Sequence
 
@@ -12,6 +13,7 @@ from odxcorr.arrays import Floats
 from odxcorr.conjunction.methods.base import Options
 from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
 from odxcorr.datasets.history import estimate_dataset, prediction_dataset, residuals_dataset
+from odxcorr.datasets.records import all_warnings
 from odxcorr.earth import atmosphere
 from odxcorr.earth.constants import DAY, EARTH_RADIUS
 from odxcorr.earth.orientation import coverage_warnings
@@ -27,6 +29,7 @@ from odxcorr.studies.result import Result
 
 Progress = Callable[[str, float], None]  # what is being done, and the part of it that is done
 DIVERGED = "the filter has diverged: its estimate"
+_PRIORS_ONLY = "A covariance-only run ignores the measured values, so the miss is that of the scenario's prior orbits."
 _GRID_POINTS = 3000  # of a prediction whose step the user left to us
 
 
@@ -60,7 +63,9 @@ def run(
 
 def findings_until(campaign: Campaign, filtered: Filtered, until: float) -> list[Finding]:
     normalised = filtered.output.innovation / filtered.output.innovation_sigma
-    return examine(campaign.plan.system, campaign.observations, normalised, filtered.output.used, until)
+    return examine(
+        campaign.plan.system, campaign.observations, normalised, filtered.output.used, campaign.plan.gate, until
+    )
 
 
 def events_of(campaign: Campaign, filtered: Filtered) -> list[Event]:
@@ -71,8 +76,9 @@ def events_of(campaign: Campaign, filtered: Filtered) -> list[Event]:
     time, state = snapshot.time, snapshot.state
     if campaign.truth:
         time, state = plan.near, campaign.truth.states(np.array([plan.near]))[0]
-    fatal = [finding.message for finding in findings_until(campaign, filtered, snapshot.time) if finding.fatal]
-    return find_events(plan, Course(plan, campaign.problem.motion, time, state), "".join(f" {m}" for m in fatal[:1]))
+    diverged = any(finding.fatal for finding in findings_until(campaign, filtered, snapshot.time))
+    hint = f" {_PRIORS_ONLY}" if campaign.problem.covariance_only and not campaign.truth else ""
+    return find_events(plan, Course(plan, campaign.problem.motion, time, state), diverged and not campaign.truth, hint)
 
 
 def conjunctions(campaign: Campaign, filtered: Filtered, events: Sequence[Event]) -> xr.Dataset:
@@ -85,7 +91,8 @@ def conjunctions(campaign: Campaign, filtered: Filtered, events: Sequence[Event]
         lines += [finding.message for finding in own]
         trusted.append(not any(finding.fatal for finding in own))
         seen = campaign.observations.select(campaign.observations.time <= filtered.snapshots[s].time)
-        for index in events[e].pair if len(campaign.observations) else ():
+        lines += [_PRIORS_ONLY] * (campaign.problem.covariance_only and not campaign.truth)
+        for index in events[e].pair if any(tracker.enabled for tracker in system.trackers) else ():
             if index not in seen.target and index not in seen.observer:
                 lines.append(
                     f"This span has no measurement of {system.objects[index].name}: its prior alone is predicted."
@@ -118,10 +125,19 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
         conjunction,
     ]
     notes += _cautions(campaign, filtered, [filtered.output.states, *(states for states, _ in predictions)])
-    notes += [line for text in conjunction.warnings.values.ravel() for line in str(text).splitlines()]
+    notes += all_warnings(conjunction)
     attrs = {"scenario": plan.source.text, "engine": engine, "covariance_only": int(campaign.problem.covariance_only)}
-    attrs["warnings"] = "\n".join(dict.fromkeys(notes))
+    attrs["warnings"] = "\n".join(_distinct(notes))
     return Result(*(dataset.assign_attrs(attrs) for dataset in datasets), campaign=campaign)
+
+
+def _distinct(notes: Sequence[str]) -> list[str]:
+    """Say each thing once, and only once that the filter has diverged on an object, whatever the span."""
+    first: dict[str, str] = {}
+    for note in notes:
+        diverged = re.search(r"The filter has diverged on .*?:", note)
+        first.setdefault(diverged[0] if diverged else note, note)
+    return list(first.values())
 
 
 def _grid(plan: Plan, filtered: Filtered) -> Floats:
@@ -147,6 +163,13 @@ def _cautions(campaign: Campaign, filtered: Filtered, histories: Sequence[Floats
     if campaign.truth:
         idle = [t.name for i, t in enumerate(system.trackers) if t.enabled and i not in campaign.observations.tracker]
         notes += [f"Nothing was in sight of: {', '.join(idle)}."] if idle else []
+    bent = filtered.output.bending > campaign.problem.rows.noise
+    for i in np.unique(campaign.observations.tracker[bent]) if campaign.problem.covariance_only else ():
+        if bent[campaign.observations.tracker == i].mean() > 0.25:
+            notes.append(
+                f"The measurements of {system.trackers[i].name} are far from linear over the uncertainty, so a real "
+                "filter gains less from them than this covariance shows."
+            )
     if filtered.thinned:
         kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
         notes.append(f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise.")

@@ -10,7 +10,7 @@ from odxcorr.estimation import dense
 from odxcorr.estimation.filtering import run_filter
 from odxcorr.scenario.loading import plan_of
 from odxcorr.studies.campaign import prepare
-from tests.support import scaled_difference, short
+from tests.support import EXAMPLE, scaled_difference, short
 
 EVERY_SENSOR = {
     "objects__Lead__gnss": {"cadence": "10 min", "noise": "10 m", "bias": {"sigma": "3 m", "half_life": "20 min"}},
@@ -113,3 +113,20 @@ def test_with_nothing_shared_the_cross_block_is_zero():
 
 def test_the_stored_root_is_that_of_the_last_covariance(result):
     assert scaled_difference(gram(result.estimate.covariance_root.values), result.estimate.covariance[-1]) < 1e-12
+
+
+def test_a_centimetre_crosslink_in_a_close_formation_stays_consistent():
+    wide = {f"objects.{name}.prior": {"position": "100 m", "velocity": "0.1 m/s"} for name in ("Chief", "Deputy")}
+    runs, total = 20, 0.0
+    for seed in range(runs):
+        scenario = odxcorr.load_scenario(EXAMPLE.with_name("formation.toml"), wide | {"seed": seed})
+        campaign = prepare(plan_of(scenario))
+        last = run_filter(campaign.problem, [], spacing=np.inf).last
+        error = last.state - campaign.truth.states(np.array([last.time]))[0]
+        total += np.sum(np.linalg.solve(last.root, error)[:12] ** 2)
+    assert chi2.ppf(0.001, 12 * runs) < total < chi2.ppf(0.999, 12 * runs)
+
+
+def test_a_covariance_analysis_says_when_its_measurements_are_far_from_linear():
+    close = TIGHT | {"objects__Wing__orbit__plane_angle": "0.01 deg"}
+    assert any("far from linear" in note for note in odxcorr.run(short(**close), True).warnings)

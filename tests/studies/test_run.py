@@ -60,7 +60,7 @@ def test_simulate_then_run_gives_the_same_estimate(case, tmp_path):
     odxcorr.simulate(scenario, tmp_path)
     direct, from_files = odxcorr.run(scenario), odxcorr.run(tmp_path / "scenario.toml")
     sigma = np.sqrt(np.diagonal(direct.estimate.covariance.values, axis1=1, axis2=2))
-    assert direct.estimate.time.equals(from_files.estimate.time) and not from_files.warnings
+    assert direct.estimate.time.equals(from_files.estimate.time) and from_files.warnings == direct.warnings
     assert np.abs((direct.estimate.state - from_files.estimate.state).values / sigma).max() < 1e-4
     assert_allclose(from_files.conjunction.pc, direct.conjunction.pc, rtol=1e-3)
 
@@ -180,3 +180,28 @@ def test_one_bad_station_is_named(simulated, tmp_path):
 def test_a_bad_tracking_file_names_its_line(simulated, tmp_path, old, new, message):
     with pytest.raises(odxcorr.InputError, match=rf"tracking\.tdm: {message}"):
         odxcorr.run(edited(simulated, tmp_path, lambda text: text.replace(old, new, 1)))
+
+
+def test_a_few_rejections_at_the_end_and_many_in_the_middle_are_told(simulated, tmp_path):
+    def spoil(choose):
+        def edit(text):
+            lines = sorted(re.findall(r"(?m)^RANGE = .*", text))
+            for line in choose(lines):
+                text = text.replace(line, f"{line.rpartition(' ')[0]} {float(line.split()[-1]) + 2}")
+            return text
+
+        return odxcorr.run(edited(simulated, tmp_path, edit)).warnings
+
+    assert any("of the last" in note for note in spoil(lambda lines: lines[-8:]))
+    assert any("were rejected, between" in note for note in spoil(lambda lines: lines[20:100:3]))
+
+
+def test_a_pc_that_rests_on_no_data_says_so(simulated):
+    assert "prior orbits" in odxcorr.run(simulated / "scenario.toml", True).conjunction.warnings.values[0, 0]
+    blind = short(sensors__antenna__max_range="1 km", crosslinks=None)
+    assert "its prior alone" in odxcorr.run(blind).conjunction.warnings.values[0, 0]
+
+
+def test_an_override_of_an_unknown_station_suggests_the_nearest():
+    with pytest.raises(odxcorr.InputError, match=r'no station "Walops". Did you mean "Wallops"'):
+        short(stations__Walops__enabled=False)

@@ -24,8 +24,9 @@ def series(plane: Plane, radius: Floats, terms: int | None = None) -> Outcome:
     outcome.warn(
         (aspect > 10 + 1e-9) | (np.abs(pc - exact) > 0.1 * exact),
         lambda k: (
-            f"Chan's series is outside its range (aspect ratio {aspect[k]:.3g}, H {radius[k] / plane.sigma_minor[k]:.3g}; "
-            f"it needs up to 10, and a small H). The exact integral is {exact[k]:.3g}."
+            f"Chan's series is outside its range (aspect ratio {aspect[k]:.3g}, "
+            f"H {radius[k] / plane.sigma_minor[k]:.3g}; it needs up to 10, and a small H). "
+            f"The exact integral is {exact[k]:.3g}."
         ),
     )
     return outcome

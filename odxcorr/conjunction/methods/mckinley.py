@@ -103,6 +103,9 @@ def along(path: Path, radius: float) -> tuple[float, list[str]]:
 
 def compute(encounters: Encounters, options: Options) -> Outcome:
     need_orbits(encounters, "mckinley")
-    refuse(~encounters.relative_state.any(axis=1), "the two orbits are the same, so mckinley has no tube. Use auto.")
+    refuse(
+        np.abs(encounters.relative_state).sum(axis=1) == 0,
+        "the two orbits are the same, so mckinley has no tube. Use auto.",
+    )
     found = [along(two_body_path(pair, radius, window), radius) for pair, radius, window in encounters.cases()]
     return Outcome(np.array([pc for pc, _ in found]), {k: lines for k, (_, lines) in enumerate(found) if lines})

@@ -1,0 +1,31 @@
+import json
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+from tests.support import cli
+
+
+def test_a_runs_file_and_a_joint_covariance_give_the_runs_probabilities(result, tmp_path):
+    result.save(tmp_path / "run")
+    at = result.conjunction.isel(event=0, span=1)
+    joint = {"states": at.state.values.reshape(2, 6).tolist(), "covariance": at.covariance.values.tolist()}
+    (tmp_path / "joint.json").write_text(json.dumps(joint | {"hbr_m": 2.5}))
+    done = cli("pc", "run/conjunction.nc", "joint.json", "--json", "--max-correlation", "0.99", cwd=tmp_path)
+    records = json.loads(done.stdout)
+    found = [[record[side]["pc"] for side in ("with_cross", "without_cross")] for record in records]
+    assert done.returncode == 0 and [record["span_s"] for record in records] == [14400, 5400, None]
+    assert_allclose(found, result.conjunction.pc.values[0, [0, 1, 1]], rtol=1e-8)
+    assert all(r["pc_bounds"][0] <= pc[0] <= r["pc_bounds"][1] for r, pc in zip(records, found, strict=True))
+    assert "the file's hbr_m" in cli("pc", "joint.json", cwd=tmp_path).stdout
+
+
+def test_one_bad_file_does_not_stop_the_others(tmp_path):
+    joint = {"states": [[7e6, 0, 0, 0, 7546, 0], [7e6 + 50, 0, 0, 0, 0, 7546]], "covariance": np.eye(12).tolist()}
+    (tmp_path / "a.cdm").write_text("CCSDS_CDM_VERS = 1.0\nTCA = never\n")
+    (tmp_path / "b.json").write_text(json.dumps(joint))
+    (tmp_path / "c.json").write_text(json.dumps(joint | {"hbr_m": 48}))
+    done = cli("pc", tmp_path, "--json")
+    broken, no_radius, good = json.loads(done.stdout)
+    assert done.returncode == 2 and "a.cdm: line 2: TCA" in broken["error"] and "--hbr" in no_radius["error"]
+    assert 0.05 < good["with_cross"]["pc"] < 0.1

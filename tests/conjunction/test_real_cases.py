@@ -1,0 +1,100 @@
+"""The methods against NASA CARA's figures for real messages, and against Alfano's cases."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
+
+import odxcorr
+from tests.support import cli, shared, shared_json
+
+CASES = range(27)
+
+
+def real(number):
+    """Return a real message's path and its row of known answers."""
+    folder = shared("reference", "conjunctions", "real")
+    row = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))[number]
+    path, valid = folder / row.pop("file"), row.pop("pc_2d_valid")
+    return path, {key: float(value or "nan") for key, value in row.items()} | {"valid": valid == "True"}
+
+
+def assessed(path, *arguments, **options):
+    return odxcorr.assess_file(path, *arguments, **options).isel(event=0, span=0)
+
+
+@pytest.mark.parametrize("number", CASES)
+def test_exact2d_gives_caras_value_with_and_without_cross_terms(number):
+    path, known = real(number)
+    found = assessed(path, "exact2d")
+    assert_allclose(found.pc, [known["pc_2d_cross"], known["pc_2d"]], rtol=1e-6, atol=0)
+    assert found.hbr == known["hbr_m"] and "COMMENT HBR" in found.hbr_source.item()
+    assert ("do not hold" in found.warnings.item()) == (not found.valid_2d.all())
+
+
+@pytest.mark.parametrize("number", CASES)
+def test_curved3d_gives_halls_count(number):
+    path, known = real(number)
+    crossed, alone = assessed(path, "curved3d").pc.values
+    if np.isnan(known["nc_3d_cross"]):
+        assert_allclose(alone, known["pc_mc"], rtol=0.1)
+    else:
+        assert_allclose([crossed, alone], [known["nc_3d_cross"], known["nc_3d"]], rtol=0.01, atol=0)
+
+
+@pytest.mark.parametrize("number", CASES)
+def test_auto_is_near_caras_monte_carlo_and_knows_where_2d_fails(number):
+    path, known = real(number)
+    found = assessed(path).sel(cross="without")
+    assert abs(found.pc / known["pc_mc"] - 1) < 0.12 or known["pc_mc_low"] <= found.pc <= known["pc_mc_high"]
+    assert not (found.valid_2d and abs(known["pc_2d"] / known["pc_mc"] - 1) > 0.1)
+    assert (found.method == "exact2d") == found.valid_2d and found.reason.item()
+
+
+@pytest.mark.parametrize("number", CASES)
+def test_monte_carlo_is_consistent_with_caras_interval(number):
+    path, known = real(number)
+    found = assessed(path, "montecarlo", samples=40_000).sel(cross="without")
+    ours, theirs = np.diff(found.interval).item() / 3.92, (known["pc_mc_high"] - known["pc_mc_low"]) / 3.92
+    assert abs(found.pc - known["pc_mc"]) < 3.5 * np.hypot(ours, theirs)  # 27 draws stay within 3.5 sigmas 99% of times
+    assert ours < 0.05 * found.pc
+
+
+def alfano(number):
+    case = next(c for c in shared_json("reference", "conjunctions", "alfano2009.json") if c["case"] == number)
+    pair = [case["state_a"], case["state_b"]], block_diag(case["covariance_a"], case["covariance_b"]), case["hbr_m"]
+    return pair, case
+
+
+@pytest.mark.parametrize("number", [1, 3, 5, 7, 9, 10])
+def test_alfanos_cases(number):
+    pair, case = alfano(number)
+    for method in ("montecarlo", "auto"):
+        found = odxcorr.collision_probability(*pair, method, case["half_window_s"])
+        assert_allclose(found.pc, case["pc_monte_carlo_1e8"], rtol=0.03 if method == "montecarlo" else 0.06)
+    assert_allclose(odxcorr.collision_probability(*pair, "exact2d").pc, case["pc_linear"], rtol=1e-3)
+
+
+def test_zero_relative_speed_is_refused_by_2d_and_answered_by_auto():
+    pair, case = alfano(12)
+    for method in ("exact2d", "chan", "xu"):
+        with pytest.raises(odxcorr.InputError, match="relative speed is zero"):
+            odxcorr.collision_probability(*pair, method)
+    found = odxcorr.collision_probability(*pair, window=case["half_window_s"])
+    assert abs(found.pc - 0.0047) < 3 * 0.00015 and not found.valid_2d  # the independent value in the case's note
+
+
+def test_every_sample_gives_a_probability_or_a_cause():
+    folder = shared("reference", "conjunctions", "samples")
+    done = cli("pc", folder, "--json")
+    found = {record["file"].rpartition("/")[2]: record for record in json.loads(done.stdout)}
+    assert len(found) == len(list(folder.glob("*.cdm"))) and "Traceback" not in done.stderr
+    for name, record in found.items():
+        if "error" in record:
+            assert name in record["error"] and "radius" in record["error"]
+        else:
+            assert 0 < record["without_cross"]["pc"] <= 1 or record["warnings"]
+    assert "repaired" in found["OmitronTestCase_Test07_NonPDCovariance.cdm"]["warnings"][0]
