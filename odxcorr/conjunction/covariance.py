@@ -83,12 +83,12 @@ def _repair(covariance: Floats) -> tuple[Floats, list[str]]:
     """Clip negative eigenvalues, positions first, so that a fault among the velocities leaves 2D Pc as it was."""
     _check(covariance)
     for number, own, velocity in ((1, range(6), [3, 4, 5]), (2, range(6, 12), [9, 10, 11])):
-        if (lowest := _lowest(covariance, own)) < -_HOPELESS:
+        if (gross := _lowest(covariance, own)) < -_HOPELESS:
             kept = ~np.isin(np.arange(12), velocity)
             root, warnings = _repair(covariance * np.outer(kept, kept))
             return root, [
                 f"The covariance of object {number} is far from positive semi-definite (its correlation matrix has "
-                f"the eigenvalue {lowest:.2g}). It was repaired by leaving out its velocity terms.",
+                f"the eigenvalue {gross:.2g}). It was repaired by leaving out its velocity terms.",
                 *warnings,
             ]
     sigma = np.sqrt(np.diag(covariance))
