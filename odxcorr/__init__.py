@@ -12,6 +12,7 @@ from odxcorr.version import __version__
 if TYPE_CHECKING:
     from odxcorr.scenario.loading import Scenario, load_scenario
     from odxcorr.studies.examples import write_example
+    from odxcorr.studies.exporting import Export, export
     from odxcorr.studies.messages import assess_file
     from odxcorr.studies.probability import (
         Probability,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
         combine_probabilities,
         encounter_probability,
     )
+    from odxcorr.studies.reading import read_tracking
     from odxcorr.studies.result import Result
     from odxcorr.studies.run import run
     from odxcorr.studies.simulate import simulate
@@ -35,12 +37,15 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
         "encounter_probability",
     ),
     "studies.messages": ("assess_file",),
+    "studies.exporting": ("Export", "export"),
+    "studies.reading": ("read_tracking",),
     "studies.result": ("Result",),
     "studies.run": ("run",),
     "studies.simulate": ("simulate",),
 }
 
 __all__ = [
+    "Export",
     "InputError",
     "OdxcorrWarning",
     "Probability",
@@ -52,7 +57,9 @@ __all__ = [
     "collision_probability",
     "combine_probabilities",
     "encounter_probability",
+    "export",
     "load_scenario",
+    "read_tracking",
     "run",
     "simulate",
     "write_example",

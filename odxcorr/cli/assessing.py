@@ -1,6 +1,7 @@
 """The work of `odxcorr pc`: going through files and folders, whatever some of them hold."""
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -30,7 +31,9 @@ def _is_other_table(file: Path) -> bool:
     """Tell a table that has nothing to do with CDMs, such as notes or results, from one of messages."""
     try:
         with file.open("rb") as content:
-            return file.suffix.lower() == ".csv" and b"TCA" not in content.read(100_000).replace(b"\0", b"").upper()
+            return file.suffix.lower() == ".csv" and not re.search(
+                rb"(?i)SAT_?1_|CCSDS_CDM", content.read(100_000).replace(b"\0", b"")
+            )
     except OSError:
         return False
 

@@ -8,7 +8,7 @@ import typer
 
 import odxcorr
 from odxcorr.cli.console import progress
-from odxcorr.errors import InputError, excerpt
+from odxcorr.errors import InputError, excerpt, printable
 from odxcorr.files import check_folder
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def run(
 @app.command()
 def pc(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CDMs or folders of them, conjunction.nc, or JSON.")
+        list[Path], typer.Argument(metavar="FILE...", help="CDMs or folders of them, conjunction.nc, JSON or .mat.")
     ],
     method: Annotated[str, typer.Option(help=_METHODS)] = "auto",
     hbr: Annotated[
@@ -139,3 +139,24 @@ def simulate(scenario: ScenarioFile, output: Folder, settings: Settings = None) 
         report("Simulating", 0.0)
         written = odxcorr.simulate(_load(scenario, settings), output)
     print(f"Wrote {', '.join(path.name for path in written)} in {output}")
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    format: Annotated[str, typer.Option(metavar="F", help="cdm, cdm-xml, oem, tdm, mat, json or csv.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="A file, or a folder for several.")],
+    span: Annotated[str | None, typer.Option(help='Such as "6 h". By default the shortest; in csv, all.')] = None,
+    event: Annotated[int | None, typer.Option(metavar="N", help="Counted from 0. By default all.")] = None,
+    equivalent: Annotated[
+        bool, typer.Option("--equivalent", help="Covariances that give the correlated Pc in an independent engine.")
+    ] = False,
+    step: Annotated[str | None, typer.Option(help='Of an OEM, such as "30 s". By default output.step.')] = None,
+    frame: Annotated[str, typer.Option(help="Of an OEM's covariances: GCRF or RTN.")] = "GCRF",
+) -> None:
+    """Write a run's results for other programs.
+
+    Example: odxcorr export results --format cdm --span "6 h" --equivalent -o pair.cdm
+    """
+    done = odxcorr.export(folder, format, output, span=span, event=event, equivalent=equivalent, step=step, frame=frame)
+    print(*map(printable, [*(f"Wrote {path}" for path in done.files), *done.notes]), sep="\n")

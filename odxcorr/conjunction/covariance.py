@@ -56,14 +56,21 @@ def _lowest(covariance: Floats, rows: list[int] | range) -> float:
     return float(matrix_root(covariance[np.ix_(rows, rows)])[1])
 
 
+def _skew(covariance: Floats) -> Floats:
+    """Return how far each entry is from its mirror image, as a correlation."""
+    sigma = np.sqrt(np.diag(covariance))
+    return np.abs(covariance - covariance.T) / (np.outer(sigma, sigma) + 1e-100)
+
+
 def _check(covariance: Floats) -> None:
     if not np.isfinite(covariance).all():
         raise InputError("the covariance holds NaN or infinity.")
     variance = np.diag(covariance)
     if variance.min() < 0:
         raise InputError(f"the covariance of object {np.argmin(variance) // 6 + 1} has a negative variance.")
-    if np.any((covariance - covariance.T) ** 2 > 1e-12 * np.outer(variance, variance)):
-        raise InputError("the covariance is not symmetric.")
+    if (skew := _skew(covariance)).max() > _HOPELESS:
+        row, column = np.unravel_index(np.argmax(skew), skew.shape)
+        raise InputError(f"the covariance is not symmetric: see row {row + 1}, column {column + 1}.")
     for number, rows in ((1, range(3)), (2, range(6, 9))):
         if (lowest := _lowest(covariance, rows)) < -_HOPELESS:
             raise InputError(
@@ -82,6 +89,9 @@ def _check(covariance: Floats) -> None:
 def _repair(covariance: Floats) -> tuple[Floats, list[str]]:
     """Clip negative eigenvalues, positions first, so that a fault among the velocities leaves 2D Pc as it was."""
     _check(covariance)
+    if (skew := _skew(covariance).max()) > 1e-6:
+        root, warnings = _repair((covariance + covariance.T) / 2)
+        return root, [f"The covariance is unsymmetric by a correlation of {skew:.1g}, and was averaged.", *warnings]
     for number, own, velocity in ((1, range(6), [3, 4, 5]), (2, range(6, 12), [9, 10, 11])):
         if (gross := _lowest(covariance, own)) < -_HOPELESS:
             kept = ~np.isin(np.arange(12), velocity)

@@ -56,6 +56,14 @@ class Encounters:
         """Return the same encounters with each object's own covariance and no cross block."""
         return replace(self, root=independent(self.root))
 
+    def tidied(self, apart: "Encounters") -> "Encounters":
+        """Take the root of `without_cross` where the cross block is only rounding, so that the two agree exactly."""
+        sigma = np.linalg.norm(self.root, axis=2)
+        block = np.abs(self.root[:, :6] @ self.root[:, 6:].mT)
+        none = np.all(block <= 1e-12 * sigma[:, :6, None] * sigma[:, None, 6:], axis=(1, 2))
+        wide = np.concatenate([self.root, np.zeros(self.root.shape)], axis=2)
+        return replace(self, root=np.where(none[:, None, None], apart.root, wide)) if none.any() else self
+
     def cases(self) -> Iterator[tuple[Pair, float, float]]:
         """Yield each case's orbits in elements, its radius and its window."""
         windows = np.where(np.isnan(self.window), self.periods.min(axis=1) / 2, self.window)

@@ -40,7 +40,6 @@ _AXES = {
     "xyz_2": list("xyz"),
     "end": ["low", "high"],
 }
-_UNDERFLOW = "Pc is below 1e-300, the smallest number that can be held."
 _NEAR_TCA = 1.0  # s; states further than this from closest approach are not just rounded
 
 
@@ -73,9 +72,15 @@ def conjunction_dataset(encounters: Encounters, labels: Labels, request: Request
     def given(values: Floats, rows: Bools) -> Floats:
         return np.where(rows.reshape(*rows.shape, *[1] * (values.ndim - rows.ndim)), values, np.nan)
 
-    sides = [_side(batch, request, wanted[:, c]) for c, batch in enumerate((encounters, encounters.without_cross()))]
+    apart = encounters.without_cross()
+    sides = [_side(batch, request, wanted[:, c]) for c, batch in enumerate((encounters.tidied(apart), apart))]
+    flat = sides[1]["valid_2d"]
     for k, lines in enumerate(warnings):
         lines += _merge(sides[0]["warnings"][k], sides[1]["warnings"][k], bool(wanted[k].all()))
+        if request.max_correlation is not None and wanted[k, 1] and not flat[k]:
+            lines.append(
+                "The bounds over cross blocks are those of 2D Pc, which does not hold here: do not rely on them."
+            )
     tca, miss = _closest(encounters, labels.epoch, warnings)
     variables = {
         "hbr": ("event", encounters.radius[:: shape[1]], measure("m", "combined hard-body radius")),
@@ -94,7 +99,7 @@ def conjunction_dataset(encounters: Encounters, labels: Labels, request: Request
             names.text(["\n".join(w) for w in labels.warnings]), {"comment": "those that no method cures"}
         ),
         "pc_max_if_unknown": each(
-            given(extremes.with_one_unknown(encounters), wanted[:, 1]),
+            given(extremes.with_one_unknown(encounters), flat),
             measure("1", "greatest 2D probability if this object's covariance is unknown"),
             "unknown",
         ),
@@ -127,19 +132,18 @@ def _side(encounters: Encounters, request: Request, wanted: Bools) -> dict[str, 
         return full
 
     warnings = [evaluation.all_warnings(k) for k in range(len(verdicts))]
-    greatest, factor = np.where(wanted, extremes.over_scale(encounters), np.nan)
+    valid = np.array(spread([verdict.valid_2d for verdict in verdicts], False), bool)
+    greatest, factor = np.where(valid, extremes.over_scale(encounters), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         aspect, h, m = np.array([plane.sigma_major, encounters.radius, plane.miss]) / plane.sigma_minor
     return {
         "pc": np.array(spread(outcome.pc, np.nan), float),
         "method": names.text(spread(evaluation.methods, "")),
-        "valid_2d": np.array(spread([verdict.valid_2d for verdict in verdicts], False), bool),
+        "valid_2d": valid,
         "reason": names.text(spread([verdict.reason for verdict in verdicts], "")),
         "interval": np.reshape(spread(outcome.interval, (np.nan, np.nan)), (-1, 2)),
         "instant_bound": np.array(spread(outcome.instant_bound, np.nan), float),
-        "warnings": spread(
-            [lines or [_UNDERFLOW] * bool(pc == 0) for lines, pc in zip(warnings, outcome.pc, strict=True)], []
-        ),
+        "warnings": spread(warnings, []),
         "pc_max": greatest,
         "scale_at_max": factor,
         "diluted": factor < 1,

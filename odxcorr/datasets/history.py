@@ -12,7 +12,9 @@ from odxcorr.datasets import layout as names
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.earth.time import Times
 from odxcorr.estimation.filtering import Filtered
+from odxcorr.estimation.prediction import Snapshot
 from odxcorr.parameters import Layout
+from odxcorr.tracking.measurements.base import ONE_WAY, TRANSMIT_TAG
 from odxcorr.tracking.measurements.catalogue import TYPES
 from odxcorr.tracking.system import System
 from odxcorr.tracking.trackers import Observations
@@ -32,10 +34,25 @@ def estimate_dataset(system: System, filtered: Filtered, truth: Floats | None, n
     return estimate.assign(extra).assign_coords(coords | {"axis": names.text(names.RTN)})
 
 
+def observations_dataset(system: System, observations: Observations) -> xr.Dataset:
+    """`observer` and `target` are the two ends, under the names that tracking files give them."""
+    o, aliases = observations, names.text([craft.alias for craft in system.objects])
+    trackers = names.text([tracker.alias for tracker in system.trackers])
+    labels = {
+        "tracker": names.text([tracker.name for tracker in system.trackers])[o.tracker],
+        "object": names.text(system.layout.objects)[o.target],
+        "type": names.text([measurement.name for measurement in TYPES])[o.kind],
+        "unit": names.text([measurement.unit for measurement in TYPES])[o.kind],
+        "observer": np.where(o.observer >= 0, aliases[o.observer], trackers[o.tracker]),
+        "target": aliases[o.target],
+    }
+    details = o.mode & ONE_WAY > 0, o.mode & TRANSMIT_TAG > 0, o.interval, o.modulus
+    return names.tracking_dataset(system.clock.utc(o.time), labels, o.value, *details)
+
+
 def residuals_dataset(system: System, observations: Observations, noise: Floats, filtered: Filtered) -> xr.Dataset:
-    output, kind = filtered.output, observations.kind
+    output = filtered.output
     values = {
-        "value": (observations.value, "as measured"),
         "innovation": (output.innovation, "measured minus predicted, before the update"),
         "innovation_sigma": (output.innovation_sigma, "the innovation's expected size"),
         "residual": (output.residual, "measured minus predicted, after the epoch's updates"),
@@ -45,20 +62,24 @@ def residuals_dataset(system: System, observations: Observations, noise: Floats,
         name: ("measurement", data, {"long_name": says, **names.IN_UNIT}) for name, (data, says) in values.items()
     }
     variables["used"] = ("measurement", output.used, {"long_name": "false if rejected as an outlier"})
-    labels = {
-        "measurement": np.arange(len(observations)),
-        "time": system.clock.utc(observations.time),
-        "tracker": names.text([tracker.name for tracker in system.trackers])[observations.tracker],
-        "object": names.text(system.layout.objects)[observations.target],
-        "type": names.text([measurement.name for measurement in TYPES])[kind],
-        "unit": names.text([measurement.unit for measurement in TYPES])[kind],
-    }
-    return names.dataset(variables, {name: ("measurement", data) for name, data in labels.items()})
+    return observations_dataset(system, observations).assign(variables)
 
 
 def pair_rows(pair: Sequence[int]) -> list[int]:
     """Return where the twelve elements of a pair of objects lie in the joint state."""
     return [6 * index + axis for index in pair for axis in range(6)]
+
+
+def origins(system: System, snapshots: Sequence[Snapshot]) -> xr.Dataset:
+    """Return what each span's prediction starts from: the orbits and the parameters that drive them."""
+    size = system.layout.dynamic_size
+    variables = {
+        "origin_time": ("span", system.clock.utc([s.time for s in snapshots]), {"long_name": "the last data"}),
+        "origin_state": (("span", "origin"), [s.state[:size] for s in snapshots], names.IN_UNIT),
+        "origin_root": (("span", "origin", "column"), [s.root[:size, :size] for s in snapshots], names.ROOT),
+    }
+    coords = {"origin": names.text(system.layout.labels[:size]), "column": np.arange(size)}
+    return xr.Dataset(variables, coords | {"origin_unit": ("origin", names.text(system.layout.units[:size]))})
 
 
 def prediction_dataset(

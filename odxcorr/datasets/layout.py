@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Bools, Floats
 from odxcorr.earth.time import Times
 from odxcorr.parameters import AXES, AXIS_UNITS, Layout
 from odxcorr.version import __version__
@@ -75,3 +75,21 @@ def covariance_dataset(
         "covariance": (("time", "parameter", "parameter_2"), covariances, IN_UNIT_PRODUCT),
     }
     return dataset(variables, {"time": times, **parameter_coords(layout)}, frame)
+
+
+def tracking_dataset(
+    times: Times, labels: Coords, value: Floats, one_way: Bools, transmit_tag: Bools, interval: Floats, modulus: Floats
+) -> xr.Dataset:
+    """Return scalar measurements, with `labels` as coordinates."""
+    variables = {
+        "value": (value, {"long_name": "as measured", **IN_UNIT}),
+        "one_way": (one_way, {"long_name": "the signal went only from the object to the observer"}),
+        "transmit_tag": (transmit_tag, {"long_name": "time is that of transmission, not of reception"}),
+        "integration_interval": (interval, measure("s", "the value is a mean over this, about its time")),
+        "modulus": (modulus, measure("m", "the range is ambiguous by multiples of this")),
+    }
+    coords = {"measurement": np.arange(times.size), "time": times, **labels}
+    return dataset(
+        {name: ("measurement", *rest) for name, rest in variables.items()},
+        {name: ("measurement", data) for name, data in coords.items()},
+    )

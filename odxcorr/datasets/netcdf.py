@@ -4,6 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from odxcorr import limits
 from odxcorr.datasets.layout import FORMAT_VERSION
 from odxcorr.errors import InputError
 
@@ -24,14 +25,22 @@ def is_netcdf(path: Path) -> bool:
         return False
 
 
-def read_dataset(path: Path) -> xr.Dataset:
-    """Load a dataset that odxcorr wrote."""
+def open_netcdf(path: Path) -> xr.Dataset:
+    """Load any netCDF-4 file that is within the limit on size."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     try:
-        dataset = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
-    except (OSError, ValueError, KeyError, RuntimeError, OverflowError):
+        with xr.open_dataset(path, engine="h5netcdf", decode_timedelta=False) as stored:
+            if stored.nbytes <= 3 * limits.RESULT_BYTES:
+                return stored.load()
+    except (OSError, ValueError, KeyError, RuntimeError, OverflowError, TypeError, AttributeError):
         raise InputError(f"{path}: this is not a netCDF-4 file, or it is damaged.") from None
+    raise InputError(f"{path}: its arrays are larger than the limit of {3 * limits.RESULT_BYTES / 1e9:g} GB.")
+
+
+def read_dataset(path: Path) -> xr.Dataset:
+    """Load a dataset that odxcorr wrote."""
+    dataset = open_netcdf(path)
     version = dataset.attrs.get("format_version")
     if version is None:
         raise InputError(f"{path}: there is no format_version, so odxcorr did not write this file.")

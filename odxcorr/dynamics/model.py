@@ -33,6 +33,15 @@ class Forces:
 
 
 @dataclass(frozen=True)
+class Prior:
+    """An orbit's uncertainty at one time."""
+
+    root: Floats  # (6, 6)
+    in_rtn: bool = True  # else GCRF
+    epoch: float = 0.0
+
+
+@dataclass(frozen=True)
 class Spacecraft:
     name: str
     alias: str  # its name in tracking files
@@ -40,7 +49,7 @@ class Spacecraft:
     radius: float
     ballistic: float  # drag coefficient times area over mass, m2/kg
     reflective: float  # reflectivity times area over mass, m2/kg
-    prior: Floats  # (6,) sigmas in RTN
+    prior: Prior
     acceleration_noise: Floats | None  # (3,) in RTN, m2/s3; None to derive it from the omitted forces
     drag_error: Uncertain | None = None
     solar_pressure_error: Uncertain | None = None

@@ -98,10 +98,13 @@ def _hop(
     return FINE, 0.0
 
 
-def propagate(env: Environment, body: Floats, t: float, state: ArrayLike, length: float) -> tuple[Floats, Floats]:
-    """Return the state (6,) `length` seconds after `t` under the nominal forces, and its transition matrix (6, 6)."""
-    moved, transition = np.array(state, float), np.empty((6, 6))
-    status = fly(env, body, np.zeros((INPUTS, DRIVE)), float(t), float(length), moved, transition, np.zeros((0, 0)))
+def propagate(
+    env: Environment, body: Floats, t: float, state: ArrayLike, length: float, levels: ArrayLike = 0.0
+) -> tuple[Floats, Floats]:
+    """Return the state (6,) `length` seconds after `t`, with the inputs at `levels`, and its transition matrix."""
+    moved, transition, drive = np.array(state, float), np.empty((6, 6)), np.zeros((INPUTS, DRIVE))
+    drive[:, LEVEL] = levels
+    status = fly(env, body, drive, float(t), float(length), moved, transition, np.zeros((0, 0)))
     if status != FINE:
         raise OrbitError(status, t + length)
     return moved, transition

@@ -1,4 +1,4 @@
-"""Reference frames: GCRF, EME2000, TEME, ITRF (IERS 2010 conventions), and an orbit's own RTN axes."""
+"""Reference frames: GCRF, EME2000, those of date, TEME, ITRF (IERS 2010 conventions), and an orbit's own RTN axes."""
 
 import erfa
 import numpy as np
@@ -9,7 +9,6 @@ from odxcorr.earth import time
 from odxcorr.earth.constants import EARTH_SPIN
 from odxcorr.earth.orientation import orientation
 
-FRAMES = ("GCRF", "EME2000", "TEME", "ITRF")
 _WGS84 = 1
 
 
@@ -31,6 +30,8 @@ def gcrf_matrix(frame: str, instants: ArrayLike) -> Floats:
         rotation = np.eye(3)
     elif frame == "EME2000":
         rotation = erfa.bp06(2_451_545.0, 0.0)[0].T
+    elif frame in ("MOD", "TOD"):
+        rotation = (erfa.pmat06 if frame == "MOD" else erfa.pnm06a)(*time.julian_date(flat + time.TT_MINUS_TAI)).mT
     else:
         celestial, angle, polar = earth_rotation(flat)
         if frame == "TEME":  # it differs from the rotating frame by the 1982 sidereal time

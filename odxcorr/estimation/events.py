@@ -59,5 +59,5 @@ def make_output(problem: Problem, events: Events, root_size: int) -> Output:
 
 
 def no_rows() -> Rows:
-    none = np.zeros(0, np.int64)
-    return Rows(np.zeros(0), none, np.zeros(0), np.zeros(0), none, np.zeros((0, 4), np.int64), np.zeros((0, 4, 3)))
+    ints, floats, columns, sites = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 4), np.int64), np.zeros((0, 4, 3))
+    return Rows(floats, ints, floats, floats, ints, columns, sites, ints, floats, floats, 0.0)

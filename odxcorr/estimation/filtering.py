@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 
 from odxcorr import limits
 from odxcorr.arrays import Bools, Floats
-from odxcorr.earth.frames import rtn_matrix
 from odxcorr.estimation import compiled
 from odxcorr.estimation.events import Events, Output, Problem, make_events, make_output
 from odxcorr.estimation.prediction import Snapshot
-from odxcorr.tracking.system import System
 
 ENGINES = ("compiled", "filterpy")
 Engine = Callable[[Problem, Events, Output], Iterator[int]]
@@ -30,15 +28,6 @@ class Filtered:
     def kept(self) -> Bools:
         """The epochs whose covariance was stored."""
         return self.events.covariance_slot >= 0
-
-
-def prior(system: System, orbits: Floats) -> tuple[Floats, Floats]:
-    """Return the joint prior mean and a root of its covariance, given each object's mean (objects, 6)."""
-    state, root = system.layout.column("mean"), np.diag(system.layout.column("sigma"))
-    for i, (craft, orbit) in enumerate(zip(system.objects, orbits, strict=True)):
-        own = slice(6 * i, 6 * i + 6)
-        state[own], root[own, own] = orbit, rtn_matrix(orbit).T * craft.prior
-    return state, root
 
 
 def run_filter(

@@ -7,6 +7,7 @@ import numpy as np
 
 from odxcorr.arrays import Bools, Floats, Ints
 from odxcorr.tracking.measurements.catalogue import TYPES
+from odxcorr.tracking.measurements.ranging import RANGE
 from odxcorr.tracking.system import System
 from odxcorr.tracking.trackers import Observations
 
@@ -41,6 +42,22 @@ def examine(
             doubts = _doubts(system, own, normalised[rows], rejected, gate)
             findings += [Finding(index, False, f"{craft.name}: {doubt}.") for doubt in doubts]
     return findings
+
+
+def convention_hints(system: System, observations: Observations, innovation: Floats) -> list[str]:
+    """Say where ranges are twice or half what the estimate predicts, as when files count the round trip otherwise."""
+    hints, ranges = [], (observations.kind == RANGE.kind) & (observations.value != innovation)
+    for index in np.unique(observations.tracker[ranges]):
+        own = ranges & (observations.tracker == index)
+        ratio = np.median((observations.value[own] / (observations.value[own] - innovation[own]))[:20])
+        for factor, size, setting in ((2, "twice", "whole"), (0.5, "half", "half")):
+            if abs(ratio / factor - 1) < 0.1:
+                hints.append((system.trackers[index].name, size, setting))
+    if not hints:
+        return []
+    _, size, setting = hints[0]
+    trackers = ", ".join(name for name, *_ in hints)
+    return [f'The ranges of {trackers} are {size} as long as predicted. Should `tracking.two_way` be "{setting}"?']
 
 
 def _recent_trouble(rejected: Bools, enough: int = _ENOUGH) -> Ints:

@@ -11,7 +11,7 @@ from odxcorr.arrays import Floats
 from odxcorr.earth import frames
 from odxcorr.errors import InputError, excerpt
 from odxcorr.formats import xml
-from odxcorr.formats.fields import Fields, known_frame
+from odxcorr.formats.fields import Fields
 from odxcorr.formats.kvn import fault
 from odxcorr.formats.message import Message
 
@@ -22,6 +22,7 @@ SIGMA, BY_POSITION, BY_VELOCITY = (
     "DCP_SENSITIVITY_VECTOR_VELOCITY",
 )
 COMBINED = "COMMENT HBR"
+CROSS_ROW, EQUIVALENT, WARNING = "ODXCORR_CROSS_", "ODXCORR_EQUIVALENT", "ODXCORR_WARNING_"  # our own comments
 _SPELLINGS = {  # of comments, as the keys that version 2.0 gives them
     "DCP_DENSITY_FORECAST_UNCERTAINTY": SIGMA,
     "DCP_SENSITIVITY_VECTOR_RTN_POS": BY_POSITION,
@@ -65,8 +66,10 @@ def parse_cdm(path: Path, text: str) -> list[Blocks]:
             if (number := value.upper().replace(" ", "")) not in ("OBJECT1", "OBJECT2"):
                 raise fault(path, line, f"OBJECT must be OBJECT1 or OBJECT2, not {excerpt(value)}")
             fields = found[-1].objects[int(number[-1]) - 1]
-            for comment, place in early:
+            for comment, place in early:  # in KVN, those before object 1 are the whole message's
                 add_comment(fields, comment, place)
+                if number == "OBJECT1":
+                    add_comment(found[-1].common, comment, place)
         elif key == "COMMENT":
             early += [(value, f"line {line}")] if fields and not fields.where else []
             add_comment(fields or found[-1].common, value, f"line {line}")
@@ -81,6 +84,11 @@ def interpret(blocks: Blocks) -> Message:
     """Return the conjunction that a message's keys describe."""
     common, objects, warnings = blocks.common, blocks.objects, list[str]()
     instant = common.instant("TCA")
+    if not any(axis in fields for fields in objects for axis in "XYZ"):
+        raise InputError(
+            f"{common.where}: the record has no states (X, Y, Z ...), so no Pc can be had. Summaries such as "
+            "Space-Track's cdm_public leave out states and covariances: ask for the whole message."
+        )
     states = np.array([_state(fields, instant) for fields in objects])
     to_rtn, covariance = frames.rtn_matrix(states), np.zeros((12, 12))
     for i, fields in enumerate(objects):
@@ -89,7 +97,13 @@ def interpret(blocks: Blocks) -> Message:
     if len(missing) == 2:
         raise InputError(f"{common.where}: both covariances are zero or absent, so no Pc can be had.")
     density, source = _density(objects, to_rtn, warnings), ""
-    if density is not None and not missing:
+    warnings += [common.text(key, "") for key in common.values if key.startswith(WARNING)]
+    if EQUIVALENT in common:
+        warnings.append("These are equivalent covariances, not the objects' own: 2D Pc has the cross terms in it.")
+    if any(CROSS_ROW + axis in common for axis in RTN_AXES):
+        block = np.array([common.numbers(CROSS_ROW + axis, "", 6) for axis in RTN_AXES])
+        covariance[:6, 6:], source, density = to_rtn[0].T @ block @ to_rtn[1], "the message's cross block", None
+    elif density is not None and not missing:
         covariance[:6, 6:], source = np.outer(*density), "the density sensitivities"
     covariance[6:, :6] = covariance[:6, 6:].T
     _check_miss(common, states, warnings)
@@ -111,13 +125,13 @@ def interpret(blocks: Blocks) -> Message:
         doubts,
         missing,
         density,
+        created=_created(common),
     )
 
 
 def _state(fields: Fields, instant: int) -> Floats:
     state = fields.state()
-    if not (frame := known_frame(fields.text("REF_FRAME"))):
-        raise fields.error("REF_FRAME", f"{excerpt(fields.text('REF_FRAME'))} is not GCRF, EME2000 or ITRF")
+    frame = fields.frame("REF_FRAME")
     if not 6e6 < np.linalg.norm(state[:3]) < 2e9:
         raise fields.error("X", f"the position is {np.linalg.norm(state[:3]) / 1e3:.6g} km from the Earth's centre")
     state = frames.gcrf_matrix(frame, instant) @ state
@@ -143,10 +157,14 @@ def _density(objects: tuple[Fields, Fields], to_rtn: Floats, warnings: list[str]
     present = [key in fields for fields in objects for key in (SIGMA, BY_POSITION, BY_VELOCITY)]
     if not all(present):
         if any(present):
+            number, key = divmod(present.index(False), 3)
             warnings.append(
-                f"Object {present.index(False) // 3 + 1} lacks density sensitivities, so there are no cross terms."
+                f"Object {number + 1} lacks {(SIGMA, BY_POSITION, BY_VELOCITY)[key]}, so there are no cross terms."
             )
         return None
+    for fields in objects:
+        if fields.number(SIGMA) < 0:
+            raise fields.error(SIGMA, "a sigma cannot be negative")
     vectors = [
         np.append(f.numbers(BY_POSITION, "m", 3), f.numbers(BY_VELOCITY, "m/s", 3)) * f.number(SIGMA) for f in objects
     ]
@@ -195,3 +213,10 @@ def _radius(blocks: Blocks) -> tuple[float | None, str, list[str]]:
                 f"The radius of object {number} comes from AREA_PC, often a radar cross-section and too small."
             )
     return total or None, " plus ".join(sources), doubts
+
+
+def _created(common: Fields) -> int | None:
+    try:
+        return common.instant("CREATION_DATE")
+    except InputError:  # no Pc depends on it
+        return None

@@ -1,7 +1,7 @@
 """One block of a message's keys, read by name, with errors that name the place."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -55,12 +55,14 @@ class Fields:
         if key in self:
             return self.values[key][0].strip()
         if default is None:
-            raise self.error(key, "it has no value" if key in self.values else "this mandatory key is missing")
+            raise self.error(key, "it is empty or NaN" if key in self.values else "this mandatory key is missing")
         return default
 
     def numbers(self, key: str, unit: str, count: int) -> Floats:
         """Return `count` numbers in SI. `unit` is the standard's, which holds unless the value brings its own."""
         words, _, written = self.text(key).partition("[")
+        if unit and not written and (bare := re.search(r"\s([a-z][a-z/*^2]*)$", words)) and bare[1] != "nan":
+            words, written = words[: bare.start()], bare[1]
         (expected, factor), (given, own) = _plain_unit(unit), _plain_unit(written.rstrip("] \t"))
         if given not in ("", "n/a", expected) and unit:
             raise self.error(key, f"the unit is {excerpt(written.rstrip('] '))}, not {unit}")
@@ -72,8 +74,19 @@ class Fields:
             raise self.error(key, f"expected {count} number(s) of a sensible size, not {excerpt(words.strip())}")
         return np.array(values) * (own if given == expected else factor)
 
-    def number(self, key: str, unit: str = "") -> float:
-        return float(self.numbers(key, unit, 1)[0])
+    def number(self, key: str, unit: str = "", default: float | None = None) -> float:
+        return default if default is not None and key not in self else float(self.numbers(key, unit, 1)[0])
+
+    def choice(self, key: str, choices: Iterable[str], default: str | None = None) -> str:
+        """Return one of the upper-case `choices`."""
+        if (value := self.text(key, default).upper()) not in choices:
+            raise self.error(key, f"{excerpt(self.text(key))} is not one of {', '.join(choices)}")
+        return value
+
+    def frame(self, key: str, default: str | None = None) -> str:
+        if not (frame := known_frame(self.text(key, default))):
+            raise self.error(key, f"{excerpt(self.text(key))} is not one of ITRF, {', '.join(FRAME_NAMES)}")
+        return frame
 
     def instant(self, key: str, scale: str = "UTC") -> int:
         text = self.text(key)
@@ -102,7 +115,7 @@ def triangle_keys(axes: Sequence[str], length: str) -> list[tuple[str, str, int,
     ]
 
 
-FRAME_NAMES = {"GCRF": "GCRF", "ICRF": "GCRF", "EME2000": "EME2000", "J2000": "EME2000", "TEME": "TEME"}
+FRAME_NAMES = {"ICRF": "GCRF", "J2000": "EME2000"} | {name: name for name in ("GCRF", "EME2000", "TEME", "MOD", "TOD")}
 
 
 def known_frame(name: str) -> str | None:

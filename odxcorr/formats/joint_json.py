@@ -1,5 +1,7 @@
 """A joint covariance from any filter, as JSON. docs/formats.md has the layout."""
 
+import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,12 +29,13 @@ KEYS = (
 
 def numbers(where: str, key: str, value: Any, shape: tuple[int, ...]) -> Floats:
     """Return finite numbers of the right shape, or say what is wrong with them."""
+    expected = f"{where}: {key}: expected " + (f"numbers in the shape {shape}" if shape else "one number")
     try:
         array = np.array(value, float)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{where}: {key}: expected numbers in the shape {shape}.") from None
-    if array.shape not in (shape, (int(np.prod(shape)),)):
-        raise InputError(f"{where}: {key}: expected numbers in the shape {shape}, not {array.shape}.")
+        raise InputError(f"{expected}.") from None
+    if array.shape not in (shape, (int(np.prod(shape)),)) and not array.size == np.prod(shape) == 1:
+        raise InputError(f"{expected}, not {array.shape}.")
     if not (np.abs(array) < 1e40).all():
         raise InputError(f"{where}: {key}: it holds NaN, null or infinity.")
     return array.reshape(shape)
@@ -53,25 +56,56 @@ def interpret(where: str, record: dict[str, Any]) -> Message:
         instant = None if record.get("tca") is None else time.parse_time(str(record["tca"]))
     except ValueError as error:
         raise InputError(f"{where}: tca: {error}.") from None
-    if not frame or (instant is None and frame in ("ITRF", "TEME")):
+    if not frame or (instant is None and frame not in ("GCRF", "EME2000")):
         raise InputError(f'{where}: frame: expected GCRF or EME2000, or with a "tca" also ITRF or TEME.')
+    warnings = list[str]()
     turn = np.kron(np.eye(2), frames.gcrf_matrix(frame, instant or 0))
     states = (turn @ numbers(where, "states", record["states"], (2, 6)).ravel()).reshape(2, 6)
     root = (
         turn @ numbers(where, "covariance_root", record["covariance_root"], (12, 12))
-        if "covariance_root" in record
+        if record.get("covariance_root") is not None
         else None
     )
     if root is None or "covariance" in record:
-        covariance = turn @ numbers(where, "covariance", record["covariance"], (12, 12)) @ turn.T
+        covariance = turn @ numbers(where, "covariance", record.get("covariance"), (12, 12)) @ turn.T
         if root is not None and np.any(
             (root @ root.T - covariance) ** 2 > 1e-20 * np.outer(*[np.diag(covariance)] * 2)
         ):
-            root = None  # the covariance has been edited since, and it is what the user sees
+            root = None
+            warnings.append("covariance_root does not match covariance, and is left out.")
     else:
         covariance = root @ root.T
     radius = None if record.get("hbr_m") is None else float(numbers(where, "hbr_m", record["hbr_m"], ()))
     pair = str(names[0]), str(names[1])
     return Message(
-        where, pair, instant, states, covariance, "the file's cross block", radius, "the file's hbr_m", root=root
+        where,
+        pair,
+        instant,
+        states,
+        covariance,
+        "the file's cross block",
+        radius,
+        "the file's hbr_m",
+        warnings,
+        root=root,
     )
+
+
+def format_joint(messages: Sequence[Message], spans: Sequence[float]) -> str:
+    """Return one record, or a list of several."""
+    records = [
+        {
+            "format_version": FORMAT_VERSION,
+            "objects": list(message.names),
+            "tca": None if message.instant is None else time.format_time(message.instant, 9) + "Z",
+            "span_s": None if np.isnan(span) else span,
+            "frame": "GCRF",
+            "hbr_m": message.radius,
+            "comment": " ".join(["SI units.", *message.warnings]),
+            "states": message.states.tolist(),
+            "covariance": message.covariance.tolist(),
+            "covariance_root": None if message.root is None else message.root.tolist(),
+        }
+        for message, span in zip(messages, spans, strict=True)
+    ]
+    return json.dumps(records[0] if len(records) == 1 else records, indent=1) + "\n"

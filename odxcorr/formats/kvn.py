@@ -1,6 +1,7 @@
 """Keyword = value notation, the text form of every CCSDS message."""
 
 import datetime
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import NamedTuple
 from odxcorr.errors import InputError
 
 _COMMENT = re.compile(r"COMMENT\b\s*=?\s*(.*)", re.IGNORECASE)
+
+_VERSION = re.compile(r"CCSDS_[A-Z]{3}_VERS", re.IGNORECASE)
 
 
 class Entry(NamedTuple):
@@ -20,11 +23,14 @@ class Entry(NamedTuple):
 
 
 def entries(text: str) -> Iterator[Entry]:
-    for number, line in enumerate(text.split("\n"), 1):
-        if not (line := line.strip()):
+    """Yield the lines from the message's first key on: whatever stands above that is a title."""
+    first = _VERSION.search(text)
+    title = text.count("\n", 0, first.start()) if first else 0
+    for number, line in enumerate(io.StringIO(text), 1):
+        if number <= title or not (line := line.strip()):
             continue
         key, equals, value = line.partition("=")
-        if comment := _COMMENT.match(line):
+        if line[0] in "Cc" and (comment := _COMMENT.match(line)):
             yield Entry(number, "COMMENT", comment[1])
         elif equals:
             yield Entry(number, key.strip().upper(), value.strip())
@@ -41,7 +47,21 @@ def plain(name: str) -> str:
     return re.sub(r"[^ -~]|[=\[\]]", "_", name).strip()[:200] or "_"
 
 
+def message_type(text: str) -> str:
+    """Return the three letters of a CCSDS message in either form, or nothing."""
+    found = _VERSION.search(text, 0, 100_000) or re.search(r"<(?:\w+:)?(cdm|tdm|oem|opm)\b", text[:100_000])
+    return "" if not found else (found[1] if found.groups() else found[0][6:9]).upper()
+
+
+def now() -> str:
+    return datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
+
+
+def number(value: float) -> str:
+    """Return the sixteen digits that the standards allow."""
+    return f"{value:.15E}"
+
+
 def header(message: str, version: str, comments: list[str]) -> list[str]:
-    now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
     lines = [f"CCSDS_{message}_VERS = {version}", *(f"COMMENT {comment}" for comment in comments)]
-    return [*lines, f"CREATION_DATE = {now}", "ORIGINATOR = ODXCORR"]
+    return [*lines, f"CREATION_DATE = {now()}", "ORIGINATOR = ODXCORR"]

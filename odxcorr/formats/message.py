@@ -20,3 +20,4 @@ class Message:
     missing: tuple[int, ...] = ()  # the objects, 1 or 2, that have no covariance
     density: Floats | None = None  # (2, 6): each state's error for one sigma of the density forecast
     root: Floats | None = None  # of `covariance`, if the file has one
+    created: int | None = None  # when the message was made

@@ -1,15 +1,159 @@
-"""Orbit Ephemeris Messages (CCSDS 502.0)."""
+"""Orbit Ephemeris and Orbit Parameter Messages (CCSDS 502.0), in KVN and XML. An OPM reads as one state."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from odxcorr.arrays import Floats, Ints
 from odxcorr.earth import time
-from odxcorr.formats import kvn
+from odxcorr.errors import InputError, excerpt
+from odxcorr.formats import kvn, xml
+from odxcorr.formats.fields import Fields
+from odxcorr.formats.kvn import Entry, fault
+from odxcorr.formats.text import parse_number, read_text
+
+_AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
 
-def format_oem(name: str, instants: Ints, states: Floats, comments: list[str]) -> str:
-    """Return a KVN message of GCRF states (k, 6)."""
-    times, name = time.format_times(instants, 6), kvn.plain(name)
+class Matrix(NamedTuple):
+    instant: int
+    values: Floats  # (6, 6), SI
+    keys: Fields  # which may hold its COV_REF_FRAME
+
+
+@dataclass
+class Segment:
+    """States and covariances in SI, in the frames and about the centre that the message names."""
+
+    meta: Fields
+    instants: list[int] = field(default_factory=list)
+    states: list[Floats] = field(default_factory=list)
+    covariances: list[Matrix] = field(default_factory=list)
+
+    @property
+    def scale(self) -> str:
+        return self.meta.choice("TIME_SYSTEM", time.SCALES)
+
+    def add_state(self, keys: Fields) -> None:
+        self.instants.append(keys.instant("EPOCH", self.scale))
+        self.states.append(keys.state())
+
+    def add_matrix(self, keys: Fields) -> None:
+        self.covariances.append(Matrix(keys.instant("EPOCH", self.scale), keys.triangle(_AXES, "km"), keys))
+
+
+def read_orbits(path: Path) -> list[Segment]:
+    text = read_text(path)
+    if (kind := kvn.message_type(text)) not in ("OEM", "OPM"):
+        raise InputError(f"{path}: this is not an OEM or an OPM: it has no CCSDS_OEM_VERS or CCSDS_OPM_VERS.")
+    parse = _opm if kind == "OPM" else _xml_oem if xml.is_xml(text) else _kvn_oem
+    segments = [segment for segment in parse(path, iter(xml.entries(path, text))) if segment.states]
+    if not segments:
+        raise InputError(f"{path}: the message holds no state.")
+    return segments
+
+
+def _opm(path: Path, entries: Iterator[Entry]) -> list[Segment]:
+    segment = Segment(Fields(str(path)))
+    for line, key, value in entries:
+        if not key:
+            raise fault(path, line, f"expected KEY = value, not {excerpt(value)}")
+        segment.meta.add(key, value, f"line {line}")
+    segment.add_state(segment.meta)
+    if any(f"C{axis}_{axis}" in segment.meta for axis in _AXES):
+        segment.add_matrix(segment.meta)
+    return [segment]
+
+
+def _xml_oem(path: Path, entries: Iterator[Entry]) -> list[Segment]:
+    segments, keys = list[Segment](), Fields(str(path))
+    for line, key, value in entries:
+        if key == xml.OPEN:
+            keys = Fields(str(path), f" of the element at line {line}")
+        elif key != xml.CLOSE:
+            keys.add(key, value, f"line {line}")
+        elif value == "METADATA":
+            segments.append(Segment(keys))
+        elif segments and value == "STATEVECTOR":
+            segments[-1].add_state(keys)
+        elif segments and value == "COVARIANCEMATRIX":
+            segments[-1].add_matrix(keys)
+    return segments
+
+
+def _until(path: Path, entries: Iterator[Entry], opened: int, stop: str) -> Iterator[Entry]:
+    for entry in entries:
+        if entry.key == stop:
+            return
+        if entry.key != "COMMENT":
+            yield entry
+    raise fault(path, opened, f"no {stop} follows")
+
+
+def _numbers(path: Path, line: int, words: list[str], counts: tuple[int, ...], what: str) -> list[float]:
+    try:
+        if len(words) not in counts:
+            raise ValueError(f"{what} needs {' or '.join(map(str, counts))} number(s), not {len(words)}")
+        if max(map(abs, values := [parse_number(word) for word in words])) > 1e40:
+            raise ValueError("a number is too large")
+    except ValueError as error:
+        raise fault(path, line, error) from None
+    return values
+
+
+def _kvn_oem(path: Path, entries: Iterator[Entry]) -> list[Segment]:
+    segments, scale = list[Segment](), "UTC"
+    for line, key, value in entries:
+        if key == "META_START":
+            segments.append(Segment(Fields(str(path), f" of the segment at line {line}")))
+            for entry in _until(path, entries, line, "META_STOP"):
+                segments[-1].meta.add(entry.key, entry.value, f"line {entry.line}")
+            scale = segments[-1].scale
+        elif segments and key == "COVARIANCE_START":
+            segments[-1].covariances += _matrices(path, _until(path, entries, line, "COVARIANCE_STOP"), line, scale)
+        elif segments and not key and value:
+            when, *words = value.split()
+            segments[-1].states.append(np.array(_numbers(path, line, words, (6, 9), "a state")[:6]) * 1e3)
+            try:
+                segments[-1].instants.append(time.parse_time(when, scale))
+            except ValueError as error:
+                raise fault(path, line, error) from None
+        elif key != "COMMENT" and (segments or not key):
+            raise fault(path, line, f"expected META_START or a state, not {excerpt(key or value)}")
+    return segments
+
+
+def _matrices(path: Path, entries: Iterable[Entry], line: int, scale: str) -> Iterator[Matrix]:
+    keys, rows = Fields(str(path), f" of the covariance after line {line}"), list[list[float]]()
+    for line, key, value in entries:
+        if key and not rows:
+            keys.add(key, value, f"line {line}")
+            continue
+        rows.append(_numbers(path, line, value.split(), (len(rows) + 1,), f"row {len(rows) + 1} of the covariance"))
+        if len(rows) == 6:
+            lower = np.array([row + [0.0] * (6 - len(row)) for row in rows]) * 1e6
+            yield Matrix(keys.instant("EPOCH", scale), lower + np.tril(lower, -1).T, keys)
+            keys, rows = Fields(str(path), f" of the covariance after line {line}"), []
+    if rows or keys.values:
+        raise fault(path, line, "the covariance ends before its sixth row")
+
+
+def format_oem(
+    name: str, instants: Ints, states: Floats, comments: list[str], covariances: Floats | None = None, frame: str = ""
+) -> str:
+    """Return a KVN message of GCRF states (k, 6), and their `covariances` (k, 6, 6) in `frame`."""
+    times, name = time.format_times(instants, 9), kvn.plain(name)
     lines = [*kvn.header("OEM", "2.0", comments), "", "META_START", f"OBJECT_NAME = {name}", f"OBJECT_ID = {name}"]
     lines += ["CENTER_NAME = EARTH", "REF_FRAME = GCRF", "TIME_SYSTEM = UTC"]
     lines += [f"START_TIME = {times[0]}", f"STOP_TIME = {times[-1]}", "META_STOP", ""]
-    lines += [" ".join([text, *(f"{x:.15e}" for x in state / 1e3)]) for text, state in zip(times, states, strict=True)]
+    lines += [" ".join([text, *map(kvn.number, state / 1e3)]) for text, state in zip(times, states, strict=True)]
+    if covariances is not None:
+        lines += ["", "COVARIANCE_START"]
+        for text, matrix in zip(times, (covariances / 1e6).tolist(), strict=True):
+            lines += [f"EPOCH = {text}", f"COV_REF_FRAME = {frame}"]
+            lines += [" ".join(map(kvn.number, row[: i + 1])) for i, row in enumerate(matrix)]
+        lines.append("COVARIANCE_STOP")
     return "\n".join(lines) + "\n"

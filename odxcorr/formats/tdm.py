@@ -1,86 +1,221 @@
-"""Tracking Data Messages (CCSDS 503.0). Two-way RANGE and DOPPLER are half the round trip."""
+"""Tracking Data Messages (CCSDS 503.0), in KVN and XML. docs/formats.md says how each key is taken."""
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from odxcorr.earth import time
+import numpy as np
+
+from odxcorr import limits
+from odxcorr.earth import frames, time
+from odxcorr.earth.constants import LIGHT_SPEED
 from odxcorr.errors import excerpt
-from odxcorr.formats import kvn
+from odxcorr.formats import kvn, xml
+from odxcorr.formats.fields import Fields
 from odxcorr.formats.kvn import Entry, fault
 from odxcorr.formats.text import parse_number
-from odxcorr.formats.tracks import Track, Tracks
+from odxcorr.formats.tracks import LONGEST_INTERVAL, Track, Tracks
+from odxcorr.tracking.measurements.base import ONE_WAY, TRANSMIT_TAG
 from odxcorr.tracking.measurements.catalogue import GROUND
+from odxcorr.tracking.measurements.ranging import RANGE, RANGE_RATE
 
+INTEGRATED = "DOPPLER_INTEGRATED"
+_USED = {INTEGRATED, *(kind.tdm_keyword for kind in GROUND)}
 _TO_SI = {"m": 1e3, "m/s": 1e3, "rad": math.pi / 180}
 _NEXT = {"META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP", "DATA_STOP": "META_START"}
-_ONLY = {"TIMETAG_REF": "RECEIVE", "RANGE_UNITS": "KM", "MODE": "SEQUENTIAL"}
+_TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 
 
-def _segments(path: Path, text: str) -> Iterator[tuple[int, dict[str, Entry], list[Entry]]]:
-    expected, start, last = "META_START", 0, 1
-    meta: dict[str, Entry] = {}
-    data: list[Entry] = []
-    for entry in kvn.entries(text):
-        last = entry.line
-        if entry.key == expected:
-            if expected == "META_START":
-                start, meta, data = entry.line, {}, []
-            elif expected == "DATA_STOP":
-                yield start, meta, data
+@dataclass
+class Segment:
+    """The metadata, and for each data keyword its instants and its values as written."""
+
+    meta: Fields
+    data: dict[str, tuple[list[int], list[float]]] = field(default_factory=dict)
+
+
+class _Unusable(Exception):
+    """Data of a sound message that odxcorr has no model for."""
+
+
+def _as_kvn(path: Path, text: str) -> Iterator[Entry]:
+    if not xml.is_xml(text):
+        yield from kvn.entries(text)
+        return
+    epoch = ""
+    for line, key, value in xml.entries(path, text):
+        if key in (xml.OPEN, xml.CLOSE):
+            epoch = ""
+            if value in ("METADATA", "DATA"):
+                yield Entry(line, f"{value[:4]}_{'START' if key == xml.OPEN else 'STOP'}", "")
+        elif key == "EPOCH":
+            epoch = value
+        else:
+            yield Entry(line, key, f"{epoch} {value.partition('[')[0]}" if epoch else value)
+
+
+def segments(path: Path, text: str) -> Iterator[Segment]:
+    expected, segment, scale, line, count = "META_START", None, "UTC", 1, 0
+    for line, key, value in _as_kvn(path, text):
+        if key == expected:
+            if key == "META_START":
+                segment = Segment(Fields(str(path), f" of the segment at line {line}"))
+            elif segment and key == "META_STOP":
+                scale = segment.meta.choice("TIME_SYSTEM", time.SCALES)
+            elif segment and key == "DATA_STOP":
+                yield segment
             expected = _NEXT[expected]
-        elif entry.key in _NEXT or not entry.key:
-            raise fault(
-                path, entry.line, f"expected KEY = value or {expected}, not {excerpt(entry.key or entry.value)}"
-            )
-        elif entry.key != "COMMENT" and expected == "META_STOP":
-            meta[entry.key] = entry
-        elif entry.key != "COMMENT" and expected == "DATA_STOP":
-            data.append(entry)
-    if expected != "META_START" or not start:
-        raise fault(path, last, f"the file ends before {expected}")
+        elif key == "COMMENT":
+            continue
+        elif key in _NEXT or not key or expected == "DATA_START" or (expected == "META_START" and key in _USED):
+            raise fault(path, line, f"expected KEY = value or {expected}, not {excerpt(key or value)}")
+        elif segment and expected == "META_STOP":
+            segment.meta.add(key, value, f"line {line}")
+        elif segment and expected == "DATA_STOP":
+            if (count := count + 1) > limits.MEASUREMENTS:
+                raise fault(path, line, f"more than the limit of {limits.MEASUREMENTS} measurements")
+            instants, values = segment.data.setdefault(key, ([], []))
+            try:
+                if len(words := value.split()) != 2:
+                    raise ValueError(f"expected a time and one value, not {excerpt(value)}")
+                instants.append(time.parse_time(words[0], scale))
+                values.append(parse_number(words[1]))
+            except ValueError as error:
+                raise fault(path, line, f"{excerpt(key)[1:-1]}: {error}") from None
+    if expected != "META_START" or not segment:
+        raise fault(path, line, f"the file ends before {expected}")
 
 
 def parse_tdm(path: Path, text: str) -> Tracks:
     found = Tracks()
-    for start, meta, data in _segments(path, text):
-        for key in ("TIME_SYSTEM", "PARTICIPANT_1", "PARTICIPANT_2"):
-            if key not in meta:
-                raise fault(path, start, f"this segment has no {key}")
-        for key, entry in meta.items():
-            if entry.value.upper() != _ONLY.get(key, entry.value.upper()):
-                raise fault(path, entry.line, f"{key} must be {_ONLY[key]}")
-        scale, angles = meta["TIME_SYSTEM"].value.upper(), meta.get("ANGLE_TYPE", Entry(0, "", "")).value.upper()
-        if scale not in time.SCALES:
-            raise fault(path, meta["TIME_SYSTEM"].line, f"TIME_SYSTEM must be one of {', '.join(time.SCALES)}")
-        ends = f"{path}: line {meta['PARTICIPANT_1'].line}", meta["PARTICIPANT_1"].value, meta["PARTICIPANT_2"].value
-        tracks = {kind.tdm_keyword: Track(*ends, kind) for kind in GROUND if kind.angle_type in ("", angles)}
-        for entry in data:
+    for segment in segments(path, text):
+        tracks = {}
+        for keyword, (instants, _) in segment.data.items():
             try:
-                if len(words := entry.value.split()) != 2:
-                    raise ValueError(f"expected a time and one value, not {excerpt(entry.value)}")
-                instant, value = time.parse_time(words[0], scale), parse_number(words[1])
-            except ValueError as error:
-                raise fault(path, entry.line, f"{entry.key}: {error}") from None
-            if track := tracks.get(entry.key):
-                track.instants.append(instant)
-                track.values.append(value * _TO_SI[track.type.unit])
-            else:
-                found.skipped[entry.key] += 1
-        found.tracks += [track for track in tracks.values() if track.values]
+                tracks[keyword] = _track(segment, keyword)
+            except _Unusable as reason:
+                found.skipped[str(reason)] += len(instants)
+        if any(track.type.angle_type == "RADEC" for track in tracks.values()):
+            _to_gcrf(segment.meta, tracks)
+        found.tracks += tracks.values()
     return found
 
 
+def _path(meta: Fields) -> list[str]:
+    """Return the participants' numbers, from the transmitter to the receiver."""
+    if meta.text("MODE", "").upper() == "SINGLE_DIFF":
+        raise _Unusable("that are differenced (MODE = SINGLE_DIFF)")
+    numbers = meta.text("PATH", "1,2,1").replace(",", " ").replace(";", " ").split()
+    if len(numbers) < 2 or not set(numbers) <= set("12345") or numbers[0] == numbers[1]:
+        raise meta.error("PATH", "expected participants' numbers, such as 1,2,1")
+    return numbers
+
+
+def _track(segment: Segment, keyword: str) -> Track:
+    meta = segment.meta
+    if keyword not in _USED:
+        raise _Unusable(f"of the unused type {excerpt(keyword)[1:-1]}")
+    angles, path = meta.text("ANGLE_TYPE").upper() if keyword.startswith("ANGLE") else "", _path(meta)
+    kinds = (
+        [RANGE_RATE]
+        if keyword == INTEGRATED
+        else [k for k in GROUND if (k.tdm_keyword, k.angle_type) == (keyword, angles)]
+    )
+    if not kinds:
+        raise _Unusable(f"of the unused angle type {excerpt(angles)[1:-1]}")
+    kind, transmit = kinds[0], meta.choice("TIMETAG_REF", ("TRANSMIT", "RECEIVE"), "RECEIVE") == "TRANSMIT"
+    if len(path) > 2 and path != [path[0], path[1], path[0]] and (transmit or not angles):
+        raise _Unusable("that are three-way or relayed")
+    size = _TO_SI[kind.unit]
+    if kind == RANGE:
+        if (units := meta.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM")) == "RU":
+            raise _Unusable("of range in range units (RU), which need a mission's own conversion to km or s")
+        size = LIGHT_SPEED if units == "S" else size
+    receiver, other = (meta.text(f"PARTICIPANT_{number}") for number in (path[-1], path[-2]))
+    place = f"{meta.where}: {meta.values[f'PARTICIPANT_{path[-1]}'][1]}"
+    one_way = len(path) == 2 and (transmit or not angles)
+    track = Track(place, receiver, other, kind, ONE_WAY * one_way | TRANSMIT_TAG * transmit)
+    track.by_convention = not one_way and keyword in ("RANGE", INTEGRATED)
+    delays = [_delay(meta, f"TRANSMIT_DELAY_{n}") for n in path[:-1]] + [
+        _delay(meta, f"RECEIVE_DELAY_{n}") for n in path[1:]
+    ]
+    shift = delays[0] if transmit else -delays[-1]  # from the electronics to the antenna
+    if kind == RANGE:
+        track.delay = LIGHT_SPEED * sum(delays) / (len(path) - 1)
+        if (modulus := meta.number("RANGE_MODULUS", default=0.0)) < 0:
+            raise meta.error("RANGE_MODULUS", "it cannot be negative")
+        track.modulus = modulus * size
+    if keyword == INTEGRATED:
+        track.interval = meta.number("INTEGRATION_INTERVAL", "s")
+        if not 0 <= track.interval <= LONGEST_INTERVAL:
+            raise meta.error("INTEGRATION_INTERVAL", f"it must be between 0 and {LONGEST_INTERVAL:g} s")
+        shift += track.interval * _TO_MIDDLE[meta.choice("INTEGRATION_REF", _TO_MIDDLE)]
+    correction = meta.number("CORRECTION_" + ("DOPPLER" if kind == RANGE_RATE else keyword), default=0.0)
+    if correction and meta.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "YES":
+        correction = 0.0
+    instants, values = segment.data[keyword]
+    track.instants = [instant + round(shift * time.SECOND) for instant in instants]
+    track.values = [(value + correction) * size for value in values]
+    return track
+
+
+def _delay(meta: Fields, key: str) -> float:
+    if not 0 <= (delay := meta.number(key, "s", 0.0)) < 10:
+        raise meta.error(key, "it must be between 0 and 10 s")
+    return delay
+
+
+def _to_gcrf(meta: Fields, tracks: dict[str, Track]) -> None:
+    """Turn right ascension and declination to GCRF, which takes both at each time."""
+    if (frame := meta.frame("REFERENCE_FRAME", "GCRF")) == "GCRF":
+        return
+    first, second = (tracks.get(keyword) for keyword in ("ANGLE_1", "ANGLE_2"))
+    pairs = [dict(zip(t.instants, t.values, strict=True)) if t else {} for t in (first, second)]
+    if not first or not second or set(pairs[0]) != set(pairs[1]):
+        if frame == "EME2000":  # 0.02 arcseconds from GCRF
+            return
+        raise meta.error("REFERENCE_FRAME", f"to be turned from {frame}, each ANGLE_1 needs an ANGLE_2 at its time")
+    instants = list(pairs[0])
+    around, up = (np.array([pair[instant] for instant in instants]) for pair in pairs)
+    line = np.stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)], axis=1)
+    x, y, z = np.einsum("kij,kj->ik", frames.gcrf_matrix(frame, instants)[:, :3, :3], line)
+    first.instants, first.values = instants, (np.arctan2(y, x) % (2 * np.pi)).tolist()
+    second.instants, second.values = instants, np.arctan2(z, np.hypot(x, y)).tolist()
+
+
 def format_tdm(tracks: Iterable[Track]) -> str:
-    """Return a KVN message with one segment for each track, in digits enough to read back the same numbers."""
-    lines = kvn.header("TDM", "2.0", ["RANGE and DOPPLER_INSTANTANEOUS are half the round trip."])
-    for track in tracks:
-        lines += ["", "META_START", "TIME_SYSTEM = UTC", f"PARTICIPANT_1 = {kvn.plain(track.observer)}"]
-        lines += [f"PARTICIPANT_2 = {kvn.plain(track.target)}", "MODE = SEQUENTIAL"]
-        lines += ["PATH = 2,1" if track.type.angle_type else "PATH = 1,2,1", "TIMETAG_REF = RECEIVE"]
-        lines += [f"ANGLE_TYPE = {track.type.angle_type}" if track.type.angle_type else "RANGE_UNITS = km"]
-        lines += ["REFERENCE_FRAME = GCRF"] * (track.type.angle_type == "RADEC") + ["META_STOP", "DATA_START"]
-        for text, value in zip(time.format_times(track.instants, 9), track.values, strict=True):
-            lines.append(f"{track.type.tdm_keyword} = {text} {value / _TO_SI[track.type.unit]!r}")
-        lines.append("DATA_STOP")
+    """Return a KVN message. The two angles of a direction share a segment, as other readers expect."""
+    groups: dict[tuple[object, ...], list[Track]] = {}
+    for t in tracks:
+        key = t.observer, t.target, t.type.angle_type or t.type.name, t.mode, t.interval, t.modulus
+        groups.setdefault(key, []).append(t)
+    lines = kvn.header("TDM", "2.0", ["Two-way RANGE and DOPPLER are half the round trip."])
+    for group in groups.values():
+        rows = sorted(
+            (text, INTEGRATED if t.interval else t.type.tdm_keyword, value / _TO_SI[t.type.unit])
+            for t in group
+            for text, value in zip(time.format_times(t.instants, 9), t.values, strict=True)
+        )
+        lines += ["", "META_START", *_metadata(group[0]), "META_STOP", "DATA_START"]
+        lines += [*(f"{keyword} = {text} {kvn.number(value)}" for text, keyword, value in rows), "DATA_STOP"]
     return "\n".join(lines) + "\n"
+
+
+def _metadata(track: Track) -> list[str]:
+    angles, transmit = track.type.angle_type, track.mode & TRANSMIT_TAG
+    keys = {
+        "TIME_SYSTEM": "UTC",
+        "PARTICIPANT_1": kvn.plain(track.observer),
+        "PARTICIPANT_2": kvn.plain(track.target),
+        "MODE": "SEQUENTIAL",
+        "PATH": "2,1" if track.mode & ONE_WAY or (angles and not transmit) else "1,2,1",
+        "TIMETAG_REF": "TRANSMIT" if transmit else "RECEIVE",
+        "INTEGRATION_INTERVAL": track.interval and kvn.number(track.interval),
+        "INTEGRATION_REF": track.interval and "MIDDLE",
+        "RANGE_MODULUS": track.modulus and kvn.number(track.modulus / 1e3),
+        "RANGE_UNITS": track.type == RANGE and "km",
+        "ANGLE_TYPE": angles,
+        "REFERENCE_FRAME": angles == "RADEC" and "GCRF",
+    }
+    return [f"{key} = {value}" for key, value in keys.items() if value]

@@ -1,13 +1,46 @@
-"""Reading a tracking file of any kind. The content decides, not the ending."""
+"""Tracking files of any kind. In reading, the content decides, not the ending."""
 
 from pathlib import Path
 
-from odxcorr.formats.tdm import parse_tdm
+import numpy as np
+import xarray as xr
+
+from odxcorr.datasets.netcdf import is_netcdf, open_netcdf
+from odxcorr.errors import InputError
+from odxcorr.formats import kvn
+from odxcorr.formats.tdm import format_tdm, parse_tdm
 from odxcorr.formats.text import read_text
-from odxcorr.formats.tracking_table import parse_tracking_table
+from odxcorr.formats.tracking_dataset import tracks_in
+from odxcorr.formats.tracking_table import format_tracking_table, parse_tracking_table
 from odxcorr.formats.tracks import Tracks
+from odxcorr.tracking.measurements.catalogue import ON_BOARD
 
 
-def read_tracking(path: Path) -> Tracks:
+def read_tracks(path: Path) -> Tracks:
+    if is_netcdf(path):
+        return tracks_in(open_netcdf(path), str(path))
     text = read_text(path)
-    return parse_tdm(path, text) if "CCSDS_TDM_VERS" in text[:4000].upper() else parse_tracking_table(path, text)
+    if (kind := kvn.message_type(text)) not in ("", "TDM"):
+        raise InputError(f"{path}: this is a CCSDS {kind}, and holds no tracking.")
+    return parse_tdm(path, text) if kind else parse_tracking_table(path, text)
+
+
+def tracking_files(dataset: xr.Dataset) -> dict[str, str]:
+    """Return a run's measurements as `tracking.tdm`, and what a TDM cannot hold as `tracking.csv`.
+
+    That is position fixes, and two crosslinks between the same objects, since a TDM names only the ends.
+    """
+    ends = list(map(frozenset, zip(dataset.observer.values.tolist(), dataset.target.values.tolist(), strict=True)))
+    trackers: dict[frozenset[str], set[str]] = {}
+    for pair, tracker in zip(ends, dataset.tracker.values.tolist(), strict=True):
+        trackers.setdefault(pair, set()).add(tracker)
+    tabled = np.isin(dataset.type.values, [axis.name for axis in ON_BOARD])
+    tabled |= np.array([len(trackers[pair]) > 1 for pair in ends], bool)
+    files = {}
+    if not tabled.all():
+        files["tracking.tdm"] = format_tdm(
+            tracks_in(dataset.isel(measurement=~tabled), "", ("observer", "target")).tracks
+        )
+    if tabled.any():
+        files["tracking.csv"] = format_tracking_table(tracks_in(dataset.isel(measurement=tabled), "").tracks)
+    return files

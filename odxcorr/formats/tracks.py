@@ -5,20 +5,32 @@ from dataclasses import dataclass, field
 
 from odxcorr.tracking.measurements.base import MeasurementType
 
+LONGEST_INTERVAL = 3600.0  # s, of integrated Doppler
+
 
 @dataclass
 class Track:
     """Measurements of one type between two named participants, in SI and tagged with instants."""
 
     place: str  # the file and line, for messages
-    observer: str  # for an on-board fix, the object itself
+    observer: str  # the receiver; for an on-board fix, the object itself
     target: str
     type: MeasurementType
+    mode: int = 0  # and the next two: as in `Rows`
+    interval: float = 0.0
+    modulus: float = 0.0
+    by_convention: bool = False  # the parties must agree on whether this is half the round trip or the whole
+    delay: float = 0.0  # m of the one-way or half-trip range that the signal spent in electronics
     instants: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
+
+    def resolved(self, whole_trip: bool) -> tuple[list[float], float]:
+        """Return the values and the modulus as the filter takes them: for half the trip, without the delay."""
+        share = 0.5 if whole_trip and self.by_convention else 1.0
+        return [value * share - self.delay for value in self.values], self.modulus * share
 
 
 @dataclass
 class Tracks:
     tracks: list[Track] = field(default_factory=list)
-    skipped: Counter[str] = field(default_factory=Counter)  # data of other types, by keyword
+    skipped: Counter[str] = field(default_factory=Counter)  # data that cannot be used, by the reason

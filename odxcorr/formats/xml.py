@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from xml.sax import ContentHandler, SAXParseException
@@ -59,10 +60,10 @@ def is_xml(text: str) -> bool:
     return text.lstrip().startswith("<")
 
 
-def entries(path: Path, text: str) -> list[Entry]:
+def entries(path: Path, text: str) -> Iterable[Entry]:
     """Return a message's entries, whichever form it has. No XML entity is expanded, and nothing is fetched."""
     if not is_xml(text):
-        return list(kvn.entries(text))
+        return kvn.entries(text)
     reader = _Reader(path)
     body = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text)  # the text is decoded already, whatever it declares
     try:

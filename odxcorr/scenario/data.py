@@ -1,7 +1,7 @@
-"""Matching the names in tracking files with the scenario's trackers and objects, and back."""
+"""Matching the names in tracking files with the scenario's trackers and objects."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from odxcorr import limits
 from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.formats.kvn import plain
-from odxcorr.formats.tracking import read_tracking
-from odxcorr.formats.tracks import Track
+from odxcorr.formats.tracks import Track, Tracks
 from odxcorr.scenario.source import Source
-from odxcorr.tracking.measurements.catalogue import ON_BOARD, TYPES
+from odxcorr.tracking.measurements.base import ONE_WAY
+from odxcorr.tracking.measurements.catalogue import ON_BOARD
 from odxcorr.tracking.system import System
 from odxcorr.tracking.trackers import Observations
 
@@ -71,13 +71,13 @@ class _Directory:
 
 
 def load_observations(
-    source: Source, files: Sequence[str], system: System, stop: float, warnings: list[str]
+    source: Source, contents: Iterable[Tracks], system: System, stop: float, warnings: list[str]
 ) -> Observations:
-    """Return the measurements in `files` that the scenario selects. What it cannot use is counted in `warnings`."""
-    directory, parts, skipped = _Directory(system), [], Counter[str]()
-    for name in files:
-        content = read_tracking(source.file(name))
-        skipped.update({f"of the unused type {kind}": count for kind, count in content.skipped.items()})
+    """Return the measurements that the scenario selects. What it cannot use is counted in `warnings`."""
+    directory, parts, skipped, files = _Directory(system), [], Counter[str](), 0
+    for content in contents:
+        skipped.update(content.skipped)
+        files += 1
         for track in content.tracks:
             who = directory.find(track)
             tracker, times = system.trackers[who[0]], system.clock.seconds(track.instants)
@@ -86,12 +86,16 @@ def load_observations(
             if track.type.name not in tracker.channels:
                 skipped[f"of {track.type.name} from {tracker.name}, which has no such key"] += int(wanted.sum())
                 continue
+            if track.mode & ONE_WAY and tracker.site is not None and file_name(track.target) in directory.trackers:
+                skipped["that are one-way from the ground"] += int(wanted.sum())
+                continue
             skipped["from before `start`"] += int(np.sum(wanted & (times < 0)))
             if times[wanted].max(initial=0) > limits.ARC_DAYS * DAY:
                 raise InputError(f"{track.place}: the data go on for more than {limits.ARC_DAYS} days after `start`.")
-            parts.append(
-                Observations.of(times, np.array(track.values), *who, track.type.kind).select(wanted & (times >= 0))
-            )
+            values, modulus = track.resolved(tracker.whole_trip)
+            part = Observations.of(times, np.array(values), *who, track.type.kind)
+            part.mode[:], part.interval[:], part.modulus[:] = track.mode, track.interval, modulus
+            parts.append(part.select(wanted & (times >= 0)))
         if sum(map(len, parts)) > limits.MEASUREMENTS:
             raise source.error("tracking.files", f"more than the limit of {limits.MEASUREMENTS} measurements")
     observations = Observations.concatenate(parts).in_order()
@@ -103,17 +107,8 @@ def load_observations(
     notes = [f"{count} {what}" for what, count in skipped.items() if count]
     if files and not fresh.any():
         raise source.error(
-            "tracking.files", "no measurement is left to use" + "".join(f"; skipped {note}" for note in notes)
+            "tracking.files",
+            "no range, range rate, angle or position is left to use" + "".join(f"; skipped {note}" for note in notes),
         )
     warnings += [f"Skipped measurements: {'; '.join(notes)}."] if notes else []
     return observations.select(fresh)
-
-
-def as_tracks(system: System, observations: Observations, by_tracker: bool = False) -> Iterator[Track]:
-    """Group measurements under the names that files use: a crosslink by its two ends, or `by_tracker`."""
-    keys = np.array([observations.tracker, observations.target, observations.observer, observations.kind])
-    for key in np.unique(keys, axis=1).T:
-        own, (tracker, target, observer, kind) = observations.select((key == keys.T).all(axis=1)), key
-        near = system.trackers[tracker].alias if observer < 0 or by_tracker else system.objects[observer].alias
-        instants = system.clock.instants(own.time).tolist()
-        yield Track("", near, system.objects[target].alias, TYPES[kind], instants, own.value.tolist())

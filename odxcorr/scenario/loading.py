@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from odxcorr import limits
 from odxcorr.arrays import Floats
@@ -19,9 +20,12 @@ from odxcorr.dynamics.orbits import Pinned, place
 from odxcorr.dynamics.trajectory import Forcing, OrbitError, Trajectory
 from odxcorr.earth.time import Clock
 from odxcorr.errors import excerpt
+from odxcorr.formats.tracking import read_tracks
+from odxcorr.formats.tracking_dataset import tracks_in
 from odxcorr.scenario import schema
 from odxcorr.scenario.checking import check
 from odxcorr.scenario.data import file_name, load_observations
+from odxcorr.scenario.expanding import expand
 from odxcorr.scenario.objects import build_forces, build_objects, check_orbit, seconds
 from odxcorr.scenario.source import Source
 from odxcorr.scenario.trackers import Place, build_trackers
@@ -50,6 +54,7 @@ class Plan:
     output_stop: float | None
     estimate_step: float | None
     warnings: Sequence[str]
+    tracking: xr.Dataset | None = None  # if the caller gave it
 
     @property
     def cutoffs(self) -> Floats:
@@ -78,13 +83,15 @@ class Scenario:
 ScenarioLike = Scenario | str | PathLike[str]
 
 
-def load_scenario(path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    path: str | PathLike[str], overrides: Mapping[str, Any] | None = None, *, tracking: xr.Dataset | None = None
+) -> Scenario:
     """Read and check a scenario and its tracking files, or raise an `InputError` that says what is wrong and where.
 
     `overrides` maps dotted keys to values, as in `{"seed": 3, "crosslinks.AB.range.noise": "1 m"}`.
-    A value of None removes its key.
+    A value of None removes its key. `tracking`, laid out as `read_tracking` gives it, stands in for `tracking.files`.
     """
-    return Scenario(make_plan(Source.read(Path(path)).override(overrides or {})))
+    return Scenario(make_plan(Source.read(Path(path)).override(overrides or {}), tracking))
 
 
 def plan_of(scenario: ScenarioLike) -> Plan:
@@ -102,8 +109,9 @@ def orbit_errors(source: Source, clock: Clock, names: Sequence[str], whose: str 
         ) from None
 
 
-def make_plan(source: Source) -> Plan:
-    spec, warnings = check(source), list[str]()
+def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
+    source = expand(source, warnings := list[str]())
+    spec = check(source)
     clock, forces = Clock(spec.start), build_forces(source, spec)
     at = functools.partial(_optional_time, source, clock)
     near = at("conjunction.near", spec.conjunction.near if spec.conjunction else None)
@@ -116,13 +124,13 @@ def make_plan(source: Source) -> Plan:
     system = System(clock, forces, objects, [tracker for _, tracker in trackers])
     if system.layout.size > limits.STATES:
         raise source.error("objects", f"the joint state has {system.layout.size} entries; the limit is {limits.STATES}")
-    if spec.tracking.files is None:
+    if spec.tracking.files is None and tracking is None:
         stop = _simulation_stop(source, trackers, stop, None if near is None else float(clock.snap(near - min(spans))))
         observations = None
     else:
-        observations = load_observations(
-            source, spec.tracking.files, system, math.inf if stop is None else stop, warnings
-        )
+        files = (read_tracks(source.file(name)) for name in spec.tracking.files or ())
+        contents = files if tracking is None else [tracks_in(tracking, "the tracking dataset")]
+        observations = load_observations(source, contents, system, math.inf if stop is None else stop, warnings)
         stop = float(observations.time.max(initial=0.0))
     wanted = spec.conjunction or schema.Conjunction.model_construct()
     return Plan(
@@ -142,6 +150,7 @@ def make_plan(source: Source) -> Plan:
         output_stop=output_stop,
         estimate_step=spec.output.estimate_step,
         warnings=warnings,
+        tracking=tracking,
     )
 
 

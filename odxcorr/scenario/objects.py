@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from odxcorr import limits
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Floats, matrix_root
 from odxcorr.dynamics import kepler, orbits
-from odxcorr.dynamics.model import Forces, Spacecraft
+from odxcorr.dynamics.model import Forces, Prior, Spacecraft
 from odxcorr.dynamics.stepping import FARTHEST
 from odxcorr.earth import atmosphere, frames
 from odxcorr.earth.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS
@@ -82,7 +82,7 @@ def build_objects(source: Source, spec: schema.Root, forces: Forces, warnings: l
             radius=table.radius or 0.0,
             ballistic=table.drag_coefficient * ratio,
             reflective=table.reflectivity * ratio,
-            prior=np.array([*table.prior.position, *table.prior.velocity]),
+            prior=_prior(source, spec, name, warnings),
             acceleration_noise=None if table.acceleration_noise is None else np.array(table.acceleration_noise),
             drag_error=uncertain(table.drag_error),
             solar_pressure_error=uncertain(table.solar_pressure_error),
@@ -96,6 +96,29 @@ def build_objects(source: Source, spec: schema.Root, forces: Forces, warnings: l
             if hops > len(objects):
                 raise source.error(("objects", craft.name, "orbit"), "it is defined in a circle, in terms of itself")
     return objects
+
+
+def _prior(source: Source, spec: schema.Root, name: str, warnings: list[str]) -> Prior:
+    key, table = ("objects", name, "prior"), spec.objects[name].prior
+    epoch = seconds(source, (*key, "epoch"), Clock(spec.start), table.epoch or spec.start)
+    if table.covariance is None:
+        if table.position is None or table.velocity is None:
+            raise source.error((*key, "velocity" if table.position else "position"), "this key is required")
+        return Prior(np.diag([*table.position, *table.velocity]), table.frame == "RTN", epoch)
+    if table.position or table.velocity or [len(row) for row in table.covariance] not in ([6] * 6, [1, 2, 3, 4, 5, 6]):
+        raise source.error(
+            (*key, "covariance"), "expected six rows, whole or up to the diagonal, and no sigmas beside it"
+        )
+    given = np.array([row + [0.0] * (6 - len(row)) for row in table.covariance])
+    covariance = np.tril(given) + np.tril(given, -1).T
+    if len(table.covariance[0]) == 6 and not np.allclose(given, covariance, rtol=1e-6, atol=0):
+        raise source.error((*key, "covariance"), "it is not symmetric")
+    root, lowest = matrix_root(covariance)
+    fault = f"not positive semi-definite: its correlation matrix has the eigenvalue {lowest:.2g}"
+    if lowest < -0.01:
+        raise source.error((*key, "covariance"), f"it is {fault}")
+    warnings += [f"The prior of {name} is {fault}, which is taken as zero."] * bool(lowest < -1e-6)
+    return Prior(root, table.frame == "RTN", epoch)
 
 
 def check_orbit(source: Source, name: str, state: Floats, mu: float) -> None:

@@ -25,12 +25,16 @@ _KINDS = {
     "m2/s3": "a spectral density of acceleration",
 }
 _WORDS = {"°": "deg", "degrees": "deg", "sec": "s", "seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
+_CASELESS = {*_WORDS, "m", "km", "cm", "s", "min", "h", "d", "deg", "rad", "arcsec", "kg", "m2", "m2/s3", "m/s2"}
+_CASELESS |= {"m/s", "km/s", "cm/s"}  # not mm, for Mm is a unit too
 _LARGEST = 1e20  # in SI; nothing here is that large, and its square must not overflow
 
 
 @functools.lru_cache(maxsize=256)
 def unit_factor(written: str, unit: str) -> float:
     """Return how many of the SI `unit` make one of the `written` unit."""
+    if written != written.lower() and written.lower() in _CASELESS:
+        return unit_factor(written.lower(), unit)
     from astropy import units
 
     try:
@@ -88,7 +92,7 @@ def quantity(
     return BeforeValidator(_converter(unit, sizes, 0 if positive else least, most, positive))
 
 
-def _instant(value: Any) -> int:
+def as_instant(value: Any) -> int:
     if not isinstance(value, str | datetime.date):
         raise ValueError(f"expected a UTC time such as 2024-03-01T12:00:00Z, not {excerpt(value)}")
     return parse_time(value if isinstance(value, str) else value.isoformat())
@@ -122,7 +126,7 @@ Triple = tuple[float, float, float]
 Number = Annotated[float, BeforeValidator(_number)]
 Text = Annotated[str, BeforeValidator(_text)]  # a catalogue number is a fine name
 Name = Annotated[Text, AfterValidator(_name)]
-Instant = Annotated[int, BeforeValidator(_instant), _STRING]
+Instant = Annotated[int, BeforeValidator(as_instant), _STRING]
 Length = Annotated[float, quantity("m"), _STRING]
 Size = Annotated[float, quantity("m", positive=True), _STRING]
 Radius = Annotated[float, quantity("m", least=0), _STRING]

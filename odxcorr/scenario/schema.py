@@ -15,6 +15,8 @@ FORMAT = 1
 _LOWER, _UPPER = (BeforeValidator(lambda v, f=f: f(v) if isinstance(v, str) else v) for f in (str.lower, str.upper))
 _LISTED = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 
+TwoWay = Annotated[Literal["half", "whole"], _LOWER]
+
 
 def key(description: str, default: Any = None, **bounds: Any) -> Any:
     """Describe a key; `...` as the default makes it required."""
@@ -83,6 +85,9 @@ class Forces(Table):
 class Orbit(Table):
     epoch: q.Instant | None = key("When the orbit holds. By default `start`; for `meets`, `conjunction.near`.")
     frame: Annotated[Literal["GCRF", "EME2000", "TEME", "ITRF"], _UPPER] = key("Of elements or a state.", "GCRF")
+    file: str | None = key(
+        "An OEM or an OPM, whose state nearest to `epoch` is taken, and its covariance as the prior."
+    )
     semi_major_axis: q.Size | None = key("Osculating elements. Those that are left out are zero.")
     eccentricity: q.Number = key("Below 1.", 0.0, ge=0, lt=1)
     inclination: q.Inclination = key("From 0 to 180 deg.", 0.0)
@@ -101,8 +106,11 @@ class Orbit(Table):
 
 
 class Prior(Table):
-    position: q.PositionSigma = key("Sigma at `start`: one for all axes, or an RTN vector.", ...)
-    velocity: q.VelocitySigma = key("Likewise.", ...)
+    position: q.PositionSigma | None = key("Sigma: one for all axes, or an RTN vector.")
+    velocity: q.VelocitySigma | None = key("Likewise.")
+    covariance: list[list[q.Number]] | None = key("In their place, a 6 x 6 matrix in SI, or its lower triangle.")
+    frame: Annotated[Literal["RTN", "GCRF"], _UPPER] = key("Whose axes these are.", "RTN")
+    epoch: q.Instant | None = key("When they hold, if not at `start`. They are mapped there without process noise.")
 
 
 class Window(Table):
@@ -123,7 +131,7 @@ class Gnss(Schedule, LengthChannel):  # type: ignore[misc, valid-type]
 
 class Object(Table):
     orbit: Orbit = key("The truth in a simulation; the prior mean with real tracking.", ...)
-    prior: Prior = key("The uncertainty that the filter starts with.", ...)
+    prior: Prior = key("The uncertainty that the filter starts with, unless `orbit.file` holds one.", ...)
     alias: q.Text | None = key("Its name in tracking files.")
     radius: q.Radius | None = key("Of its hard body. Required with `[conjunction]`.")
     mass: q.Mass | None = key("Required with drag or solar pressure.")
@@ -139,7 +147,14 @@ class Object(Table):
     gnss: Gnss | None = key("Position fixes from an on-board receiver.")
 
 
-class Sensor(Schedule, GroundChannels):  # type: ignore[misc, valid-type]
+class Signal(Schedule):
+    two_way: TwoWay | None = key("As `tracking.two_way`, for this tracker.")
+    doppler: Annotated[Literal["kinematic", "counted"], _LOWER] = key(
+        'Range rate is the mean relative speed along the two legs, or if "counted" the rate of the range.', "kinematic"
+    )
+
+
+class Ground(Signal, GroundChannels):  # type: ignore[misc, valid-type]
     objects: Annotated[list[q.Text], _LISTED] | None = key("What it tracks. By default, every object.")
     min_elevation: q.Altitude | None = key("The simulated horizon. By default 5 deg.")
     max_range: q.Size | None = key("The simulated reach.")
@@ -149,7 +164,11 @@ class Sensor(Schedule, GroundChannels):  # type: ignore[misc, valid-type]
     max_sun_elevation: q.Altitude | None = key("The sky must be this dark. By default -12 deg for those same types.")
 
 
-class Station(Sensor):
+class Sensor(Ground):
+    stations: str | None = key("A CSV file of stations that have this sensor.")
+
+
+class Station(Ground):
     sensor: q.Text | None = key("The sensor whose keys apply, under the station's own.")
     alias: q.Text | None = key("Its name in tracking files.")
     latitude: q.Altitude | None = key("Geodetic, on WGS-84.")
@@ -158,7 +177,7 @@ class Station(Sensor):
     position: q.Position | None = key("Or its ITRF position.")
 
 
-class Crosslink(Schedule, LinkChannels):  # type: ignore[misc, valid-type]
+class Crosslink(Signal, LinkChannels):  # type: ignore[misc, valid-type]
     objects: list[q.Text] = key("The two ends. The first transmits and receives.", ..., min_length=2, max_length=2)
     alias: q.Text | None = key("Its name in tracking tables.")
     max_range: q.Size | None = key("The simulated reach.")
@@ -167,6 +186,7 @@ class Crosslink(Schedule, LinkChannels):  # type: ignore[misc, valid-type]
 class Tracking(Table):
     files: Annotated[list[str], _LISTED] | None = key("Real data, relative to the scenario. Without it, a simulation.")
     stop: q.Instant | None = key("The end of tracking. A simulation's default is the shortest span's cut-off.")
+    two_way: TwoWay = key("How much of the round trip a TDM's range and integrated Doppler give.", "half")
     outlier_sigma: q.Number = key("A measurement is rejected beyond so many sigmas of its innovation.", 5.0, gt=0)
 
 

@@ -38,6 +38,7 @@ class Source:
     written: str
     data: dict[str, Any]
     overridden: tuple[Key, ...] = ()
+    unexpanded: "Source | None" = None  # as it was before other files were read into its keys
 
     @classmethod
     def read(cls, path: Path) -> "Source":
@@ -46,7 +47,7 @@ class Source:
     @classmethod
     def parse(cls, path: Path, text: str) -> "Source":
         try:
-            return cls(path, path.parent.absolute(), text, tomllib.loads(text))
+            return cls(path, path.parent.absolute(), text, lower_keys(_load_toml(text)))
         except (ValueError, RecursionError) as error:
             line = re.search(r"line (\d+)", str(error))
             shown = text.split("\n")[int(line[1]) - 1].strip() if line else ""
@@ -56,15 +57,18 @@ class Source:
 
     @property
     def text(self) -> str:
-        """The scenario as it applies: as written, or written anew if keys were overridden."""
-        return tomli_w.dumps(self.data) if self.overridden else self.written
+        """The scenario as it applies: as written, or written anew if keys were changed."""
+        return tomli_w.dumps(self.data) if self.overridden or self.unexpanded else self.written
 
     def override(self, overrides: Mapping[str, Any]) -> "Source":
         """Return the source with dotted keys set. A value of None removes its key."""
+        if self.unexpanded:
+            return self.unexpanded.override(overrides)
         keys = tuple(split_key(dotted) for dotted in overrides)
         changed = replace(self, data=copy.deepcopy(self.data), overridden=self.overridden + keys)
         for key, value in zip(keys, overrides.values(), strict=True):
             names = changed.data.get(str(key[0]), {}) if len(key) > 2 and key[0] in _NAMED else None
+            names = None if key[:1] == ("stations",) and station_files(changed.data) else names
             if isinstance(names, dict) and key[1] not in names and sum(other[:2] == key[:2] for other in keys) == 1:
                 cause = f"the scenario has no {str(key[0])[:-1]} {excerpt(key[1])}. {suggest(str(key[1]), names)}"
                 raise changed.error(key, cause)
@@ -88,6 +92,35 @@ class Source:
 
     def error(self, key: Key | str, cause: str) -> InputError:
         return InputError(f"{self.where(key)}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
+
+
+def station_files(data: dict[str, Any]) -> dict[str, Any]:
+    """Return the file of stations of each sensor that names one."""
+    sensors = data["sensors"] if isinstance(data.get("sensors"), dict) else {}
+    return {name: own["stations"] for name, own in sensors.items() if isinstance(own, dict) and "stations" in own}
+
+
+def _load_toml(text: str) -> dict[str, Any]:
+    """Read TOML, mending curly quotes and D exponents on the lines where they break it."""
+    lines = text.split("\n")
+    for _ in range(200):
+        try:
+            return tomllib.loads("\n".join(lines))
+        except tomllib.TOMLDecodeError as error:
+            at = int(found[1]) - 1 if (found := re.search(r"line (\d+)", str(error))) else len(lines) - 1
+            mended = re.sub(r"([=,\[] *[-+]?[\d.]+)[dD]([-+]?\d)", r"\1e\2", re.sub("[“”„]", '"', lines[at]))
+            if mended == lines[at]:
+                raise
+            lines[at] = mended
+    return tomllib.loads("\n".join(lines))
+
+
+def lower_keys(data: Any, named: bool = False) -> Any:
+    """Return raw keys in lower case, but for the user's own names."""
+    if not isinstance(data, dict):
+        return [lower_keys(item) for item in data] if isinstance(data, list) else data
+    spelt = {key: key if named or key.lower() in data else key.lower() for key in data}
+    return {spelt[key]: lower_keys(value, not named and spelt[key] in _NAMED) for key, value in data.items()}
 
 
 def parse_value(text: str) -> Any:

@@ -109,6 +109,9 @@ def _scheduled(
         else:
             raise source.error(at, "give either `start`, or `orbits_before_tca` and a `[conjunction]`")
         windows.append((round(first, 9), round(first + window.duration, 9)))
+    if isinstance(table, schema.Signal):
+        whole = (table.two_way or spec.tracking.two_way) == "whole"
+        tracker = replace(tracker, whole_trip=whole, counted=table.doppler == "counted")
     return replace(
         tracker, enabled=table.enabled, cadence=table.cadence, windows=None if table.windows is None else windows
     )

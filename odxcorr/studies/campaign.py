@@ -13,7 +13,7 @@ from odxcorr.dynamics.model import make_environment
 from odxcorr.dynamics.omitted import omitted_noise
 from odxcorr.earth.constants import DAY
 from odxcorr.estimation.events import Problem
-from odxcorr.estimation.filtering import prior
+from odxcorr.estimation.priors import prior, prior_orbits
 from odxcorr.formats.icgem import bundled_field
 from odxcorr.scenario.loading import Plan, orbit_errors
 from odxcorr.tracking.simulation import TooManyMeasurementsError, Truth, nominal_truth, observe, random_truth
@@ -43,6 +43,7 @@ def search_reach(plan: Plan) -> float:
 def arc(plan: Plan) -> tuple[float, float]:
     """Return the first and last time that a run can reach."""
     times = [0.0, plan.tracking_stop, plan.output_stop or 0.0, *(craft.orbit.epoch for craft in plan.system.objects)]
+    times += [craft.prior.epoch for craft in plan.system.objects]
     if plan.near is not None:
         times += [plan.near - search_reach(plan), plan.near + search_reach(plan)]
     elif plan.output_stop is None:
@@ -67,16 +68,17 @@ def prepare(plan: Plan, covariance_only: bool = False) -> Campaign:
     env, noise, observations = environment(plan, first, last), acceleration_noise(plan), plan.observations
     with following(plan):
         if observations is not None:
-            truth, orbits = None, nominal_truth(system, env, 0.0, 0.0).prior_means()
+            truth, orbits = None, prior_orbits(nominal_truth(system, env, 0.0, 0.0), env)
         else:
             truth = (
                 nominal_truth(system, env, first, last)
                 if covariance_only
                 else random_truth(system, env, noise, plan.seed, first, last)
             )
-            orbits, observations = truth.prior_means(), _observe(plan, truth, env)
+            orbits, observations = prior_orbits(truth, env), _observe(plan, truth, env)
+        start = prior(system, env, orbits)
     motion, rows = system.motion(env, noise), system.rows(observations)
-    problem = Problem(motion, 0.0, *prior(system, orbits), rows, plan.gate, covariance_only)
+    problem = Problem(motion, 0.0, *start, rows, plan.gate, covariance_only)
     return Campaign(plan, env, noise, truth, observations, problem)
 
 

@@ -112,15 +112,20 @@ class Result:
         return states, roots
 
 
-def span_index(spans: Floats, span: Any) -> int:
-    """Return which of `spans` is meant by a number of seconds, or by text such as "6 h"."""
+def as_seconds(name: str, value: Any) -> float:
+    """Return a duration that is given as seconds, as a timedelta, or as text such as "6 h"."""
     try:
-        span = span.values[()] if isinstance(span, xr.DataArray) else span
-        if isinstance(span, datetime.timedelta | np.timedelta64):
-            span = span / np.timedelta64(1, "s")
-        wanted = parse_quantity(span, "s")[0] if str(span).strip()[-1:].isalpha() else float(span)
+        value = value.values[()] if isinstance(value, xr.DataArray) else value
+        if isinstance(value, datetime.timedelta | np.timedelta64):
+            value = value / np.timedelta64(1, "s")
+        return parse_quantity(value, "s")[0] if str(value).strip()[-1:].isalpha() else float(value)
     except (ValueError, TypeError) as error:
-        raise InputError(f"span: {error}.") from None
+        raise InputError(f"{name}: {error}.") from None
+
+
+def span_index(spans: Floats, span: Any) -> int:
+    """Return which of `spans` is meant."""
+    wanted = as_seconds("span", span)
     if not np.any(np.abs(spans - wanted) < 1e-6):
         raise InputError(f"there is no span of {wanted:g} s. The run has: {', '.join(f'{s:g} s' for s in spans)}.")
     return int(np.argmin(np.abs(spans - wanted)))

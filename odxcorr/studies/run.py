@@ -12,14 +12,14 @@ from odxcorr import limits
 from odxcorr.arrays import Floats
 from odxcorr.conjunction.methods.base import Options
 from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
-from odxcorr.datasets.history import estimate_dataset, prediction_dataset, residuals_dataset
+from odxcorr.datasets.history import estimate_dataset, origins, prediction_dataset, residuals_dataset
 from odxcorr.datasets.records import all_warnings
 from odxcorr.earth import atmosphere
 from odxcorr.earth.constants import DAY, EARTH_RADIUS
 from odxcorr.earth.orientation import coverage_warnings
 from odxcorr.errors import InputError, OdxcorrWarning, excerpt, suggest
 from odxcorr.estimation.filtering import ENGINES, Filtered, run_filter
-from odxcorr.estimation.health import Finding, examine
+from odxcorr.estimation.health import Finding, convention_hints, examine
 from odxcorr.estimation.prediction import predict
 from odxcorr.kernel import serial_blas
 from odxcorr.scenario.loading import Plan, ScenarioLike, plan_of
@@ -121,12 +121,15 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
     datasets = [
         estimate_dataset(system, filtered, truth, campaign.noise),
         residuals_dataset(system, campaign.observations, campaign.problem.rows.noise, filtered),
-        prediction_dataset(system.layout, plan.spans, system.clock.utc(grid), [e.pair for e in events], predictions),
+        prediction_dataset(
+            system.layout, plan.spans, system.clock.utc(grid), [e.pair for e in events], predictions
+        ).assign(origins(system, filtered.snapshots)),
         conjunction,
     ]
     notes += _cautions(campaign, filtered, [filtered.output.states, *(states for states, _ in predictions)])
     notes += all_warnings(conjunction)
     attrs = {"scenario": plan.source.text, "engine": engine, "covariance_only": int(campaign.problem.covariance_only)}
+    attrs["scenario_folder"] = str(plan.source.folder)
     attrs["warnings"] = "\n".join(_distinct(notes))
     return Result(*(dataset.assign_attrs(attrs) for dataset in datasets), campaign=campaign)
 
@@ -160,6 +163,7 @@ def _cautions(campaign: Campaign, filtered: Filtered, histories: Sequence[Floats
     plan, system = campaign.plan, campaign.plan.system
     notes = [*plan.warnings, *coverage_warnings(*system.clock.instants(arc(plan)))]
     notes += [finding.message for finding in findings_until(campaign, filtered, np.inf)]
+    notes += convention_hints(system, campaign.observations, filtered.output.innovation)
     if campaign.truth:
         idle = [t.name for i, t in enumerate(system.trackers) if t.enabled and i not in campaign.observations.tracker]
         notes += [f"Nothing was in sight of: {', '.join(idle)}."] if idle else []

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from odxcorr.datasets.history import observations_dataset
 from odxcorr.earth.orientation import coverage_warnings
 from odxcorr.errors import InputError, OdxcorrWarning
 from odxcorr.files import check_folder, safe_names, staged
 from odxcorr.formats.oem import format_oem
-from odxcorr.formats.tdm import format_tdm
-from odxcorr.formats.tracking_table import format_tracking_table
+from odxcorr.formats.tracking import tracking_files
 from odxcorr.kernel import serial_blas
-from odxcorr.scenario.data import as_tracks
 from odxcorr.scenario.loading import ScenarioLike, plan_of
 from odxcorr.studies.campaign import Campaign, arc, prepare
 
@@ -40,7 +39,7 @@ def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
     check_folder(target)
     with serial_blas():
         campaign = prepare(plan)
-    files = _tracking_files(campaign)
+    files = tracking_files(observations_dataset(plan.system, campaign.observations))
     files["scenario.toml"] = _HEADING + tomli_w.dumps(_filtering_scenario(campaign, list(files)))
     with staged(target, outdated=["tracking.tdm", "tracking.csv"]) as scratch:
         for name, text in (files | _true_orbits(campaign)).items():
@@ -49,22 +48,6 @@ def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
     for note in [*plan.warnings, *coverage_warnings(*plan.system.clock.instants(arc(plan)))]:
         warnings.warn(note, OdxcorrWarning, stacklevel=2)
     return written
-
-
-def _tracking_files(campaign: Campaign) -> dict[str, str]:
-    system, observations = campaign.plan.system, campaign.observations
-    pairs = [{t.host, *t.targets} if t.host >= 0 else None for t in system.trackers]
-    # A TDM names a crosslink only by its ends, so it cannot tell two between the same objects apart.
-    tabled = [
-        t.site is None and (pair is None or pairs.count(pair) > 1)
-        for t, pair in zip(system.trackers, pairs, strict=True)
-    ]
-    in_table, files = np.array(tabled, bool)[observations.tracker], {}
-    if not in_table.all():
-        files["tracking.tdm"] = format_tdm(as_tracks(system, observations.select(~in_table)))
-    if in_table.any():
-        files["tracking.csv"] = format_tracking_table(as_tracks(system, observations.select(in_table), by_tracker=True))
-    return files
 
 
 def _true_orbits(campaign: Campaign) -> dict[str, str]:
@@ -82,6 +65,7 @@ def _filtering_scenario(campaign: Campaign, files: list[str]) -> dict[str, Any]:
     data = copy.deepcopy(source.data)
     data.pop("seed", None)
     data.setdefault("tracking", {})["files"] = files
+    data["tracking"].pop("two_way", None)
     if name := data.get("forces", {}).get("gravity_file"):
         data["forces"]["gravity_file"] = str(source.file(name).resolve())
     for i, table in enumerate(data["objects"].values()):
@@ -96,5 +80,6 @@ def _filtering_scenario(campaign: Campaign, files: list[str]) -> dict[str, Any]:
         table.get("gnss", {}).pop("windows", None)
     for group in ("sensors", "stations", "crosslinks"):
         for table in data.get(group, {}).values():
+            table.pop("two_way", None)
             table.pop("windows", None)  # they lean on the true orbit's period, and the files hold nothing outside them
     return data

@@ -12,7 +12,6 @@ from odxcorr.dynamics.forces.nodes import Environment
 from odxcorr.dynamics.leg import CELL
 from odxcorr.dynamics.orbits import place
 from odxcorr.dynamics.trajectory import Forcing, Trajectory
-from odxcorr.earth.frames import rtn_matrix
 from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, predict_each
 from odxcorr.tracking.system import System
 from odxcorr.tracking.trackers import Observations
@@ -39,14 +38,6 @@ class Truth:
     def states(self, times: Floats) -> Floats:
         """Return the joint states (k, n)."""
         return np.column_stack([*(path.at(times) for path in self.paths), *(at(times) for at in self.histories)])
-
-    def prior_means(self) -> Floats:
-        """Return each object's state (objects, 6) at time zero, plus an error drawn from its prior."""
-        states = np.array([path.at(0.0)[0] for path in self.paths])
-        if self.seed is not None:
-            for state, craft in zip(states, self.system.objects, strict=True):
-                state += craft.prior * stream(self.seed, f"{craft.name}.prior").standard_normal(6) @ rtn_matrix(state)
-        return states
 
 
 def follow(

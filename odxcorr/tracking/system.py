@@ -17,6 +17,7 @@ from odxcorr.dynamics.trajectory import Forcing
 from odxcorr.earth.frames import horizon_axes
 from odxcorr.earth.time import Clock
 from odxcorr.parameters import Layout, Parameter
+from odxcorr.tracking.measurements.base import COUNTED
 from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, Rows
 from odxcorr.tracking.measurements.ranging import RANGE
 from odxcorr.tracking.trackers import Observations, Tracker
@@ -96,4 +97,9 @@ class System:
         o = observations
         own = np.where(o.kind == RANGE.kind, transponders[o.target], -1)
         columns = np.column_stack([6 * o.target, np.maximum(6 * o.observer, -1), bias[o.tracker, o.kind], own])
-        return Rows(o.time, o.kind, o.value, noise[o.tracker, o.kind], o.tracker, columns.astype(np.int64), sites)
+        mode = o.mode | COUNTED * np.array([tracker.counted for tracker in self.trackers], np.int64)[o.tracker]
+        modulus = np.where(np.array([measurement.wraps for measurement in TYPES])[o.kind], 2 * np.pi, o.modulus)
+        field = self.forces.field
+        oblateness = -np.sqrt(5) * field.coefficients[2, 0].real * field.radius**2 if self.forces.degree > 1 else 0.0
+        measured = o.time, o.kind, o.value, noise[o.tracker, o.kind], o.tracker, columns.astype(np.int64), sites
+        return Rows(*measured, mode, o.interval, modulus, float(oblateness))

@@ -35,6 +35,8 @@ class Tracker:
     max_range: float = math.inf
     sunlit: bool = False
     max_sun_elevation: float = math.pi / 2
+    whole_trip: bool = False  # its files give two-way range and integrated Doppler for the whole trip
+    counted: bool = False  # its range rate is the rate of its range
 
     def in_window(self, times: Floats) -> Bools:
         inside = np.full(times.shape, self.windows is None)
@@ -53,12 +55,16 @@ class Observations:
     observer: Ints  # the object that transmits and receives on a crosslink, else -1
     kind: Ints
     value: Floats
+    mode: Ints  # and the next two: as in `Rows`
+    interval: Floats
+    modulus: Floats
 
     @classmethod
     def of(cls, time: Floats, value: Floats, tracker: int, target: int, observer: int, kind: int) -> "Observations":
         """Return a series of one type between the same two ends."""
         ones = np.ones(time.size, np.int64)
-        return cls(time, tracker * ones, target * ones, observer * ones, kind * ones, value)
+        labels = tracker * ones, target * ones, observer * ones, kind * ones
+        return cls(time, *labels, value, 0 * ones, 0.0 * ones, 0.0 * ones)
 
     def __len__(self) -> int:
         return self.time.size
@@ -72,6 +78,5 @@ class Observations:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Observations"]) -> "Observations":
-        none = np.zeros(0, np.int64)
-        parts = [cls(np.zeros(0), none, none, none, none, np.zeros(0)), *parts]
+        parts = [cls.of(np.zeros(0), np.zeros(0), 0, 0, 0, 0), *parts]
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))

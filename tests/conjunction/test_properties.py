@@ -141,3 +141,20 @@ def test_a_slightly_indefinite_covariance_is_repaired_and_says_by_how_much():
 def test_auto_says_when_no_method_holds():
     found = odxcorr.collision_probability([[0, 0, 0, 1, 0, 0], [0, 5, 0, 0, 0, 1]], np.eye(12) * 100, 1)
     assert "No method is known to be valid" in found.warnings[0] and not found.valid_2d
+
+
+def test_zeros_and_asymmetry_are_never_silent():
+    states = [[7e6, 0, 0, 0, 7546, 0], [7e6 + 50, 0, 0, 0, 0, 7546]]
+    assert "no uncertainty" in odxcorr.collision_probability(states, np.zeros((12, 12)), 10).warnings[0]
+    skewed = np.diag([400.0] * 3 + [1e-4] * 3 + [400.0] * 3 + [1e-4] * 3)
+    skewed[0, 1] = 0.1
+    assert "unsymmetric" in odxcorr.collision_probability(states, skewed, 10).warnings[0]
+    skewed[0, 1] = 100
+    with pytest.raises(odxcorr.InputError, match="row 1, column 2"):
+        odxcorr.collision_probability(states, skewed, 10)
+
+
+def test_without_a_cross_block_both_sides_are_the_same_number():
+    states = [[7e6, 0, 0, 0, 7546, 0], [7e6 + 50, 0, 0, 0, 7546, 49]]
+    pc = odxcorr.assess(states, np.diag([1e4] * 3 + [1e-4] * 3 + [1e4] * 3 + [1e-4] * 3), 10, "montecarlo").pc.values
+    assert pc[0, 0, 0] == pc[0, 0, 1] > 0

@@ -98,3 +98,10 @@ def test_every_sample_gives_a_probability_or_a_cause():
         else:
             assert 0 < record["without_cross"]["pc"] <= 1 or record["warnings"]
     assert "repaired" in found["OmitronTestCase_Test07_NonPDCovariance.cdm"]["warnings"][0]
+
+
+def test_bounds_and_maxima_do_not_reassure_where_2d_fails():
+    found = odxcorr.assess_file(
+        next(shared("reference", "conjunctions", "real").glob("000035946*")), max_correlation=0.8
+    )
+    assert not found.valid_2d.any() and found.pc_max.isnull().all() and "do not rely" in found.warnings.item()

@@ -29,7 +29,7 @@ def test_elements_give_the_textbook_state():
     assert_allclose(state / 1e3, [6524.834, 6862.875, 6448.296, 4.901327, 5.533756, -1.976341], rtol=4e-4)
 
 
-@pytest.mark.parametrize("frame", frames.FRAMES)
+@pytest.mark.parametrize("frame", ["GCRF", "EME2000", "TEME", "ITRF"])
 def test_a_state_is_converted_from_its_frame(frame):
     state = np.array([6.9e6, 1e5, -2e5, 100, 900, 7500])
     given = np.linalg.solve(frames.gcrf_matrix(frame, START), state)

@@ -3,26 +3,28 @@ import pytest
 from numpy.testing import assert_allclose
 
 from odxcorr.dynamics import kepler
+from odxcorr.dynamics.trajectory import propagate
 from odxcorr.earth import frames
 from odxcorr.earth.sky import tabulate_sky
 from odxcorr.earth.time import Clock, parse_time
+from odxcorr.tracking.measurements.base import COUNTED, ONE_WAY, TRANSMIT_TAG
 from odxcorr.tracking.measurements.catalogue import BY_NAME, CROSSLINK, ROW, TYPES, Rows, difference, predict
-from tests.support import CLOCK, MU, jacobian, shared_json
+from tests.support import CLOCK, MU, environment, jacobian, shared_json
 
 SITE = frames.from_geodetic(0.6, 2.0, 100.0)
 
 
-def rows_for(name, site, crosslink=False, value=0.0):
+def rows_for(name, site, crosslink=False, value=0.0, mode=0, interval=0.0):
     site = np.array(site)
     columns, sites = np.array([[0, 6 if crosslink else -1, -1, -1]]), np.array([[site, *frames.horizon_axes(site)]])
-    return Rows(
-        np.zeros(1), np.array([BY_NAME[name].kind]), np.array([value]), np.ones(1), np.zeros(1, int), columns, sites
-    )
+    measured = np.zeros(1), np.array([BY_NAME[name].kind]), np.array([value]), np.ones(1), np.zeros(1, int)
+    details = np.array([mode]), np.array([interval]), np.array([2 * np.pi * BY_NAME[name].wraps])
+    return Rows(*measured, columns, sites, *details, 1.08262668e-3 * 6378136.3**2)
 
 
-def measure(name, state, site=SITE, clock=CLOCK):
+def measure(name, state, site=SITE, clock=CLOCK, **details):
     columns, partials = np.empty(ROW, np.int64), np.empty(ROW)
-    rows = rows_for(name, site, crosslink=len(state) == 12)
+    rows = rows_for(name, site, crosslink=len(state) == 12, **details)
     value = predict(tabulate_sky(clock, 0, 1), MU, rows, 0, np.array(state, float), columns, partials)
     return value, partials[: len(state)]
 
@@ -67,3 +69,34 @@ def test_partials_match_finite_differences(kind, ends, axis):
 def test_an_angle_residual_goes_the_short_way_round():
     assert_allclose(difference(rows_for("azimuth", SITE, value=0.01), 0, 2 * np.pi - 0.01), 0.02)
     assert difference(rows_for("range", SITE, value=100.0), 0, 0.0) == 100.0
+
+
+def overhead():
+    """A low satellite that is about to pass over the site."""
+    up = frames.gcrf_matrix("ITRF", CLOCK.origin)[:3, :3] @ SITE / np.linalg.norm(SITE)
+    ahead = np.cross(up, [0.3, 0.2, 1.0]) / np.linalg.norm(np.cross(up, [0.3, 0.2, 1.0]))
+    return propagate(environment(2, 0), np.zeros(2), 0, np.r_[6.9e6 * up, 7600 * ahead], -70)[0]
+
+
+def later(name, dt, **details):
+    state = propagate(environment(2, 0), np.zeros(2), 0, overhead(), dt)[0]
+    return measure(name, state, clock=Clock(int(CLOCK.instants(dt))), **details)[0]
+
+
+@pytest.mark.parametrize("name", ["range", "range_rate", "elevation"])
+def test_a_transmit_tag_is_a_receive_tag_one_round_trip_later(name):
+    trip = 2 * later("range", 2 * later("range", 0) / 299792458) / 299792458
+    assert_allclose(later(name, 0, mode=TRANSMIT_TAG), later(name, trip), rtol=1e-10)
+
+
+@pytest.mark.parametrize("mode", [0, ONE_WAY])
+@pytest.mark.parametrize("interval", [1.0, 60.0, 150.0])
+def test_counted_doppler_is_the_change_of_range_over_its_interval(interval, mode):
+    change = later("range", interval / 2, mode=mode) - later("range", -interval / 2, mode=mode)
+    assert abs(later("range_rate", 0, mode=COUNTED | mode, interval=interval) - change / interval) < 1e-4
+
+
+@pytest.mark.parametrize("details", [{"mode": TRANSMIT_TAG}, {"mode": ONE_WAY | COUNTED}, {"interval": 60.0}])
+def test_partials_hold_away_from_the_time_tag(details):  # they leave out terms in v / c, and J2's gradient
+    expected = jacobian(lambda x: measure("range_rate", x, **details)[0], overhead(), [200.0] * 3 + [2.0] * 3)
+    assert_allclose(measure("range_rate", overhead(), **details)[1], expected, rtol=3e-4)

@@ -76,10 +76,10 @@ def _compare(case: Encounters, flat: float, options: Options) -> Verdict:
     window = whole * _ONE_NODE if one_node else whole
     line = curved3d.timeline(pair, radius, -window, window)
     curved, doubt = min(line.total, 1.0), curved3d.doubt(pair, line)
-    warnings = _other_node(pair, radius, window, whole, curved) if one_node else []
+    remark, warnings = _other_node(pair, radius, window, whole, curved) if one_node else ("", [])
     if _agree(flat, curved) and not doubt:
-        return Verdict(flat, "exact2d", True, "curved3d agrees with it", warnings=warnings)
-    reason = "the relative speed is zero" if np.isnan(flat) else f"2D gives {flat:.3g}, but {_why(case, line)}"
+        return Verdict(flat, "exact2d", True, f"curved3d agrees with it{remark}", warnings=warnings)
+    reason = "the relative speed is zero" if np.isnan(flat) else f"2D gives {flat:.3g}, but {_why(case, line)}{remark}"
     if _lacks_velocity(case.root[0]) and not np.isnan(flat):
         warnings.append(
             f"{_NONE_VALID}: 2D may not hold, and the others need a velocity covariance. With that zero, curved3d "
@@ -110,6 +110,8 @@ def _lacks_velocity(root: Floats) -> bool:
 
 
 def _why(case: Encounters, line: Timeline) -> str:
+    if case.window[0] * np.linalg.norm(case.relative_state[0, 3:]) < 5 * case.ellipsoid[0, 0]:
+        return "the window is too short to hold the whole encounter"
     if line.counts.sum() > line.overlap:
         early, middle, late = line.quantiles(np.array([0.05, 0.5, 0.95]))
         if late - early > 0.01 * case.periods.min():
@@ -123,11 +125,9 @@ def _why(case: Encounters, line: Timeline) -> str:
     )
 
 
-def _other_node(pair: Pair, radius: float, inner: float, outer: float, pc: float) -> list[str]:
+def _other_node(pair: Pair, radius: float, inner: float, outer: float, pc: float) -> tuple[str, list[str]]:
+    """Return a remark on the approaches half an orbit away if they count, and a warning if they are the riskier."""
     further = sum(curved3d.timeline(pair, radius, *ends).total for ends in ((-outer, -inner), (inner, outer)))
-    if further <= max(pc, 1e-7):
-        return []
-    return [
-        f"In two-body motion the objects also pass close half an orbit away, with a Pc of about {further:.1g}. "
-        "That is another approach, and is not included."
-    ]
+    other = f"the objects also pass close half an orbit away, with a Pc of about {min(further, 1.0):.1g}"
+    warning = f"In two-body motion {other}. That is another approach, and is not included."
+    return f"; {other}" * (further > max(AGREEMENT * pc, 1e-7)), [warning] * (further > max(pc, 1e-7))

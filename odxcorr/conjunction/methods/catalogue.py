@@ -51,8 +51,16 @@ class Evaluation:
             outcome = Outcome(np.array([verdict.pc for verdict in self.verdicts]), warnings, interval)
         else:
             outcome = METHODS[self.method](self.encounters, self.options)
-        outcome.warn(self.encounters.radius == 0, "The hard-body radius is zero, so Pc is zero.")
+        outcome.warn(outcome.pc == 0, self._why_zero)
         return outcome
+
+    def _why_zero(self, k: int) -> str:
+        root = self.encounters.root[k]
+        if self.encounters.radius[k] == 0:
+            return "The hard-body radius is zero, so Pc is zero."
+        if np.abs(root[6:9] - root[:3]).max() <= 1e-7 * np.abs(root[:3]).max():
+            return "The relative position has no uncertainty, so Pc is zero."
+        return "Pc is zero: too small for this method to resolve, or for a number to hold (1e-300)."
 
     @property
     def methods(self) -> list[str]:
@@ -66,5 +74,12 @@ class Evaluation:
             lines.append(f"The 2D assumptions of {self.method} do not hold: {verdict.reason}.{better}")
         factor = {"mckinley": 1.2, "phillips": 10}.get(self.method)
         if factor and not verdict.pc / factor <= pc <= verdict.pc * factor:
-            lines.append(f"{self.method} is outside its range here: {verdict.method} gives {verdict.pc:.3g}.")
+            lines.append(
+                f"{self.method} is outside its range here: {verdict.method} gives {verdict.pc:.3g}. It follows the "
+                "nominal path, and misses how a long in-track error bends and how velocity errors act."
+            )
+        if self.method in ("curved3d", "montecarlo") and verdict.valid_2d and pc > 1.1 * verdict.pc > 0:
+            lines.append(
+                f"The window holds another approach too. This one alone gives {verdict.pc:.3g}, and 2D holds for it."
+            )
         return lines

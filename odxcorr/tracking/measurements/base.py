@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# The bits of a measurement's `mode`. With none set it is two-way and tagged at reception.
+ONE_WAY, TRANSMIT_TAG, COUNTED = 1, 2, 4
+
 
 @dataclass(frozen=True)
 class MeasurementType:

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odxcorr.arrays import Floats, Ints
+from odxcorr.arrays import Bools, Floats, Ints
 from odxcorr.earth.sky import Sky, attitude
 from odxcorr.kernel import kernel
 from odxcorr.tracking.measurements import angles, fixes, ranging
+from odxcorr.tracking.measurements.base import ONE_WAY, TRANSMIT_TAG
 from odxcorr.tracking.measurements.light import in_orbit, on_ground, round_trip
-from odxcorr.vectors import take, turn_back
+from odxcorr.tracking.measurements.timing import carry, carry_back
+from odxcorr.vectors import take, turn_back, unit
 
 GROUND = (
     ranging.RANGE,
@@ -27,7 +29,8 @@ BY_NAME = {measurement.name: measurement for measurement in TYPES}
 
 _RANGE_RATE, _AZIMUTH, _ELEVATION = ranging.RANGE_RATE.kind, angles.AZIMUTH.kind, angles.ELEVATION.kind
 _RIGHT_ASCENSION, _POSITION = angles.RIGHT_ASCENSION.kind, fixes.POSITION[0].kind
-_WRAPS = np.array([measurement.wraps for measurement in TYPES])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_PIECE = 40.0  # s of an integration interval that one such rule covers
 ROW = 14  # a measurement's partial derivatives: the target, the observer, the tracker's bias and the transponder's
 
 
@@ -41,29 +44,61 @@ class Rows(NamedTuple):
     tracker: Ints
     columns: Ints  # (m, 4): the joint state's index of the target, the observer and the two biases, or -1
     sites: Floats  # (trackers, 4, 3): a station's ITRF position and its east, north and up
+    mode: Ints  # see `base`
+    interval: Floats  # s, about the time tag, over which the value is a mean
+    modulus: Floats  # the value is known only up to multiples of this, unless it is zero
+    oblateness: float  # the Earth's J2 R^2
+
+    def select(self, rows: Bools | Ints) -> "Rows":
+        shared = ("sites", "oblateness")
+        return self._replace(**{name: getattr(self, name)[rows] for name in self._fields if name not in shared})
 
 
 @kernel
-def _geometry(sky: Sky, mu: float, rows: Rows, k: int, state: Floats, partials: Floats) -> float:
+def _geometry(
+    sky: Sky, mu: float, rows: Rows, k: int, state: Floats, dt: float, partials: Floats
+) -> tuple[float, float]:
+    """Return the value of a measurement that is received `dt` after the epoch, and how long its signal took."""
     kind, target, observer = rows.kind[k], rows.columns[k, 0], rows.columns[k, 1]
     rotation, site = np.empty((3, 3)), rows.sites[rows.tracker[k]]
-    spin = attitude(sky, rows.time[k], rotation)
+    spin = attitude(sky, rows.time[k] + dt, rotation)
     if kind >= _POSITION:
-        return fixes.measure(state[target:], take(rotation[kind - _POSITION], 0), partials)
-    near = in_orbit(state[observer:], mu) if observer >= 0 else on_ground(turn_back(rotation, take(site[0], 0)), spin)
-    trip = round_trip(near, in_orbit(state[target:], mu))
+        return fixes.measure(state[target:], take(rotation[kind - _POSITION], 0), partials), 0.0
+    if observer >= 0:
+        near = in_orbit(carry(state[observer:], dt, unit(spin), mu, rows.oblateness), mu)
+    else:
+        near = on_ground(turn_back(rotation, take(site[0], 0)), spin)
+    trip = round_trip(near, in_orbit(carry(state[target:], dt, unit(spin), mu, rows.oblateness), mu))
     if kind <= _RANGE_RATE:
-        return ranging.measure(trip, kind == _RANGE_RATE, partials)
-    if kind <= _ELEVATION:
-        east, north = turn_back(rotation, take(site[1], 0)), turn_back(rotation, take(site[2], 0))
-        return angles.measure(trip, north, east, turn_back(rotation, take(site[3], 0)), kind == _AZIMUTH, partials)
-    return angles.measure(trip, (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), kind == _RIGHT_ASCENSION, partials)
+        value = ranging.measure(trip, kind == _RANGE_RATE, rows.mode[k], partials)
+    else:
+        zero, quarter, pole = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+        if kind <= _ELEVATION:
+            zero, quarter = turn_back(rotation, take(site[2], 0)), turn_back(rotation, take(site[1], 0))
+            pole = turn_back(rotation, take(site[3], 0))
+        value = angles.measure(trip, zero, quarter, pole, kind in (_AZIMUTH, _RIGHT_ASCENSION), partials)
+    if dt != 0:
+        for end in range(1 + (observer >= 0)):
+            carry_back(state[rows.columns[k, end] :], dt, mu, partials[6 * end :])
+    return value, trip.down + (0.0 if rows.mode[k] & ONE_WAY else trip.up)
 
 
 @kernel
 def predict(sky: Sky, mu: float, rows: Rows, k: int, state: Floats, columns: Ints, partials: Floats) -> float:
     """Return measurement `k` as the joint `state` predicts it, and write its sparse row (`ROW`,); -1 marks a gap."""
-    value = _geometry(sky, mu, rows, k, state, partials)
+    pieces, value, part = math.ceil(rows.interval[k] / _PIECE), 0.0, np.empty(12)
+    for i in range(12):
+        partials[i] = 0.0
+    for node in range(max(1, pieces * _NODES.size)):
+        dt, weight, sample, travel = 0.0, 1.0, 0.0, 0.0
+        if pieces:
+            piece, j = divmod(node, _NODES.size)
+            dt, weight = rows.interval[k] * ((piece + (_NODES[j] + 1) / 2) / pieces - 0.5), _WEIGHTS[j] / 2 / pieces
+        for _ in range(3 if rows.mode[k] & TRANSMIT_TAG else 1):
+            sample, travel = _geometry(sky, mu, rows, k, state, dt + travel, part)
+        value += weight * sample
+        for i in range(12):
+            partials[i] += weight * part[i]
     for i in range(12):
         first = rows.columns[k, i // 6]
         columns[i] = first + i % 6 if first >= 0 else -1
@@ -76,9 +111,9 @@ def predict(sky: Sky, mu: float, rows: Rows, k: int, state: Floats, columns: Int
 
 @kernel
 def difference(rows: Rows, k: int, predicted: float) -> float:
-    """Return measured minus predicted; the short way round for an angle that wraps."""
-    gap = rows.value[k] - predicted
-    return gap - 2 * math.pi * np.rint(gap / (2 * math.pi)) if _WRAPS[rows.kind[k]] else gap
+    """Return measured minus predicted; the short way round for an angle or an ambiguous range."""
+    gap, modulus = rows.value[k] - predicted, rows.modulus[k]
+    return gap - modulus * np.rint(gap / modulus) if modulus > 0 else gap
 
 
 @kernel

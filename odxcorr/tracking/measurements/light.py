@@ -9,7 +9,7 @@ from typing import NamedTuple
 from odxcorr.arrays import Floats
 from odxcorr.earth.constants import LIGHT_SPEED
 from odxcorr.kernel import kernel
-from odxcorr.vectors import Vector, cross, dot, minus, norm, plus, put, scale, take, unit
+from odxcorr.vectors import Vector, cross, dot, minus, norm, plus, put, scale, unit
 
 
 class End(NamedTuple):
@@ -38,8 +38,8 @@ class Gradient(NamedTuple):
 
 
 @kernel
-def in_orbit(state: Floats, mu: float) -> End:
-    r, v = take(state, 0), take(state, 3)
+def in_orbit(state: tuple[Vector, Vector], mu: float) -> End:
+    r, v = state
     k = mu / norm(r) ** 3
     return End(r, v, scale(-k, r), scale(-k, plus(v, -3 * dot(r, v) / dot(r, r), r)), k)
 

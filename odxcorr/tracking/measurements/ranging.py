@@ -1,8 +1,9 @@
-"""Two-way range and range rate: the mean of the two legs, positive when receding."""
+"""Range and range rate, positive when receding: the mean of the two legs, or one-way the leg to the observer."""
 
 from odxcorr.arrays import Floats
+from odxcorr.earth.constants import LIGHT_SPEED
 from odxcorr.kernel import kernel
-from odxcorr.tracking.measurements.base import MeasurementType
+from odxcorr.tracking.measurements.base import COUNTED, ONE_WAY, MeasurementType
 from odxcorr.tracking.measurements.light import End, Gradient, Trip, chain
 from odxcorr.vectors import ZERO, dot, minus, norm, plus, scale
 
@@ -11,22 +12,26 @@ RANGE_RATE = MeasurementType(kind=1, name="range_rate", unit="m/s", tdm_keyword=
 
 
 @kernel
-def _half_leg(near: End, far: End, rate: bool) -> tuple[float, Gradient]:
-    """Return half of one leg's length or rate, and its gradient by the near end."""
+def _leg(near: End, far: End, rate: bool, share: float) -> tuple[float, Gradient]:
+    """Return a share of one leg's length or rate, and its gradient by the near end."""
     line, motion = minus(far.position, near.position), minus(far.velocity, near.velocity)
     length = norm(line)
-    half = scale(-0.5 / length, line)
+    along = scale(-share / length, line)
     if not rate:
-        return length / 2, Gradient(half, ZERO)
+        return share * length, Gradient(along, ZERO)
     speed = dot(line, motion) / length
-    return speed / 2, Gradient(scale(-0.5 / length, plus(motion, -speed / length, line)), half)
+    return share * speed, Gradient(scale(-share / length, plus(motion, -speed / length, line)), along)
 
 
 @kernel
-def measure(trip: Trip, rate: bool, partials: Floats) -> float:
-    down, receive = _half_leg(trip.receive, trip.bounce, rate)
-    up, transmit = _half_leg(trip.transmit, trip.bounce, rate)
+def measure(trip: Trip, rate: bool, mode: int, partials: Floats) -> float:
+    share = 1.0 if mode & ONE_WAY else 0.5
+    down, receive = _leg(trip.receive, trip.bounce, rate, share)
+    up, transmit = _leg(trip.transmit, trip.bounce, rate, 1 - share)
     position = minus(scale(-1.0, receive.position), transmit.position)
     bounce = Gradient(position, minus(scale(-1.0, receive.velocity), transmit.velocity))
     chain(trip, receive, bounce, transmit, partials)
+    if rate and mode & COUNTED:  # a count of cycles follows the range itself, whose light time changes too
+        down /= 1 - dot(receive.velocity, trip.bounce.velocity) / share / LIGHT_SPEED
+        up *= (1 - down / share / LIGHT_SPEED) / (1 + 2 * dot(transmit.velocity, trip.transmit.velocity) / LIGHT_SPEED)
     return down + up

@@ -1,0 +1,1 @@
+"""odxcorr beside its peers, on the same inputs and in the same run."""

@@ -1,0 +1,33 @@
+"""CDMs as flat records, in the JSON and CSV of Space-Track and TraCSS."""
+
+import re
+from collections.abc import Iterable
+
+from odxcorr.formats.cdm import Blocks, add_comment
+
+_OWN = re.compile(r"SAT_?([12])_(.+)")
+
+
+def is_flat(keys: Iterable[str]) -> bool:
+    return any(_OWN.fullmatch(key.upper()) for key in keys)
+
+
+def flat_blocks(where: str, record: Iterable[tuple[str, object]]) -> Blocks:
+    """Sort a record's fields into the blocks of a message."""
+    blocks, texts = Blocks.empty(where), {key.strip().upper(): _text(value) for key, value in record}
+    for name, text in texts.items():
+        own = _OWN.fullmatch(name)
+        fields, key = (blocks.objects[int(own[1]) - 1], own[2]) if own else (blocks.common, name)
+        if (unit := texts.get(f"{name}_UNIT")) and "[" not in text:
+            text = f"{text} [{unit}]"
+        if key.startswith("COMMENT_"):  # the field may or may not repeat the comment's name
+            add_comment(fields, f"{key.removeprefix('COMMENT_')} = {text.rpartition('=')[2]}", f"field {name}")
+        else:
+            fields.add(key, text, f"field {name}")
+    return blocks
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,186 @@
+"""Handing a run's results to other programs."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from odxcorr.arrays import gram, matrix_root, triangular
+from odxcorr.conjunction.encounter import Encounters
+from odxcorr.conjunction.methods.base import Options
+from odxcorr.conjunction.methods.catalogue import Evaluation
+from odxcorr.conjunction.stand_ins import equivalent_root, rank_one
+from odxcorr.datasets.netcdf import read_dataset
+from odxcorr.datasets.records import records
+from odxcorr.datasets.words import duration
+from odxcorr.earth import time
+from odxcorr.errors import InputError, OdxcorrWarning, excerpt, suggest
+from odxcorr.files import safe_names, staged, write_file
+from odxcorr.formats.cdm_writing import format_cdm
+from odxcorr.formats.joint_json import format_joint
+from odxcorr.formats.matlab import format_matlab
+from odxcorr.formats.message import Message
+from odxcorr.formats.table import format_table
+from odxcorr.formats.tracking import tracking_files
+from odxcorr.kernel import serial_blas
+from odxcorr.studies.ephemerides import ephemeris_files
+from odxcorr.studies.result import Result, as_seconds, span_index
+
+FORMATS = ("cdm", "cdm-xml", "oem", "tdm", "mat", "json", "csv")
+_ENDINGS = {"cdm": "cdm", "cdm-xml": "xml", "mat": "mat"}
+_EQUIVALENT = "The covariances are equivalent ones, not the objects' own: they hold for 2D Pc of this pair at this TCA."
+_SIDE_COLUMNS = ("pc", "method", "valid_2d", "sigma_minor_m", "aspect_ratio", "h", "m", "theta_deg")
+
+
+@dataclass(frozen=True)
+class Export:
+    """What `export` wrote, and what a rank-one cross block costs in each file that holds one."""
+
+    files: list[Path]
+    notes: list[str]
+
+
+def export(
+    run: Result | str | PathLike[str],
+    format: str,
+    path: str | PathLike[str],
+    *,
+    span: Any = None,
+    event: int | None = None,
+    equivalent: bool = False,
+    step: Any = None,
+    frame: str = "GCRF",
+) -> Export:
+    """Write a run, or a run's folder, as "cdm", "cdm-xml", "oem", "tdm", "mat", "json" or "csv".
+
+    `path` is a file where there is one to write, else a folder. `span` and `step` are seconds, or text such as "6 h".
+    By default the shortest span is written (every span in "csv"), and every event. `equivalent` gives covariances
+    with which an engine that assumes independence returns the correlated Pc. `step` and `frame` ("GCRF" or "RTN", of
+    the covariance) are for "oem".
+    """
+    format, frame, notes = format.lower(), frame.upper(), list[str]()
+    _check(format, event, equivalent, step, frame)
+    name = {"oem": "prediction", "tdm": "residuals"}.get(format, "conjunction")
+    dataset, where = _load(run, name), "the run" if isinstance(run, Result) else str(run)
+    spans = _load(run, "prediction") if format == "tdm" and span is not None else dataset
+    if "span" in spans.dims and (span is not None or format != "csv"):
+        spans = spans.isel(span=[np.argmin(spans.span.values) if span is None else span_index(spans.span.values, span)])
+    files: Mapping[str, str | bytes]
+    with serial_blas():
+        if format == "oem":
+            files = ephemeris_files(spans.isel(span=0), None if step is None else as_seconds("step", step), frame)
+        elif format == "tdm":
+            wanted = dataset.time.values <= spans.origin_time.values[0] if span is not None else slice(None)
+            if not (files := tracking_files(dataset.isel(measurement=wanted))):
+                raise InputError(f"{where}: there is no measurement to write.")
+        else:
+            files = _conjunction_files(_events(where, spans, event), format, equivalent, notes)
+    written = _write(files, Path(path))
+    for line in str(dataset.attrs.get("warnings", "")).splitlines():
+        warnings.warn(line, OdxcorrWarning, stacklevel=2)
+    return Export(written, notes)
+
+
+def _check(format: str, event: int | None, equivalent: bool, step: Any, frame: str) -> None:
+    if format not in FORMATS:
+        raise InputError(f"there is no format {excerpt(format)}. {suggest(format, FORMATS)}")
+    if equivalent and format not in (*_ENDINGS, "json"):
+        raise InputError("equivalent covariances hold at TCA only, so they go with cdm, cdm-xml, mat and json.")
+    if frame not in ("GCRF", "RTN") or (step is not None and not as_seconds("step", step) > 0):
+        raise InputError("the frame must be GCRF or RTN, and the step greater than zero.")
+    if format != "oem" and (step is not None or frame != "GCRF"):
+        raise InputError("a step and a frame go with the format oem alone.")
+    if event is not None and format in ("oem", "tdm"):
+        raise InputError(f"the format {format} holds every object, and takes no event.")
+
+
+def _load(run: Result | str | PathLike[str], name: str) -> xr.Dataset:
+    if isinstance(run, Result):
+        return getattr(run, name)
+    if not Path(run, f"{name}.nc").is_file():
+        raise InputError(f"{run}: this is not the folder of a run: it has no {name}.nc.")
+    return read_dataset(Path(run, f"{name}.nc"))
+
+
+def _events(where: str, conjunction: xr.Dataset, event: int | None) -> xr.Dataset:
+    if not (count := conjunction.sizes["event"]):
+        raise InputError(f"{where}: there is no conjunction in it. The formats oem and tdm need none.")
+    if event is not None and not 0 <= event < count:
+        raise InputError(f"{where}: there is no event {event}. They count from 0 to {count - 1}.")
+    return conjunction if event is None else conjunction.isel(event=[event])
+
+
+def _write(files: Mapping[str, str | bytes], path: Path) -> list[Path]:
+    if len(files) == 1 and not path.is_dir():
+        write_file(path, *files.values())
+        return [path]
+    with staged(path) as scratch:
+        for name, content in files.items():
+            (scratch / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return [path / name for name in files]
+
+
+def _conjunction_files(conjunction: xr.Dataset, format: str, equivalent: bool, notes: list[str]) -> dict[str, Any]:
+    if format == "csv":
+        return {"conjunctions.csv": _table(conjunction)}
+    cases = [conjunction.isel(event=e, span=0) for e in range(conjunction.sizes["event"])]
+    messages, files = [_message(case, equivalent) for case in cases], {}
+    if format == "json":
+        messages = [replace(m, warnings=[_EQUIVALENT] * equivalent + m.warnings) for m in messages]
+        return {"conjunctions.json": format_joint(messages, [float(case.span) for case in cases])}
+    stems = safe_names(f"event{int(case.event)}_{'_'.join(m.names)}" for case, m in zip(cases, messages, strict=True))
+    for case, message, stem in zip(cases, messages, stems, strict=True):
+        (pc, apart), method = case.pc.values, str(case.method.values[0])
+        remarks = [
+            f"Prediction span {duration(float(case.span))}. Pc is {pc:.6e} with cross terms, {apart:.6e} without."
+        ]
+        if not equivalent:
+            message = replace(message, density=rank_one(message.states, case.covariance_root.values))
+            remarks.append(_rank_one_cost(message, bool(case.valid_2d.values[0]), float(case.attrs["mu"])))
+            notes.append(f"{' and '.join(message.names)}: {remarks[-1]}")
+        files[f"{stem}.{_ENDINGS[format]}"] = (
+            format_matlab(replace(message, warnings=remarks + [_EQUIVALENT] * equivalent + message.warnings))
+            if format == "mat"
+            else format_cdm(message, pc, method, remarks, equivalent, format == "cdm-xml")
+        )
+    return files
+
+
+def _message(case: xr.Dataset, equivalent: bool) -> Message:
+    names, doubts = (str(case.object_1.values), str(case.object_2.values)), str(case.input_warnings.values).splitlines()
+    if np.isnan(case.pc.values).any():
+        raise InputError(f"the covariance of {' and '.join(names)} is not fit to hand on. {' '.join(doubts)}")
+    root = triangular(equivalent_root(case.covariance_root.values)) if equivalent else case.covariance_root.values
+    if equivalent and not case.valid_2d.values[0]:
+        doubts.append("Equivalent covariances hold for 2D Pc, and 2D does not hold for this encounter.")
+        warnings.warn(doubts[-1], OdxcorrWarning, stacklevel=4)
+    instant, states = int(time.from_utc(case.tca.values)), case.state.values.reshape(2, 6)
+    return Message("", names, instant, states, gram(root), "", float(case.hbr), "", doubts, root=root)
+
+
+def _rank_one_cost(message: Message, flat: bool, mu: float) -> str:
+    assert message.density is not None and message.root is not None and message.radius is not None
+    joint = message.covariance.copy()
+    joint[:6, 6:], joint[6:, :6] = np.outer(*message.density), np.outer(*message.density).T
+    roots, twice = np.array([message.root, matrix_root(joint)[0]]), np.ones(2)
+    both = Encounters(np.array([message.states] * 2), roots, message.radius * twice, np.nan * twice, mu)
+    whole, cut = Evaluation(both, "exact2d" if flat else "auto", Options()).outcome.pc
+    error = f", an error of {cut / whole - 1:+.1%}" if whole > 0 and cut < 1e3 * whole else ""
+    return f"The rank-one cross block, for CARA's tools, gives a Pc of {cut:.4e} in place of {whole:.4e}{error}."
+
+
+def _table(conjunction: xr.Dataset) -> str:
+    common = ("span_s", "tca", "miss_m", "relative_speed_m_s", "hbr_m", "correlation")
+    sides = [(key, side) for side in ("with_cross", "without_cross") for key in _SIDE_COLUMNS]
+    header = ["event", "object_1", "object_2", *common, *(f"{key}_{side}" for key, side in sides), "warnings"]
+    events = np.repeat(conjunction.event.values, conjunction.sizes["span"]).tolist()
+    rows = [
+        [e, *r["objects"], *(r[key] for key in common), *(r[side][key] for key, side in sides), " ".join(r["warnings"])]
+        for e, r in zip(events, records(conjunction), strict=True)
+    ]
+    return format_table(header, rows)

@@ -1,0 +1,29 @@
+"""Tracking files as datasets, to look at or to edit before a run."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from odxcorr.errors import InputError, OdxcorrWarning
+from odxcorr.formats.tracking import read_tracks
+from odxcorr.formats.tracking_dataset import tracks_dataset
+
+
+def read_tracking(path: str | PathLike[str], two_way: str = "half") -> xr.Dataset:
+    """Return a TDM or a table as a dataset over `measurement`, in SI, with its corrections and delays applied.
+
+    `two_way` says whether the file's two-way ranges and integrated Doppler are "half" the round trip or the "whole".
+    """
+    if two_way not in ("half", "whole"):
+        raise InputError('two_way must be "half" or "whole".')
+    content = read_tracks(Path(path))
+    skipped = "; ".join(f"{count} {what}" for what, count in content.skipped.items())
+    if not content.tracks:
+        raise InputError(
+            f"{path}: there is no range, range rate or angle to use{'; skipped ' * bool(skipped)}{skipped}."
+        )
+    if skipped:
+        warnings.warn(f"Skipped measurements: {skipped}.", OdxcorrWarning, stacklevel=2)
+    return tracks_dataset(content.tracks, two_way == "whole")
