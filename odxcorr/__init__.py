@@ -11,6 +11,7 @@ from odxcorr.version import __version__
 
 if TYPE_CHECKING:
     from odxcorr.scenario.loading import Scenario, load_scenario
+    from odxcorr.studies.budgeting import budget
     from odxcorr.studies.examples import write_example
     from odxcorr.studies.exporting import Export, export
     from odxcorr.studies.messages import assess_file
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from odxcorr.studies.result import Result
     from odxcorr.studies.run import run
     from odxcorr.studies.simulate import simulate
+    from odxcorr.studies.sweeping import sweep
+    from odxcorr.studies.trials import realism
 
 _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "scenario.loading": ("Scenario", "load_scenario"),
@@ -39,6 +42,9 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "studies.messages": ("assess_file",),
     "studies.exporting": ("Export", "export"),
     "studies.reading": ("read_tracking",),
+    "studies.sweeping": ("sweep",),
+    "studies.trials": ("realism",),
+    "studies.budgeting": ("budget",),
     "studies.result": ("Result",),
     "studies.run": ("run",),
     "studies.simulate": ("simulate",),
@@ -54,14 +60,17 @@ __all__ = [
     "__version__",
     "assess",
     "assess_file",
+    "budget",
     "collision_probability",
     "combine_probabilities",
     "encounter_probability",
     "export",
     "load_scenario",
     "read_tracking",
+    "realism",
     "run",
     "simulate",
+    "sweep",
     "write_example",
 ]
 

@@ -31,7 +31,8 @@ def _source(module: str) -> str:
 
 
 @functools.cache
-def _digest(module: str) -> str:
+def source_digest(module: str) -> str:
+    """Return a digest of a module's source, and of all that it imports from this package."""
     reached, waiting = set(), [module]
     while waiting:
         name = waiting.pop()
@@ -44,7 +45,7 @@ def _digest(module: str) -> str:
 
 def kernel(function: F) -> F:
     """Compile `function` on first use and cache it on disk, in the user's cache folder if ours is read-only."""
-    function.__qualname__ += "_" + _digest(function.__module__)  # numba names cache files after this
+    function.__qualname__ += "_" + source_digest(function.__module__)  # numba names cache files after this
     jit = functools.partial(numba.njit, nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True)
     try:
         return cast(F, jit(cache=True)(function))

@@ -6,6 +6,7 @@ MESSAGE_BYTES = 50_000_000  # of a file of conjunctions
 XML_DEPTH = 30
 WINDOW_ORBITS = 200  # on each side of closest approach, in two-body motion
 SAMPLES = 10**10
+POINTS = 100_000  # of a sweep, or runs of a Monte Carlo study
 OBJECTS = 200
 STATES = 3_000
 MEASUREMENTS = 5_000_000

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Floats, Ints
 
 AXES = ("x", "y", "z", "vx", "vy", "vz")
 AXIS_UNITS = ("m", "m", "m", "m/s", "m/s", "m/s")
@@ -20,6 +20,7 @@ class Uncertain:
     sigma: float
     mean: float = 0.0
     half_life: float = math.inf
+    per_pass: bool = False  # a constant that is drawn anew for each pass of its tracker
 
     @property
     def rate(self) -> float:
@@ -35,6 +36,7 @@ class Parameter:
     owner: str
     unit: str
     model: Uncertain
+    copy_of: str = ""  # where each object has a filter of its own, the label of the parameter that they really share
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,13 @@ class Layout:
     def find(self, label: str) -> int:
         """Return the index of the state with this label, or -1 if there is none."""
         return self._indices.get(label, -1)
+
+    def places_in(self, other: "Layout") -> Ints:
+        """Return the index in another model's layout of each of these states, or -1."""
+        labels = self.labels[: self.orbit_size] + [p.copy_of or p.label for p in self.parameters]
+        return np.array(
+            [max(other.find(own), other.find(label)) for own, label in zip(self.labels, labels, strict=True)]
+        )
 
     def column(self, field: str) -> Floats:
         """Return one field of every state's `Uncertain` model, with zeros for the orbits."""

@@ -31,7 +31,7 @@ def _tables(table: type[BaseModel], key: str, seen: dict[str, str]) -> Iterator[
     rows, inner = ["| key | default | meaning |", "|---|---|---|"], []
     for name, field in table.model_fields.items():
         default = "required" if field.is_required() else ""
-        if not field.is_required() and not field.default_factory and field.default not in (None, {}):
+        if not field.is_required() and not field.default_factory and field.default not in (None, {}, []):
             default = f"`{str(field.default).lower().replace(chr(39), chr(34)).replace('gcrf', 'GCRF')}`"
         meaning, child = field.description or "", table_in(field.annotation)
         if child and child.__name__ not in seen:

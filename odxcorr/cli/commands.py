@@ -2,30 +2,18 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import odxcorr
+from odxcorr.cli import studying
 from odxcorr.cli.console import progress
-from odxcorr.errors import InputError, excerpt, printable
+from odxcorr.cli.options import AsJson, CovarianceOnly, Folder, ScenarioFile, Settings, load
+from odxcorr.errors import printable
 from odxcorr.files import check_folder
 
-if TYPE_CHECKING:
-    from odxcorr.scenario.loading import Scenario
-
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario in TOML.")]
-Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted scenario key. Repeatable.")
-]
-CovarianceOnly = Annotated[
-    bool, typer.Option("--covariance-only", help="Follow the nominal orbits, with no random truth or noise.")
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
-
 
 _METHODS = "auto, exact2d, curved3d, montecarlo, chan, mckinley, xu, phillips, mahalanobis or instantaneous."
 
@@ -44,20 +32,6 @@ def _main(
 
     Example: odxcorr init && odxcorr run scenario.toml -o results
     """
-
-
-def _assignment(option: str, text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"{option} {excerpt(text)}: expected KEY=VALUE.")
-    return key.strip(), value
-
-
-def _load(path: Path, settings: list[str] | None) -> "Scenario":
-    from odxcorr.scenario.source import parse_value
-
-    pairs = (_assignment("--set", text) for text in settings or [])
-    return odxcorr.load_scenario(path, {key: parse_value(value) if value else None for key, value in pairs})
 
 
 @app.command()
@@ -89,7 +63,7 @@ def run(
 
     check_folder(output)
     with progress() as report:
-        result = odxcorr.run(_load(scenario, settings), covariance_only, engine, progress=report)
+        result = odxcorr.run(load(scenario, settings), covariance_only, engine, progress=report)
         report("Writing", 0.0)
         result.save(output)
     print(json.dumps(result.summary(), indent=2) if as_json else f"{describe_run(result)}\nResults are in {output}")
@@ -137,7 +111,7 @@ def simulate(scenario: ScenarioFile, output: Folder, settings: Settings = None) 
     """
     with progress() as report:
         report("Simulating", 0.0)
-        written = odxcorr.simulate(_load(scenario, settings), output)
+        written = odxcorr.simulate(load(scenario, settings), output)
     print(f"Wrote {', '.join(path.name for path in written)} in {output}")
 
 
@@ -145,7 +119,7 @@ def simulate(scenario: ScenarioFile, output: Folder, settings: Settings = None) 
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
     format: Annotated[str, typer.Option(metavar="F", help="cdm, cdm-xml, oem, tdm, mat, json or csv.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="A file, or a folder for several.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="PATH", help="A file, or a folder for several.")],
     span: Annotated[str | None, typer.Option(help='Such as "6 h". By default the shortest; in csv, all.')] = None,
     event: Annotated[int | None, typer.Option(metavar="N", help="Counted from 0. By default all.")] = None,
     equivalent: Annotated[
@@ -160,3 +134,7 @@ def export(
     """
     done = odxcorr.export(folder, format, output, span=span, event=event, equivalent=equivalent, step=step, frame=frame)
     print(*map(printable, [*(f"Wrote {path}" for path in done.files), *done.notes]), sep="\n")
+
+
+for _study in (studying.sweep, studying.realism, studying.budget):
+    app.command()(_study)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from odxcorr.datasets.grids import Grid
 from odxcorr.datasets.records import Record
-from odxcorr.datasets.words import duration, figure
+from odxcorr.datasets.words import chance, duration, figure
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.errors import printable
 
@@ -30,15 +31,11 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(line).rstrip() for line in aligned)
 
 
-def _chance(value: float | None) -> str:
-    return "-" if value is None else f"{value:.2e}"
-
-
 def _pc(record: Record, side: str) -> str:
     if record[side] is None:
         return "-"
     return (
-        "withheld" if record[side]["pc"] is None else _chance(record[side]["pc"]) + ("?" if record["warnings"] else "")
+        "withheld" if record[side]["pc"] is None else chance(record[side]["pc"]) + ("?" if record["warnings"] else "")
     )
 
 
@@ -83,7 +80,7 @@ def _encounter(records: Sequence[Record]) -> str:
         header, rows = [*header, "TCA\n(s)"], [[*row, f"{shift:+.1f}"] for row, shift in zip(rows, shifts, strict=True)]
     text = f"{_title(best)}\n\n{table(header, rows)}{_doubt(records)}\n"
     if quantiles := best["with_cross"].get("pc_quantiles"):
-        rows = [[duration(r["span_s"]), *map(_chance, r["with_cross"]["pc_quantiles"].values())] for r in records]
+        rows = [[duration(r["span_s"]), *map(chance, r["with_cross"]["pc_quantiles"].values())] for r in records]
         header = ["span", *(f"{float(q):.0%}" for q in quantiles)]
         text += (
             f"\nThat is Pc at the nominal miss. With cross terms, real estimates would give:\n\n{table(header, rows)}\n"
@@ -97,11 +94,11 @@ def describe_record(record: Record) -> str:
     lines: dict[str, Callable[[Record], str]] = {
         "Pc": lambda side: "withheld" if side["pc"] is None else f"{side['pc']:.4e}",
         "method": lambda side: side["method"] or "-",
-        "95% interval": lambda side: " to ".join(map(_chance, side["interval"] or [None])),
-        "bound at one instant": lambda side: _chance(side["instant_bound"]),
+        "95% interval": lambda side: " to ".join(map(chance, side["interval"] or [None])),
+        "bound at one instant": lambda side: chance(side["instant_bound"]),
         "2D holds": lambda side: "yes" if side["valid_2d"] else "no",
         "sigmas in the plane (m)": _sigmas,
-        "greatest 2D Pc over scale": lambda side: _chance(side["pc_max"]) + " (diluted)" * side["diluted"],
+        "greatest 2D Pc over scale": lambda side: chance(side["pc_max"]) + " (diluted)" * side["diluted"],
     }
     rows = [[name, *map(show, sides.values())] for name, show in lines.items()]
     notes = [f"Miss {figure(record['miss_m'])} m. The radius: {record['hbr_source']}."]
@@ -114,7 +111,7 @@ def describe_record(record: Record) -> str:
     ]
     if record["pc_bounds"]:
         notes.append(
-            f"Over the allowed cross blocks, 2D Pc lies between {' and '.join(map(_chance, record['pc_bounds']))}."
+            f"Over the allowed cross blocks, 2D Pc lies between {' and '.join(map(chance, record['pc_bounds']))}."
         )
     shown = table(["", *sides], [row for row in rows if set(row[1:]) != {"-"}])
     return "\n".join([_title(record), "", shown, "", *map(printable, notes)]) + _doubt([record])
@@ -134,7 +131,7 @@ def describe_records(records: Sequence[Record]) -> str:
             "yes" if all(record[side]["valid_2d"] for side in SIDES if record[side]) else "no",
             figure(record["miss_m"]),
             f"{record['hbr_m']:.3g} [{1 + sources.index(origin)}]",
-            *map(_chance, record["pc_bounds"] or [None, None]),
+            *map(chance, record["pc_bounds"] or [None, None]),
         ]
         for record, origin in zip(records, origins, strict=True)
     ]
@@ -162,3 +159,7 @@ def describe_run(result: "Result") -> str:
     parts = [_encounter(records[first : first + spans]) for first in range(0, len(records), spans)]
     counts = "{used} measurements used, {rejected} rejected".format(**summary["measurements"])
     return "\n".join([*(parts or [_orbits(result)]), f"{counts}; {result.estimate.sizes['parameter']} states."])
+
+
+def describe_grids(grids: Sequence[Grid]) -> str:
+    return "\n".join(f"{printable(grid.title)}\n\n{table(grid.header, grid.rows)}\n" for grid in grids)

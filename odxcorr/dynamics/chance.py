@@ -2,18 +2,20 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from odxcorr.arrays import Floats
 from odxcorr.dynamics.forces.nodes import INPUTS, PUSH
 from odxcorr.dynamics.leg import CELL, TERMS
+from odxcorr.dynamics.mixing import FRACTIONS, TO_NODES
 from odxcorr.dynamics.trajectory import Forcing
 from odxcorr.kernel import kernel
 from odxcorr.parameters import Parameter, Uncertain
 
 _SAMPLES = 8  # of a Gauss-Markov force in each grid cell
+Mixing = Callable[[Floats], Floats]  # the `mixing.weights` (times, objects, objects) at some times
 
 
 def stream(seed: int, label: str) -> np.random.Generator:
@@ -28,37 +30,66 @@ def _relax(first: float, gaps: Floats, rate: float, shocks: Floats) -> None:
         first = shocks[k] = kept * first + math.sqrt(1 - kept * kept) * shocks[k]
 
 
-def gauss_markov(model: Uncertain, seed: int, label: str, times: Floats) -> Floats:
-    """Return a realisation at sorted `times`. It is drawn outward from time zero, so a longer arc only adds to it."""
-    origin, values = stream(seed, label).standard_normal(), np.empty(times.size)
-    for side, rows in (("after", np.flatnonzero(times >= 0)), ("before", np.flatnonzero(times < 0)[::-1])):
-        shocks = np.full(rows.size, origin)
+def gauss_markovs(model: Uncertain, seed: int, labels: Sequence[str], times: Floats, mixing: Mixing | None) -> Floats:
+    """Return realisations (labels, times) at sorted `times`, independent unless `mixing` correlates their noise.
+
+    They are drawn outward from time zero, so a longer arc only adds to them.
+    """
+
+    def draw(suffix: str, at: Floats) -> Floats:
+        shocks = np.array([stream(seed, label + suffix).standard_normal(at.size) for label in labels])
+        return np.einsum("tij,jt->it", mixing(at), shocks, order="C") if mixing else shocks
+
+    origins, values = draw("", np.zeros(1)), np.empty((len(labels), times.size))
+    for side, rows in ((" after", np.flatnonzero(times >= 0)), (" before", np.flatnonzero(times < 0)[::-1])):
+        values[:, rows] = origins
         if model.rate > 0 and rows.size:
-            shocks = stream(seed, f"{label} {side}").standard_normal(rows.size)
-            _relax(origin, np.abs(np.diff(times[rows], prepend=0.0)), model.rate, shocks)
-        values[rows] = shocks
+            for origin, shocks, value in zip(origins[:, 0], draw(side, times[rows]), values, strict=True):
+                _relax(origin, np.abs(np.diff(times[rows], prepend=0.0)), model.rate, shocks)
+                value[rows] = shocks
     return model.mean + model.sigma * values
+
+
+def gauss_markov(model: Uncertain, seed: int, label: str, times: Floats) -> Floats:
+    return gauss_markovs(model, seed, [label], times, None)[0]
 
 
 def _basis(fractions: Floats) -> Floats:
     return np.polynomial.legendre.legvander(2 * fractions - 1, TERMS - 1) * np.sqrt(2 * np.arange(TERMS) + 1)
 
 
-def draw_forcing(
-    seed: int, name: str, noise: Floats, drivers: Mapping[int, Parameter], first: float, last: float
-) -> Forcing:
-    """Draw an object's white acceleration (`noise` in m2/s3), and the parameters that drive each of its inputs."""
-    before, after = 1 - min(0, math.floor(first / CELL)), math.ceil(last / CELL) + 1
-    series = np.zeros((before + after, INPUTS, TERMS))
-    early = stream(seed, f"{name}.acceleration before").standard_normal((before, 3, TERMS))[::-1]
-    late = stream(seed, f"{name}.acceleration after").standard_normal((after, 3, TERMS))
-    series[:, PUSH:] = np.concatenate([early, late]) * np.sqrt(noise / CELL)[:, None]
+def draw_forcings(
+    seed: int,
+    names: Sequence[str],
+    noise: Floats,
+    drivers: Sequence[Mapping[int, Parameter]],
+    arc: tuple[float, float],
+    mixings: Mapping[int, Mixing],
+) -> list[Forcing]:
+    """Draw each object's white acceleration (`noise` in m2/s3), and the parameters that drive each of its inputs.
+
+    `mixings` correlate an input between the objects; that of `PUSH` is the white acceleration's.
+    """
+    before, after = 1 - min(0, math.floor(arc[0] / CELL)), math.ceil(arc[1] / CELL) + 1
+    cells, series = np.arange(-before, after)[:, None], np.zeros((len(names), before + after, INPUTS, TERMS))
+    for name, own in zip(names, series, strict=True):
+        own[:before, PUSH:] = stream(seed, f"{name}.acceleration before").standard_normal((before, 3, TERMS))[::-1]
+        own[before:, PUSH:] = stream(seed, f"{name}.acceleration after").standard_normal((after, 3, TERMS))
+    if PUSH in mixings:
+        weights = mixings[PUSH](((cells + FRACTIONS) * CELL).ravel()).reshape(-1, TERMS, len(names), len(names))
+        series[:, :, PUSH:] = np.einsum("cqij,jcaq->icaq", weights, series[:, :, PUSH:]) @ TO_NODES
+    series[:, :, PUSH:] *= np.sqrt(noise / CELL)[:, None, :, None]
     fractions = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    times = (np.arange(-before, after)[:, None] + fractions) * CELL
-    for slot, parameter in drivers.items():
-        samples = gauss_markov(parameter.model, seed, parameter.label, times.ravel())
-        series[:, slot] += samples.reshape(times.shape) @ np.linalg.pinv(_basis(fractions)).T
-    return Forcing(np.zeros(INPUTS), series, -before)
+    times, fit = ((cells + fractions) * CELL).ravel(), np.linalg.pinv(_basis(fractions)).T
+    for i, slot, parameter in ((i, *item) for i, own_drivers in enumerate(drivers) for item in own_drivers.items()):
+        if slot == PUSH or slot not in mixings:
+            series[i, :, slot] += (
+                gauss_markov(parameter.model, seed, parameter.label, times).reshape(-1, _SAMPLES) @ fit
+            )
+        elif i == 0:
+            samples = gauss_markovs(parameter.model, seed, [each[slot].label for each in drivers], times, mixings[slot])
+            series[:, :, slot] += samples.reshape(len(names), -1, _SAMPLES) @ fit
+    return [Forcing(np.zeros(INPUTS), own, -before) for own in series]
 
 
 def input_at(forcing: Forcing, slot: int, times: Floats) -> Floats:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odxcorr.arrays import Bools, Floats, Ints
+from odxcorr.arrays import Floats, Ints
+from odxcorr.dynamics import mixing
 from odxcorr.dynamics.forces.nodes import INPUTS, Environment
 from odxcorr.dynamics.leg import DRIVE, EXCESS, LEVEL, RATE, TERMS, fly
 from odxcorr.dynamics.stepping import FINE, check, longest_step
@@ -19,7 +20,7 @@ class Motion(NamedTuple):
     bodies: Floats  # (objects, 2), see `forces.total`
     local: Ints  # (objects, 6 + p): where each local state lies in the joint one, or -1
     noise: Floats  # (objects, 3 + p): the root of each white noise's density, in the order of `leg.fly`
-    shared: Bools  # (3 + p,): whether all objects feel the same noise
+    reach: Floats  # (3 + p,): over what distance objects feel the same noise; zero if never, infinite if always
     mean: Floats  # (n,), and the next two: each parameter's Gauss-Markov model; zero for the orbits
     sigma: Floats
     rate: Floats
@@ -31,13 +32,17 @@ class Step(NamedTuple):
     transitions: Floats  # (objects, 6 + p, 6 + p)
     responses: Floats  # (objects, 6 + p, (3 + p) TERMS): roots of the local process noise
     decay: Floats  # (n,)
+    weights: Floats  # (3 + p, TERMS, objects, objects): see `mixing`; empty unless a noise has a finite reach
 
 
 @kernel
 def blank_step(motion: Motion, linearised: bool) -> Step:
     count, size = motion.local.shape[0], motion.local.shape[1] * linearised
-    responses = np.zeros((count, size, motion.shared.size * TERMS))
-    return Step(np.zeros((count, size, size)), responses, np.ones(motion.mean.size))
+    responses, mixed = np.zeros((count, size, motion.reach.size * TERMS)), 0
+    for reach in motion.reach:
+        mixed = motion.reach.size if linearised and 0 < reach < math.inf else mixed
+    weights = np.zeros((mixed, TERMS, count, count))
+    return Step(np.zeros((count, size, size)), responses, np.ones(motion.mean.size), weights)
 
 
 @kernel
@@ -56,6 +61,10 @@ def take_step(motion: Motion, state: Floats, t: float, goal: float, step: Step) 
         for index in motion.local[i, 6:]:
             if index >= 0 and motion.rate[index] > 0:
                 longest = min(longest, 1 / motion.rate[index])
+    for source in range(len(step.weights)):
+        if 0 < motion.reach[source] < math.inf:
+            longest = min(longest, mixing.longest_step(state, count, motion.reach[source]))
+    before = state.copy()
     pieces = math.ceil(abs(goal - t) / longest)
     h, drive = (goal - t) / max(pieces, 1), np.zeros((INPUTS, DRIVE))
     for i in range(count):
@@ -71,6 +80,9 @@ def take_step(motion: Motion, state: Floats, t: float, goal: float, step: Step) 
         for row in range(response.shape[0]):
             for column in range(response.shape[1]):
                 response[row, column] *= motion.noise[i, column // TERMS]
+    for source in range(len(step.weights)):
+        if 0 < motion.reach[source] < math.inf:
+            mixing.mix(before, state, h, motion.reach[source], step.responses, source * TERMS, step.weights[source])
     for index in range(6 * count, state.size):
         if motion.rate[index] > 0:
             step.decay[index] = math.exp(-motion.rate[index] * abs(h))

@@ -1,5 +1,6 @@
 """The force model and the objects in it, as plain descriptions, and the tables that compiled code needs from them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -30,6 +31,8 @@ class Forces:
     moon: bool
     solar_pressure: bool
     density_error: Uncertain | None = None
+    density_reach: float = math.inf  # m; two objects' errors are correlated as exp(-distance / reach)
+    acceleration_reach: float = 0.0  # likewise for the white acceleration
 
 
 @dataclass(frozen=True)

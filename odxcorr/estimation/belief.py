@@ -93,8 +93,8 @@ def apply_step(motion: Motion, step: Step, belief: Belief) -> None:
                 total = 0.0
                 for c in range(size):
                     total += half[a, c] * transition[b, c]
-                for source_index in range(motion.shared.size):
-                    if not motion.shared[source_index]:
+                for source_index in range(motion.reach.size):
+                    if motion.reach[source_index] == 0:
                         for j in range(source_index * TERMS, (source_index + 1) * TERMS):
                             total += response[a, j] * response[b, j]
                 pending[a, b] = pending[b, a] = total
@@ -108,14 +108,17 @@ def apply_step(motion: Motion, step: Step, belief: Belief) -> None:
                 belief.pending_bias[index] += (1 - kept * kept) * (
                     motion.sigma[index] ** 2 - belief.pending_bias[index]
                 )
-    for source_index in range(motion.shared.size):
-        if motion.shared[source_index] and motion.noise[0, source_index] > 0:
-            for term in range(source_index * TERMS, (source_index + 1) * TERMS):
-                column = new_column(belief)
-                for i in range(count):
-                    for a in range(size):
-                        if motion.local[i, a] >= 0:
-                            root[motion.local[i, a], column] = step.responses[i, a, term]
+    for source_index in range(motion.reach.size):
+        mixed, felt = motion.reach[source_index] < math.inf, 0.0
+        for i in range(count):
+            felt += motion.noise[i, source_index] * (motion.reach[source_index] > 0)
+        for part in range(TERMS * (count if mixed else 1) if felt > 0 else 0):
+            column, term = new_column(belief), part % TERMS
+            for i in range(count):
+                weight = step.weights[source_index, term, i, part // TERMS] if mixed else 1.0
+                for a in range(size):
+                    if motion.local[i, a] >= 0:
+                        root[motion.local[i, a], column] = weight * step.responses[i, a, source_index * TERMS + term]
 
 
 @kernel
@@ -171,18 +174,36 @@ def project(belief: Belief, columns: Ints, partials: Floats, f: Floats) -> float
 
 
 @kernel
-def absorb(belief: Belief, f: Floats, variance: float, noise: float, innovation: float) -> None:
-    """Potter's update (Bierman 1977), given `f` from `project` and the innovation's whole `variance`."""
+def absorb(
+    belief: Belief, f: Floats, variance: float, noise: float, innovation: float, considered: Ints, gains: Floats
+) -> None:
+    """Potter's update (Bierman 1977), given `f` from `project` and the innovation's whole `variance`; write the gains.
+
+    A `considered` state gets no gain (Schmidt 1966). That differs from the optimal update only among those states,
+    which get back what it took from them.
+    """
     width, shrink = belief.width[0], 1 / (1 + noise / math.sqrt(variance))
     for i in range(belief.state.size):
         row, gain = belief.root[i], 0.0
         for j in range(width):
             gain += row[j] * f[j]
-        gain /= variance
-        belief.state[i] += gain * innovation
-        gain *= shrink
+        gains[i] = gain / variance
+        gain *= shrink / variance
         for j in range(width):
             row[j] -= gain * f[j]
+    column = new_column(belief) if considered.size else 0
+    for i in considered:
+        belief.root[i, column], gains[i] = gains[i] * math.sqrt(variance), 0.0
+    for i in range(belief.state.size):
+        belief.state[i] += gains[i] * innovation
+
+
+@kernel
+def renew_bias(motion: Motion, belief: Belief, index: int) -> None:
+    """Forget a bias: it has been drawn anew."""
+    belief.state[index], belief.pending_bias[index] = motion.mean[index], motion.sigma[index] ** 2
+    for j in range(belief.width[0]):
+        belief.root[index, j] = 0.0
 
 
 @kernel

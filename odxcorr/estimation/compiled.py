@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from odxcorr.arrays import Ints
 from odxcorr.dynamics.joint import Motion, blank_step, take_step
 from odxcorr.dynamics.stepping import FINE
 from odxcorr.dynamics.trajectory import OrbitError
@@ -16,12 +17,13 @@ from odxcorr.estimation.belief import (
     project,
     release_bias,
     release_object,
+    renew_bias,
     write_covariance,
     write_root,
 )
 from odxcorr.estimation.events import Events, Output, Problem
 from odxcorr.kernel import kernel
-from odxcorr.tracking.measurements.catalogue import ROW, Rows, difference, predict
+from odxcorr.tracking.measurements.catalogue import Rows, difference, predict
 from odxcorr.tracking.measurements.curvature import bending_noise
 
 _WORK_PER_CALL = 20_000_000  # in states squared times events: a fraction of a second, so that Ctrl-C is heard
@@ -31,7 +33,7 @@ def run_events(problem: Problem, events: Events, output: Output) -> Iterator[int
     """Fill `output`, yielding now and then how many events are done."""
     belief, t = make_belief(problem.motion, problem.state, problem.root), float(problem.time)
     chunk = 1 + _WORK_PER_CALL // (problem.state.size**2 + 2000)
-    settings = float(problem.gate), problem.covariance_only
+    settings = float(problem.gate), problem.covariance_only, np.array(problem.considered, np.int64)
     for begin in range(0, events.times.size, chunk):
         end = min(begin + chunk, events.times.size)
         t, status, culprit = _run(problem.motion, problem.rows, *settings, events, begin, end, t, belief, output)
@@ -46,6 +48,7 @@ def _run(
     rows: Rows,
     gate: float,
     covariance_only: bool,
+    considered: Ints,
     events: Events,
     begin: int,
     end: int,
@@ -54,7 +57,7 @@ def _run(
     output: Output,
 ) -> tuple[float, int, int]:
     sky, mu, step = motion.env.sky, motion.env.gravity.mu, blank_step(motion, end >= begin)
-    columns, partials, f = np.empty(ROW, np.int64), np.empty(ROW), np.empty(belief.root.shape[1])
+    f, last = np.empty(belief.root.shape[1]), len(output.gains) - 1
     for e in range(begin, end):
         while t != events.times[e]:
             t, status, culprit = take_step(motion, belief.state, t, events.times[e], step)
@@ -62,6 +65,14 @@ def _run(
                 return t, status, culprit
             apply_step(motion, step, belief)
         for k in range(events.first[e], events.first[e + 1]):
+            if rows.renew[k]:
+                renew_bias(motion, belief, rows.columns[k, 2])
+        for k in range(events.first[e], events.first[e + 1]):
+            columns, partials, gains = (
+                output.columns[min(k, last)],
+                output.partials[min(k, last)],
+                output.gains[min(k, last)],
+            )
             for i in range(2):
                 if rows.columns[k, i] >= 0:
                     release_object(motion, belief, rows.columns[k, i] // 6)
@@ -75,10 +86,11 @@ def _run(
             output.innovation[k], output.innovation_sigma[k] = innovation, math.sqrt(variance)
             output.used[k] = abs(innovation) / math.sqrt(variance) <= gate
             if output.used[k]:
-                absorb(belief, f, variance, noise, innovation)
+                absorb(belief, f, variance, noise, innovation, considered, gains)
         if not covariance_only:
             for k in range(events.first[e], events.first[e + 1]):
-                output.residual[k] = difference(rows, k, predict(sky, mu, rows, k, belief.state, columns, partials))
+                predicted = predict(sky, mu, rows, k, belief.state, output.columns[last], output.partials[last])
+                output.residual[k] = difference(rows, k, predicted)
         for i in range(belief.state.size):
             output.states[e, i] = belief.state[i]
         if events.covariance_slot[e] >= 0:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Floats, Ints
 from odxcorr.dynamics.joint import Motion, Step, blank_step, take_step
 from odxcorr.dynamics.leg import TERMS
 from odxcorr.dynamics.stepping import FINE
@@ -30,16 +30,23 @@ def transition_matrix(motion: Motion, step: Step) -> Floats:
 
 
 def noise_root(motion: Motion, step: Step) -> Floats:
-    """Return a root (n, k) of the step's process noise."""
+    """Return a root (n, k) of the step's process noise. `noise_owners` says whose each column is."""
     size, count = motion.mean.size, len(motion.local)
-    columns = np.zeros((size, count, motion.shared.size, TERMS))
+    columns = np.zeros((size, count, motion.reach.size, TERMS))
     for i, (local, response) in enumerate(zip(motion.local, step.responses, strict=True)):
-        for source, shared in enumerate(motion.shared):
-            columns[local[local >= 0], 0 if shared else i, source] = response[local >= 0].reshape(
-                -1, *columns.shape[2:]
-            )[:, source]
+        rows, own = local[local >= 0], response[local >= 0].reshape(-1, motion.reach.size, TERMS)
+        for source, reach in enumerate(motion.reach):
+            if 0 < reach < np.inf:
+                columns[rows, :, source] = own[:, None, source] * step.weights[source, :, i].T
+            else:
+                columns[rows, 0 if reach else i, source] = own[:, source]
     biases = np.diag(motion.sigma * np.sqrt(1 - step.decay**2))[:, motion.local.max() + 1 :]
     return np.hstack([columns.reshape(size, -1), biases])
+
+
+def noise_owners(motion: Motion) -> Ints:
+    """Return for each column of `noise_root` the state that it drives: for white acceleration, the orbit's velocity."""
+    return np.append(np.repeat(motion.local[:, 3:], TERMS), np.arange(motion.local.max() + 1, motion.mean.size))
 
 
 def measurement(motion: Motion, rows: Rows, k: int, state: Floats) -> tuple[float, Floats]:

@@ -1,5 +1,6 @@
 """The list of events that drives a filter, and the place where a filter leaves its results."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from odxcorr.arrays import Bools, Floats, Ints
 from odxcorr.dynamics.joint import Motion
-from odxcorr.tracking.measurements.catalogue import Rows
+from odxcorr.tracking.measurements.catalogue import ROW, Rows
 
 
 class Events(NamedTuple):
@@ -28,6 +29,9 @@ class Output(NamedTuple):
     residual: Floats
     bending: Floats  # see `bending_noise`
     used: Bools
+    columns: Ints  # (m + 1, ROW), and the next two: the record of each update. The last row is scratch, and may be all
+    partials: Floats
+    gains: Floats  # (m + 1, n)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Problem:
     rows: Rows
     gate: float = np.inf  # in sigmas of the innovation
     covariance_only: bool = False  # take every innovation as zero
+    considered: Sequence[int] = ()  # states whose uncertainty counts, but which are not estimated
 
 
 def make_events(times: Floats, rows: Rows, covariances: Bools, roots: Bools) -> Events:
@@ -50,14 +55,16 @@ def make_events(times: Floats, rows: Rows, covariances: Bools, roots: Bools) -> 
     return Events(np.array(times, float), first, *slots)
 
 
-def make_output(problem: Problem, events: Events, root_size: int) -> Output:
+def make_output(problem: Problem, events: Events, root_size: int, record: bool = False) -> Output:
     size, count = problem.state.size, problem.rows.time.size
     covariances = np.empty((np.count_nonzero(events.covariance_slot >= 0), size, size))
     roots = np.empty((np.count_nonzero(events.root_slot >= 0), root_size, root_size))
     per_row = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count, bool)
-    return Output(np.empty((events.times.size, size)), covariances, roots, *per_row)
+    kept = count * record + 1
+    updates = np.zeros((kept, ROW), np.int64), np.zeros((kept, ROW)), np.zeros((kept, size))
+    return Output(np.empty((events.times.size, size)), covariances, roots, *per_row, *updates)
 
 
 def no_rows() -> Rows:
     ints, floats, columns, sites = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 4), np.int64), np.zeros((0, 4, 3))
-    return Rows(floats, ints, floats, floats, ints, columns, sites, ints, floats, floats, 0.0)
+    return Rows(floats, ints, floats, floats, ints, columns, sites, ints, floats, floats, 0.0, ints > 0)

@@ -36,11 +36,12 @@ def run_filter(
     engine: str = "compiled",
     spacing: float | None = None,
     progress: Callable[[float], None] | None = None,
+    record: bool = False,
 ) -> Filtered:
     """Filter all measurements.
 
     The covariance is stored at one epoch in each `spacing` seconds: by default at every epoch, as far as the size
-    limit allows. That of each snapshot is always stored.
+    limit allows. That of each snapshot is always stored. With `record`, so are each update's partials and gains.
     """
     ends = np.append(np.asarray(cutoffs, float), np.inf)
     times = np.unique(problem.rows.time)
@@ -50,7 +51,7 @@ def run_filter(
     snapshot = np.isin(np.arange(times.size), last)
     kept, thinned = _choose(times, spacing, problem.state.size)
     events = make_events(times, problem.rows, kept | snapshot, snapshot)
-    output = make_output(problem, events, problem.state.size)
+    output = make_output(problem, events, problem.state.size, record)
     for done in _engine(engine)(problem, events, output):
         if progress:
             progress(done / times.size)

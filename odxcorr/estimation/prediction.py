@@ -20,7 +20,7 @@ class Snapshot:
     root: Floats  # (n, n), lower triangular
 
 
-def _outward(origin: float, times: Floats) -> list[Ints]:
+def outward(origin: float, times: Floats) -> list[Ints]:
     """Return the indices of the times after and before `origin`, each in order of distance from it."""
     order = np.argsort(times, kind="stable")
     return [rows for rows in (order[times[order] >= origin], order[times[order] < origin][::-1]) if rows.size]
@@ -40,7 +40,7 @@ def predict(motion: Motion, snapshot: Snapshot, times: ArrayLike, size: int) -> 
     state, root = snapshot.state[:needed], snapshot.root[:needed, :needed]
     problem = Problem(_first_states(motion, needed), snapshot.time, state, root, no_rows())
     states, roots = np.empty((wanted.size, size)), np.empty((wanted.size, size, size))
-    for rows in _outward(snapshot.time, wanted):
+    for rows in outward(snapshot.time, wanted):
         events = make_events(wanted[rows], problem.rows, np.zeros(rows.size, bool), np.ones(rows.size, bool))
         output = make_output(problem, events, size)
         for _ in run_events(problem, events, output):
@@ -53,7 +53,7 @@ def predict_states(motion: Motion, time: float, state: Floats, times: ArrayLike)
     """Return the joint states (k, n) at `times`, without their covariance."""
     wanted = np.array(times, float, ndmin=1)
     states = np.empty((wanted.size, state.size))
-    for rows in _outward(time, wanted):
+    for rows in outward(time, wanted):
         reached = np.empty((rows.size, state.size))
         stopped, status, culprit = coast(_first_states(motion, state.size), state.copy(), time, wanted[rows], reached)
         if status != FINE:

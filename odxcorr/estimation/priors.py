@@ -4,7 +4,8 @@ import numpy as np
 
 from odxcorr.arrays import Floats
 from odxcorr.dynamics.chance import stream
-from odxcorr.dynamics.forces.nodes import Environment
+from odxcorr.dynamics.forces.nodes import DENSITY, Environment
+from odxcorr.dynamics.mixing import weights_along
 from odxcorr.dynamics.trajectory import propagate
 from odxcorr.earth.frames import rtn_matrix
 from odxcorr.tracking.simulation import Truth
@@ -19,6 +20,9 @@ def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
         then, transition = propagate(env, craft.body(system.forces), 0.0, orbit, craft.prior.epoch, levels)
         turn = rtn_matrix(then).T if craft.prior.in_rtn else np.eye(6)
         root[own, own] = np.linalg.solve(transition, turn @ craft.prior.root)
+    if system.forces.density_reach < np.inf and not system.separate:
+        rows = [system.layout.find(system.drivers(i)[DENSITY].label) for i in range(len(orbits))]
+        root[np.ix_(rows, rows)] @= weights_along(orbits[None, :, :3].copy(), system.forces.density_reach)[0]
     return root
 
 

@@ -13,7 +13,7 @@ from odxcorr.errors import InputError, excerpt
 from odxcorr.formats import xml
 from odxcorr.formats.fields import Fields
 from odxcorr.formats.kvn import fault
-from odxcorr.formats.message import Message
+from odxcorr.formats.message import NOT_THEIR_OWN, Message
 
 RTN_AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 SIGMA, BY_POSITION, BY_VELOCITY = (
@@ -66,10 +66,8 @@ def parse_cdm(path: Path, text: str) -> list[Blocks]:
             if (number := value.upper().replace(" ", "")) not in ("OBJECT1", "OBJECT2"):
                 raise fault(path, line, f"OBJECT must be OBJECT1 or OBJECT2, not {excerpt(value)}")
             fields = found[-1].objects[int(number[-1]) - 1]
-            for comment, place in early:  # in KVN, those before object 1 are the whole message's
+            for comment, place in early:
                 add_comment(fields, comment, place)
-                if number == "OBJECT1":
-                    add_comment(found[-1].common, comment, place)
         elif key == "COMMENT":
             early += [(value, f"line {line}")] if fields and not fields.where else []
             add_comment(fields or found[-1].common, value, f"line {line}")
@@ -99,7 +97,7 @@ def interpret(blocks: Blocks) -> Message:
     density, source = _density(objects, to_rtn, warnings), ""
     warnings += [common.text(key, "") for key in common.values if key.startswith(WARNING)]
     if EQUIVALENT in common:
-        warnings.append("These are equivalent covariances, not the objects' own: 2D Pc has the cross terms in it.")
+        warnings.append(NOT_THEIR_OWN)
     if any(CROSS_ROW + axis in common for axis in RTN_AXES):
         block = np.array([common.numbers(CROSS_ROW + axis, "", 6) for axis in RTN_AXES])
         covariance[:6, 6:], source, density = to_rtn[0].T @ block @ to_rtn[1], "the message's cross block", None
@@ -193,6 +191,8 @@ def _radius(blocks: Blocks) -> tuple[float | None, str, list[str]]:
     """Return the combined radius, where it came from, and any doubts about it."""
     if key := blocks.common.first(COMBINED, "HBR"):
         return _length(blocks.common, key), f"the message's {key}", []
+    if len(holders := [fields for fields in blocks.objects if COMBINED in fields]) == 1:
+        return _length(holders[0], COMBINED), f"the message's {COMBINED}", []
     key = "OPERATOR_HARD_BODY_RADIUS"
     if (
         not any(f.first("HBR", COMBINED) for f in blocks.objects)

@@ -10,7 +10,7 @@ from odxcorr.arrays import Floats
 from odxcorr.earth import frames, time
 from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.formats.fields import known_frame
-from odxcorr.formats.message import Message
+from odxcorr.formats.message import NOT_THEIR_OWN, Message
 
 FORMAT_VERSION = 1
 KEYS = (
@@ -42,6 +42,8 @@ def numbers(where: str, key: str, value: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def interpret(where: str, record: dict[str, Any]) -> Message:
+    if "error" in record:
+        raise InputError(f"{where}: this is an error message, not a conjunction: {excerpt(record['error'], 200)}.")
     for key in record:
         if key not in KEYS:
             raise InputError(f"{where}: unknown key {excerpt(key)}. {suggest(key, KEYS)}")
@@ -58,7 +60,7 @@ def interpret(where: str, record: dict[str, Any]) -> Message:
         raise InputError(f"{where}: tca: {error}.") from None
     if not frame or (instant is None and frame not in ("GCRF", "EME2000")):
         raise InputError(f'{where}: frame: expected GCRF or EME2000, or with a "tca" also ITRF or TEME.')
-    warnings = list[str]()
+    warnings = [NOT_THEIR_OWN] * (NOT_THEIR_OWN in str(record.get("comment")))
     turn = np.kron(np.eye(2), frames.gcrf_matrix(frame, instant or 0))
     states = (turn @ numbers(where, "states", record["states"], (2, 6)).ravel()).reshape(2, 6)
     root = (

@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -44,7 +45,8 @@ def fault(path: Path, line: int, cause: object) -> InputError:
 
 def plain(name: str) -> str:
     """Return a user's text as a message may hold it: printable ASCII on one line, which cannot pass for a key."""
-    return re.sub(r"[^ -~]|[=\[\]]", "_", name).strip()[:200] or "_"
+    escaped = unicodedata.normalize("NFC", name).encode("ascii", "backslashreplace").decode()
+    return re.sub(r"[^ -~]|[=\[\]]", "_", escaped).strip()[:200] or "_"
 
 
 def message_type(text: str) -> str:

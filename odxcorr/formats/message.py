@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from odxcorr.arrays import Floats
 
+NOT_THEIR_OWN = "These are equivalent covariances, not the objects' own: 2D Pc from them has the cross terms in it."
+
 
 @dataclass(frozen=True)
 class Message:

@@ -6,32 +6,32 @@ from typing import Any
 
 from odxcorr.errors import excerpt
 from odxcorr.formats.kvn import fault
-from odxcorr.formats.table import read_table, split_heading, unit_size
+from odxcorr.formats.table import column_names, read_table, unit_size
 from odxcorr.formats.text import read_text
 
 _SYNONYMS = {"station": "name", "lat": "latitude", "lon": "longitude", "long": "longitude"}
-_SYNONYMS |= {"altitude": "height", "alt": "height"}
+_SYNONYMS |= {"altitude": "height", "alt": "height", "elevation": "height"}
 _UNITS = {"x": "m", "y": "m", "z": "m", "height": "m", "latitude": "rad", "longitude": "rad"}
 
 
-def _columns(header: list[str]) -> dict[str, tuple[int, str]]:
-    return {_SYNONYMS.get(name, name): (k, unit) for k, (name, unit) in enumerate(map(split_heading, header))}
-
-
 def _is_header(header: list[str]) -> bool:
-    return any({"name", *place} <= set(_columns(header)) for place in ("xyz", ("latitude", "longitude")))
+    return any({"name", *place} <= column_names(header, _SYNONYMS) for place in ("xyz", ("latitude", "longitude")))
 
 
 def read_stations(path: Path) -> dict[str, dict[str, Any]]:
     """Return each station's keys. Without a unit in the header, angles are degrees and lengths metres."""
     if (table := read_table(path, read_text(path), _is_header)) is None or not table.rows:
         raise fault(path, 1, "expected a table with the columns name, x, y, z or name, latitude, longitude, height")
-    columns, stations = _columns(table.header), dict[str, dict[str, Any]]()
+    columns, stations = table.columns(_SYNONYMS), dict[str, dict[str, Any]]()
     wanted = (
         "xyz"
         if set("xyz") <= set(columns)
         else [name for name in ("latitude", "longitude", "height") if name in columns]
     )
+    if len(wanted) == 2 and (others := set(columns) - {"name", "sensor", "alias", *wanted}):
+        raise fault(
+            path, table.line, f"there is no column height, and {excerpt(min(others))} is not known. Add height_m"
+        )
     for line, cells in table.rows:
         values = {}
         for name in wanted:

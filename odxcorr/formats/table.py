@@ -5,7 +5,7 @@ import io
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,11 +20,12 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d+,\d+[eEdD][+-]?\d+)")
 _UNITS = {  # by the SI unit that they measure
     "m": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3},
-    "m/s": {"m/s": 1.0, "km/s": 1e3, "cm/s": 1e-2, "mm/s": 1e-3},
+    "m/s": {"m/s": 1.0, "km/s": 1e3, "cm/s": 1e-2, "mm/s": 1e-3, "mps": 1.0, "kmps": 1e3},
+    "s": {"s": 1.0},
     "rad": {"rad": 1.0, "mrad": 1e-3, "arcsec": math.pi / 648_000}
     | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180),
 }
-_HEADING = re.compile(r"(.*?)(?:_?[\[(](.*)[\])]|_([kcm]?m(?:[_/]s)?|m?rad|deg|arcsec|utc))?")
+_HEADING = re.compile(r"(.*?)(?:_?[\[(](.*)[\])]|_([kcm]?m(?:[_/]s)?|k?mps|m?rad|deg|degrees|arcsec|utc|tai|gps|s))?")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,14 @@ class Table:
     header: list[str]  # in lower case, with underscores for spaces
     rows: list[tuple[int, list[str]]]  # each with its line, and as long as the header
     decimal_comma: bool
+
+    def columns(self, synonyms: Mapping[str, str]) -> dict[str, tuple[int, str]]:
+        """Return each column's index and unit, by its name."""
+        found: dict[str, tuple[int, str]] = {}
+        for k, (name, unit) in enumerate(map(split_heading, self.header)):
+            if name and found.setdefault(name := synonyms.get(name, name), (k, unit))[0] != k:
+                raise fault(self.path, self.line, f"there are two columns of {excerpt(name)}")
+        return found
 
     def number(self, cell: str) -> float:
         """Return a cell's number. A mark that could be for decimals or for thousands is refused."""
@@ -50,6 +59,10 @@ def split_heading(heading: str) -> tuple[str, str]:
     """Return the name and the unit of a column such as `range_km`, `range [km]` or `range (km)`."""
     match = _HEADING.fullmatch(heading)
     return (match[1], (match[2] or match[3] or "").strip("_").replace("_s", "/s")) if match else (heading, "")
+
+
+def column_names(header: Iterable[str], synonyms: Mapping[str, str]) -> set[str]:
+    return {synonyms.get(name, name) for name, _ in map(split_heading, header)}
 
 
 def unit_size(written: str, unit: str) -> float:

@@ -1,6 +1,7 @@
 """Tracking Data Messages (CCSDS 503.0), in KVN and XML. docs/formats.md says how each key is taken."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from odxcorr import limits
 from odxcorr.earth import frames, time
 from odxcorr.earth.constants import LIGHT_SPEED
-from odxcorr.errors import excerpt
+from odxcorr.errors import excerpt, suggest
 from odxcorr.formats import kvn, xml
 from odxcorr.formats.fields import Fields
 from odxcorr.formats.kvn import Entry, fault
@@ -24,6 +25,15 @@ INTEGRATED = "DOPPLER_INTEGRATED"
 _USED = {INTEGRATED, *(kind.tdm_keyword for kind in GROUND)}
 _TO_SI = {"m": 1e3, "m/s": 1e3, "rad": math.pi / 180}
 _NEXT = {"META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP", "DATA_STOP": "META_START"}
+_MEANING = (
+    *("TIME_SYSTEM", "MODE", "PATH", "TIMETAG_REF", "INTEGRATION_INTERVAL", "INTEGRATION_REF", "RANGE_MODULUS"),
+    *("RANGE_UNITS", "ANGLE_TYPE", "REFERENCE_FRAME", "CORRECTIONS_APPLIED", "CORRECTION_RANGE", "CORRECTION_DOPPLER"),
+    *("CORRECTION_ANGLE_1", "CORRECTION_ANGLE_2"),
+)
+_OTHER_KEYS = re.compile(
+    r"(PARTICIPANT|PATH|EPHEMERIS_NAME|(TRANSMIT|RECEIVE)_DELAY)_\d|(TRANSMIT|RECEIVE)_BAND|(START|STOP)_TIME|TRACK_ID|"
+    r"(TURNAROUND|DATA|DOPPLER_COUNT|INTERPOLATION|CORRECTION_(MAG|RCS|RECEIVE|TRANSMIT|ABERRATION)).*|RANGE_MODE|FREQ_OFFSET"
+)
 _TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 
 
@@ -81,6 +91,8 @@ def segments(path: Path, text: str) -> Iterator[Segment]:
                     raise ValueError(f"expected a time and one value, not {excerpt(value)}")
                 instants.append(time.parse_time(words[0], scale))
                 values.append(parse_number(words[1]))
+                if abs(values[-1]) > 1e20:
+                    raise ValueError("the value is too large")
             except ValueError as error:
                 raise fault(path, line, f"{excerpt(key)[1:-1]}: {error}") from None
     if expected != "META_START" or not segment:
@@ -91,6 +103,7 @@ def parse_tdm(path: Path, text: str) -> Tracks:
     found = Tracks()
     for segment in segments(path, text):
         tracks = {}
+        found.notes += _unheeded(segment.meta)
         for keyword, (instants, _) in segment.data.items():
             try:
                 tracks[keyword] = _track(segment, keyword)
@@ -100,6 +113,15 @@ def parse_tdm(path: Path, text: str) -> Tracks:
             _to_gcrf(segment.meta, tracks)
         found.tracks += tracks.values()
     return found
+
+
+def _unheeded(meta: Fields) -> Iterator[str]:
+    """Yield a note on each key that may change what the data mean, but is not applied."""
+    for key in meta.values:
+        if "ABERRATION" in key and meta.text("CORRECTIONS_APPLIED", "").upper() != "YES":
+            yield f"{meta.where}: {excerpt(key)} is not applied: the angles must be free of aberration."
+        elif key not in _MEANING and not _OTHER_KEYS.fullmatch(key):
+            yield f"{meta.where}: the unknown key {excerpt(key)} is ignored. {suggest(key, _MEANING)}"
 
 
 def _path(meta: Fields) -> list[str]:
@@ -127,11 +149,12 @@ def _track(segment: Segment, keyword: str) -> Track:
     kind, transmit = kinds[0], meta.choice("TIMETAG_REF", ("TRANSMIT", "RECEIVE"), "RECEIVE") == "TRANSMIT"
     if len(path) > 2 and path != [path[0], path[1], path[0]] and (transmit or not angles):
         raise _Unusable("that are three-way or relayed")
-    size = _TO_SI[kind.unit]
+    size, unit = _TO_SI[kind.unit], {"m": "km", "m/s": "km/s", "rad": "deg"}[kind.unit]
     if kind == RANGE:
         if (units := meta.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM")) == "RU":
             raise _Unusable("of range in range units (RU), which need a mission's own conversion to km or s")
-        size = LIGHT_SPEED if units == "S" else size
+        size, unit = (LIGHT_SPEED, "s") if units == "S" else (size, unit)
+    in_si = size if unit in ("s", "deg") else 1.0  # `Fields` has converted lengths already
     receiver, other = (meta.text(f"PARTICIPANT_{number}") for number in (path[-1], path[-2]))
     place = f"{meta.where}: {meta.values[f'PARTICIPANT_{path[-1]}'][1]}"
     one_way = len(path) == 2 and (transmit or not angles)
@@ -143,20 +166,20 @@ def _track(segment: Segment, keyword: str) -> Track:
     shift = delays[0] if transmit else -delays[-1]  # from the electronics to the antenna
     if kind == RANGE:
         track.delay = LIGHT_SPEED * sum(delays) / (len(path) - 1)
-        if (modulus := meta.number("RANGE_MODULUS", default=0.0)) < 0:
+        if (modulus := meta.number("RANGE_MODULUS", unit, 0.0)) < 0:
             raise meta.error("RANGE_MODULUS", "it cannot be negative")
-        track.modulus = modulus * size
+        track.modulus = modulus * in_si
     if keyword == INTEGRATED:
         track.interval = meta.number("INTEGRATION_INTERVAL", "s")
         if not 0 <= track.interval <= LONGEST_INTERVAL:
             raise meta.error("INTEGRATION_INTERVAL", f"it must be between 0 and {LONGEST_INTERVAL:g} s")
         shift += track.interval * _TO_MIDDLE[meta.choice("INTEGRATION_REF", _TO_MIDDLE)]
-    correction = meta.number("CORRECTION_" + ("DOPPLER" if kind == RANGE_RATE else keyword), default=0.0)
+    correction = meta.number("CORRECTION_" + ("DOPPLER" if kind == RANGE_RATE else keyword), unit, 0.0) * in_si
     if correction and meta.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "YES":
         correction = 0.0
     instants, values = segment.data[keyword]
     track.instants = [instant + round(shift * time.SECOND) for instant in instants]
-    track.values = [(value + correction) * size for value in values]
+    track.values = [value * size + correction for value in values]
     return track
 
 

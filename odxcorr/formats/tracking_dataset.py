@@ -8,7 +8,7 @@ import xarray as xr
 from odxcorr import limits
 from odxcorr.datasets import layout
 from odxcorr.earth import time
-from odxcorr.errors import InputError
+from odxcorr.errors import InputError, excerpt
 from odxcorr.formats.table import unit_size
 from odxcorr.formats.tracking_table import COLUMNS, DETAILS, measurement_type, new_track, track_details
 from odxcorr.formats.tracks import Track, Tracks
@@ -30,8 +30,11 @@ def tracks_in(dataset: xr.Dataset, where: str, ends: tuple[str, str] = ("tracker
         values = dataset.value.values.astype(float).tolist()
         for row, key in enumerate(zip(*(column.tolist() for column in keys), strict=True)):
             if key not in tracks:
-                place, kind = f"{where}: measurement {row}", measurement_type(str(key[2]))
-                tracks[key] = new_track(place, str(key[0]), str(key[1]), kind, map(float, key[4:]))
+                if not (kind := measurement_type(str(key[2]))):
+                    raise ValueError(f"there is no measurement type {excerpt(key[2])}")
+                tracks[key] = new_track(
+                    f"{where}: measurement {row}", str(key[0]), str(key[1]), kind, map(float, key[4:])
+                )
             track = tracks[key]
             if not abs(values[row]) < 1e20:
                 raise ValueError("the value is NaN or infinite")

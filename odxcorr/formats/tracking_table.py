@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from odxcorr.earth import time
-from odxcorr.errors import excerpt, suggest
+from odxcorr.errors import excerpt
 from odxcorr.formats.kvn import fault
-from odxcorr.formats.table import format_table, read_table, split_heading, unit_size
+from odxcorr.formats.table import Table, column_names, format_table, read_table, unit_size
 from odxcorr.formats.tracks import LONGEST_INTERVAL, Track, Tracks
 from odxcorr.tracking.measurements.base import ONE_WAY, TRANSMIT_TAG, MeasurementType
 from odxcorr.tracking.measurements.catalogue import BY_NAME
@@ -16,14 +16,14 @@ COLUMNS = ("time", "tracker", "object", "type", "value")
 DETAILS = ("one_way", "transmit_tag", "integration_interval", "modulus")
 _SYNONYMS = {"epoch": "time", "utc": "time", "station": "tracker", "sensor": "tracker", "satellite": "object"}
 _SYNONYMS |= {"units": "unit", "az": "azimuth", "el": "elevation", "ra": "right_ascension", "dec": "declination"}
+_SYNONYMS |= {"time_scale": "time_system"}
+_NO_VALUE = ("", "nan", "n/a", "na", "null")
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0, "": 0.0}
 
 
-def measurement_type(name: str) -> MeasurementType:
+def measurement_type(name: str) -> MeasurementType | None:
     key = "_".join(name.lower().replace("-", " ").split())
-    if (key := _SYNONYMS.get(key, key)) not in BY_NAME:
-        raise ValueError(f"there is no measurement type {excerpt(name)}. {suggest(name, BY_NAME)}")
-    return BY_NAME[key]
+    return BY_NAME.get(_SYNONYMS.get(key, key))
 
 
 def new_track(place: str, tracker: str, target: str, kind: MeasurementType, details: Iterable[float]) -> Track:
@@ -39,42 +39,58 @@ def track_details(track: Track) -> tuple[bool, bool, float, float]:
     return bool(track.mode & ONE_WAY), bool(track.mode & TRANSMIT_TAG), track.interval, track.modulus
 
 
-def _columns(header: list[str]) -> Mapping[str, tuple[int, str]]:
-    named = [split_heading(heading) for heading in header]
-    return {_SYNONYMS.get(name, name): (k, unit) for k, (name, unit) in enumerate(named)}
+def _layout(path: Path, text: str) -> tuple[Table, dict[str, tuple[int, str]], list[str]]:
+    """Return the table, its columns, and those that each hold a type."""
+    table = read_table(path, text, lambda header: set(COLUMNS[:3]) <= column_names(header, _SYNONYMS))
+    if table is None:
+        raise fault(path, 1, f"expected CCSDS_TDM_VERS, or a table with the columns {', '.join(COLUMNS)}")
+    columns = table.columns(_SYNONYMS)
+    long = {"type", "value"} <= set(columns)
+    wide = [] if long else [name for name in columns if name in BY_NAME]
+    if not wide and not long:
+        raise fault(path, table.line, "expected the columns type and value, or one for each type, such as range_km")
+    for name in (name for name in wide if not columns[name][1]):
+        raise fault(path, table.line, f"the column {name} has no unit; write it as in range_km or azimuth_deg")
+    return table, columns, wide
+
+
+def _details(table: Table, columns: Mapping[str, tuple[int, str]], row: Mapping[str, str]) -> tuple[float, ...]:
+    values = [_TRUTH[cell] if (cell := row.get(name, "").lower()) in _TRUTH else table.number(cell) for name in DETAILS]
+    for k, unit in ((2, "s"), (3, "m")):
+        values[k] *= unit_size(columns[DETAILS[k]][1] or unit, unit) if values[k] else 1.0
+    return tuple(values)
 
 
 def parse_tracking_table(path: Path, text: str) -> Tracks:
-    table = read_table(path, text, lambda header: set(COLUMNS[:3]) <= set(_columns(header)))
-    if table is None:
-        raise fault(path, 1, f"expected CCSDS_TDM_VERS, or a table with the columns {', '.join(COLUMNS)}")
-    columns, tracks = _columns(table.header), dict[tuple[object, ...], Track]()
-    wide = [] if {"type", "value"} <= set(columns) else [name for name in columns if name in BY_NAME]
-    if not wide and not {"type", "value"} <= set(columns):
-        raise fault(path, table.line, "expected the columns type and value, or one for each type, such as range_km")
-    if (scale := columns["time"][1].upper() or "UTC") not in time.SCALES:
-        raise fault(path, table.line, f"the time scale {excerpt(scale)} is not one of {', '.join(time.SCALES)}")
-    for name in (name for name in wide if not columns[name][1]):
-        raise fault(path, table.line, f"the column {name} has no unit; write it as in range_km or azimuth_deg")
+    (table, columns, wide), tracks, found = _layout(path, text), dict[tuple[object, ...], Track](), Tracks()
+    if unused := [excerpt(name) for name in columns if name not in (*COLUMNS, *DETAILS, *wide, "unit", "time_system")]:
+        found.notes.append(f"{path}: these columns are not used: {', '.join(unused)}.")
     for line, cells in table.rows:
         row = {name: cells[k] for name, (k, _) in columns.items()}
         given = [(name, row[name], columns[name][1]) for name in wide if row[name]]
         try:
-            instant, flags = time.parse_time(row["time"], scale), [row.get(name, "").lower() for name in DETAILS]
-            details = tuple(_TRUTH[flag] if flag in _TRUTH else table.number(flag) for flag in flags)
+            if (scale := (row.get("time_system") or columns["time"][1] or "UTC").upper()) not in time.SCALES:
+                raise ValueError(f"the time system {excerpt(scale)} is not one of {', '.join(time.SCALES)}")
+            instant, details = time.parse_time(row["time"], scale), _details(table, columns, row)
             for name, value, unit in given if wide else [(row["type"], row["value"], row.get("unit", ""))]:
                 kind = measurement_type(name)
+                if kind is None or value.lower() in _NO_VALUE:
+                    found.skipped["without a value" if kind else f"of the unused type {excerpt(name)}"] += 1
+                    continue
                 if (key := (row["tracker"], row["object"], kind.kind, details)) not in tracks:
                     tracks[key] = new_track(f"{path}: line {line}", row["tracker"], row["object"], kind, details)
                 written = unit or columns["value"][1]
                 number = table.number(value) * unit_size(written or kind.unit, kind.unit)
-                if not written and kind.unit == "rad" and abs(number) > 7:
-                    raise ValueError(f"{value} is too large for radians; add a column unit that says deg")
+                if abs(number) > (7 if kind.unit == "rad" else 1e20):
+                    raise ValueError(
+                        f"{value} {written or kind.unit} is too large" + "; add a column unit" * (not written)
+                    )
                 tracks[key].instants.append(instant)
                 tracks[key].values.append(number)
         except ValueError as error:
             raise fault(path, line, error) from None
-    return Tracks(list(tracks.values()))
+    found.tracks += tracks.values()
+    return found
 
 
 def format_tracking_table(tracks: Iterable[Track]) -> str:

@@ -34,3 +34,4 @@ class Track:
 class Tracks:
     tracks: list[Track] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)  # data that cannot be used, by the reason
+    notes: list[str] = field(default_factory=list)

@@ -77,6 +77,7 @@ def load_observations(
     directory, parts, skipped, files = _Directory(system), [], Counter[str](), 0
     for content in contents:
         skipped.update(content.skipped)
+        warnings += dict.fromkeys(content.notes)
         files += 1
         for track in content.tracks:
             who = directory.find(track)
@@ -104,6 +105,11 @@ def load_observations(
     )
     fresh = np.count_nonzero(np.diff(keys, axis=1, prepend=np.nan), axis=0) > 0
     skipped["that repeat another exactly"] += int(np.sum(~fresh))
+    if rivals := int(np.sum(fresh & ~np.diff(keys[:-1], axis=1, prepend=np.nan).any(axis=0))):
+        warnings.append(
+            f"{rivals} measurements have the time, tracker, object and type of another, but another value. Both are "
+            "used: if they are the same data twice, the covariance is too small."
+        )
     notes = [f"{count} {what}" for what, count in skipped.items() if count]
     if files and not fresh.any():
         raise source.error(

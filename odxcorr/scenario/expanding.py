@@ -58,6 +58,8 @@ def _read_orbit(source: Source, name: str, table: dict[str, Any], warnings: list
     if abs(instant - wanted) > _FAR and len(segment.instants) > 1:
         hours = abs(instant - wanted) / time.SECOND / 3600
         warnings.append(f"The nearest state of {name} in {orbit['file']} is {hours:.3g} h away, and is propagated.")
+    if (whose := meta.text("OBJECT_NAME", "")) != name and whose in source.data["objects"]:
+        warnings.append(f"The orbit of {name} comes from {orbit['file']}, which says that it is that of {whose}.")
     if "MAN_EPOCH_IGNITION" in meta:
         warnings.append(f"The manoeuvres in {orbit['file']} are not applied.")
     if "prior" not in table:

@@ -1,6 +1,7 @@
 """A checked scenario, ready to run."""
 
 import functools
+import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,13 +24,14 @@ from odxcorr.errors import excerpt
 from odxcorr.formats.tracking import read_tracks
 from odxcorr.formats.tracking_dataset import tracks_in
 from odxcorr.scenario import schema
+from odxcorr.scenario.assuming import assumed_source, matching, with_choices
 from odxcorr.scenario.checking import check
 from odxcorr.scenario.data import file_name, load_observations
 from odxcorr.scenario.expanding import expand
 from odxcorr.scenario.objects import build_forces, build_objects, check_orbit, seconds
 from odxcorr.scenario.source import Source
 from odxcorr.scenario.trackers import Place, build_trackers
-from odxcorr.tracking.system import System
+from odxcorr.tracking.system import ATMOSPHERE, System
 from odxcorr.tracking.trackers import Observations, Tracker
 from odxcorr.tracking.visibility import sample_count
 
@@ -39,7 +41,9 @@ class Plan:
     """What a scenario asks for, as plain objects. Times are in the seconds of the system's clock."""
 
     source: Source
-    system: System
+    system: System  # as the filter assumes it
+    true_system: System  # as the scenario describes it, without its `[filter]`
+    considered: Sequence[int]
     seed: int
     anchors: Floats  # (objects, 6): roughly each state at its epoch, to size tables and searches
     observations: Observations | None  # None if the tracking is to be simulated
@@ -60,6 +64,15 @@ class Plan:
     def cutoffs(self) -> Floats:
         """For each span, the latest time tag that it uses."""
         return np.full(1, np.inf) if self.near is None else self.system.clock.snap(self.near - np.array(self.spans))
+
+    def fingerprint(self) -> str:
+        """Return a digest of all that a result depends on, the content of other files included."""
+        arrays = [system.forces.field.coefficients for system in (self.system, self.true_system)]
+        arrays += vars(self.observations).values() if self.observations else ()
+        text = f"{self.source.text} {self.seed} {self.system.forces.field.mu} {self.system.forces.field.radius}"
+        return hashlib.sha256(
+            b"".join([text.encode(errors="replace"), *(array.tobytes() for array in arrays)])
+        ).hexdigest()
 
 
 class Scenario:
@@ -109,19 +122,26 @@ def orbit_errors(source: Source, clock: Clock, names: Sequence[str], whose: str 
         ) from None
 
 
+def check_keys(source: Source) -> None:
+    """Refuse an unknown key or a value of the wrong kind, without building anything."""
+    source = expand(source, [])
+    if assumed := assumed_source(source, check(source)):
+        check(assumed)
+
+
 def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
     source = expand(source, warnings := list[str]())
     spec = check(source)
-    clock, forces = Clock(spec.start), build_forces(source, spec)
+    clock = Clock(spec.start)
     at = functools.partial(_optional_time, source, clock)
     near = at("conjunction.near", spec.conjunction.near if spec.conjunction else None)
     spans = _spans(source, spec, near)
     stop, output_stop = at("tracking.stop", spec.tracking.stop), at("output.stop", spec.output.stop)
-    objects = build_objects(source, spec, forces, warnings)
-    anchors = _anchors(source, clock, forces, objects)
-    trackers = build_trackers(source, spec, lambda index: float(kepler.period(anchors[index], forces.field.mu)))
-    _check_names(source, spec)
-    system = System(clock, forces, objects, [tracker for _, tracker in trackers])
+    true_system, anchors, trackers = _build_system(source, spec, warnings)
+    assumed = assumed_source(source, spec)
+    system = with_choices(
+        source, spec.filter, _build_system(assumed, check(assumed), [])[0] if assumed else true_system
+    )
     if system.layout.size > limits.STATES:
         raise source.error("objects", f"the joint state has {system.layout.size} entries; the limit is {limits.STATES}")
     if spec.tracking.files is None and tracking is None:
@@ -136,6 +156,8 @@ def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
     return Plan(
         source=source,
         system=system,
+        true_system=true_system,
+        considered=matching(source, "consider", spec.filter.consider, system.layout),
         seed=spec.seed,
         anchors=anchors,
         observations=observations,
@@ -152,6 +174,17 @@ def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
         warnings=warnings,
         tracking=tracking,
     )
+
+
+def _build_system(
+    source: Source, spec: schema.Root, warnings: list[str]
+) -> tuple[System, Floats, list[tuple[Place, Tracker]]]:
+    clock, forces = Clock(spec.start), build_forces(source, spec)
+    objects = build_objects(source, spec, forces, warnings)
+    anchors = _anchors(source, clock, forces, objects)
+    trackers = build_trackers(source, spec, lambda index: float(kepler.period(anchors[index], forces.field.mu)))
+    _check_names(source, spec)
+    return System(clock, forces, objects, [tracker for _, tracker in trackers]), anchors, trackers
 
 
 def _optional_time(source: Source, clock: Clock, key: str, instant: int | None) -> float | None:
@@ -192,7 +225,7 @@ def _anchors(source: Source, clock: Clock, forces: Forces, objects: Sequence[Spa
 
 
 def _check_names(source: Source, spec: schema.Root) -> None:
-    taken = {file_name("atmosphere"): "the shared density"}
+    taken = {file_name(ATMOSPHERE): "the shared density"}
     for group in ("objects", "stations", "crosslinks"):
         for name, table in getattr(spec, group).items():
             for spelling in dict.fromkeys(map(file_name, (name, table.alias or name))):

@@ -34,7 +34,8 @@ _FORMS = {  # the key that selects each form of orbit: the keys that it needs, a
 
 
 def uncertain(table: schema.ScaleError | schema.Bias | None) -> Uncertain | None:
-    return Uncertain(table.sigma, table.mean, table.half_life or math.inf) if table else None
+    per_pass = isinstance(table, schema.Bias) and table.per_pass
+    return Uncertain(table.sigma, table.mean, table.half_life or math.inf, per_pass) if table else None
 
 
 def seconds(source: Source, key: Key | str, clock: Clock, instant: int) -> float:
@@ -60,9 +61,20 @@ def build_forces(source: Source, spec: schema.Root) -> Forces:
         raise source.error("forces.gravity_degree", f"{field.name} goes only to degree {field.degree} here")
     weather = atmosphere.Weather(table.f107, table.f107_mean or table.f107, table.ap, table.msis_version)
     bodies = "sun" in table.third_bodies, "moon" in table.third_bodies
-    density = uncertain(table.density_error)
+    density = table.density_error
+    if density and density.correlation_length and not density.half_life:
+        raise source.error("forces.density_error.half_life", "this key is required with `correlation_length`")
+    reaches = (density and density.correlation_length) or math.inf, table.acceleration_correlation_length or 0.0
     return Forces(
-        field, degree, min(order, degree), _AIR[table.atmosphere], weather, *bodies, table.solar_pressure, density
+        field,
+        degree,
+        min(order, degree),
+        _AIR[table.atmosphere],
+        weather,
+        *bodies,
+        table.solar_pressure,
+        uncertain(density),
+        *reaches,
     )
 
 
@@ -74,6 +86,8 @@ def build_objects(source: Source, spec: schema.Root, forces: Forces, warnings: l
             if getattr(table, key) is None:
                 reason = "for a collision probability" if key == "radius" else "while drag or solar pressure is on"
                 raise source.error(("objects", name, key), f"this key is required {reason}")
+        if table.transponder_bias and table.transponder_bias.per_pass:
+            raise source.error(("objects", name, "transponder_bias", "per_pass"), "only a tracker has passes")
         ratio = _USUAL_AREA_OVER_MASS if table.area is None or table.mass is None else table.area / table.mass
         craft = Spacecraft(
             name=name,

@@ -1,5 +1,6 @@
 """The scenario's field types: quantities with units, times and names."""
 
+import contextlib
 import datetime
 import functools
 import math
@@ -148,3 +149,14 @@ NoiseDensity = Annotated[Triple | None, BeforeValidator(_auto), _STRINGS]
 def in_unit(unit: str, least: float = -math.inf, positive: bool = False) -> Any:
     """Return the type of one number in `unit`, for tables that are made for each measurement type."""
     return Annotated[float, quantity(unit, least, positive=positive), _STRING]
+
+
+def as_number(value: Any) -> tuple[float, str] | None:
+    """Return a scenario's value as one number in SI with its unit, if it is one."""
+    with contextlib.suppress(ValueError):
+        return _number(value), "1"
+    for unit in _KINDS:
+        with contextlib.suppress(ValueError):
+            (number,) = parse_quantity(value, unit)
+            return number, unit
+    return None

@@ -33,12 +33,19 @@ class ScaleError(Table):
     half_life: q.ForceHalfLife | None = key("Gauss-Markov half-life, a minute or more. Without it, a constant.")
 
 
+class DensityError(ScaleError):
+    correlation_length: q.Size | None = key(
+        "Gives each object an error of its own, driven by noise that is correlated as exp(-distance / length)."
+    )
+
+
 class Bias(Table):
     """Its keys are in the unit of the measurement."""
 
     sigma: float
     mean: float = 0.0
     half_life: q.Duration | None = key("Gauss-Markov half-life. Without it, a constant.")
+    per_pass: StrictBool = key("A constant that is drawn anew for each pass.", False)
 
 
 class Channel(Table):
@@ -79,7 +86,10 @@ class Forces(Table):
     ap: q.Number = key("The daily Ap index.", 15.0, ge=0, le=400)
     third_bodies: list[Annotated[Literal["sun", "moon"], _LOWER]] = key("Whose tides act.", ["sun", "moon"])
     solar_pressure: StrictBool = key("Solar radiation pressure, with the Earth's shadow.", True)
-    density_error: ScaleError | None = key("One relative density error, shared by all objects.")
+    density_error: DensityError | None = key("One relative density error, shared by all objects.")
+    acceleration_correlation_length: q.Size | None = key(
+        "Correlates two objects' `acceleration_noise` in each RTN axis, as exp(-distance / length)."
+    )
 
 
 class Orbit(Table):
@@ -123,6 +133,9 @@ class Schedule(Table):
     enabled: StrictBool = key("Whether it is used, in a simulation or from files.", True)
     cadence: q.Duration = key("Seconds between simulated samples, from `start` or from a window's beginning.", 60.0)
     windows: list[Window] | None = key("When it tracks, in a simulation or from files. By default, always.")
+    pass_gap: q.Duration | None = key(
+        "A longer silence ends a pass. By default 10 min, or 2.5 cadences if that is more."
+    )
 
 
 class Gnss(Schedule, LengthChannel):  # type: ignore[misc, valid-type]
@@ -200,6 +213,17 @@ class Conjunction(Table):
     max_miss: q.Size = key("Pairs that stay further apart than this many metres do not meet.", 100e3)
 
 
+class Filter(Table):
+    joint: StrictBool = key("If false, each object has a filter of its own, and no crosslink is used.", True)
+    ignore: Annotated[list[str], _LISTED] = key('Parameters held at their means, by label; "*" matches anything.', [])
+    consider: Annotated[list[str], _LISTED] = key("Those whose uncertainty counts, but which are not estimated.", [])
+    forces: dict[str, Any] = key("Keys that the filter assumes, over the scenario's own.", {})
+    objects: dict[str, dict[str, Any]] = key("Likewise, but for `orbit`.", {})
+    sensors: dict[str, dict[str, Any]] = key("Likewise.", {})
+    stations: dict[str, dict[str, Any]] = key("Likewise.", {})
+    crosslinks: dict[str, dict[str, Any]] = key("Likewise.", {})
+
+
 class Output(Table):
     step: q.Duration | None = key("The prediction's grid, from `start`. By default 60 s, or more on a long arc.")
     stop: q.Instant | None = key("Its end, always included. By default `near`, or else a day after the last data.")
@@ -216,5 +240,6 @@ class Root(Table):
     stations: dict[q.Name, Station] = key("Ground stations.", {})
     crosslinks: dict[q.Name, Crosslink] = key("Ranging between two objects.", {})
     tracking: Tracking = Field(default_factory=Tracking, description="Where the data come from.")
+    filter: Filter = Field(default_factory=Filter, description="Where the filter assumes other than the truth.")
     conjunction: Conjunction | None = key("The encounter. Without it, orbit determination alone.")
     output: Output = Field(default_factory=Output, description="What is stored.")

@@ -39,6 +39,7 @@ class Source:
     data: dict[str, Any]
     overridden: tuple[Key, ...] = ()
     unexpanded: "Source | None" = None  # as it was before other files were read into its keys
+    under: tuple[str, ...] = ()  # the table whose keys were laid over the others, and are to blame for any fault
 
     @classmethod
     def read(cls, path: Path) -> "Source":
@@ -73,7 +74,7 @@ class Source:
                 cause = f"the scenario has no {str(key[0])[:-1]} {excerpt(key[1])}. {suggest(str(key[1]), names)}"
                 raise changed.error(key, cause)
             try:
-                _assign(changed.data, key, _plain(value))
+                _assign(changed.data, key, plain_value(value))
             except (TypeError, IndexError, AttributeError, ValueError):
                 raise changed.error(key, "the scenario has no such table or list entry") from None
         return changed
@@ -84,7 +85,7 @@ class Source:
         return here / os.path.expanduser(name)
 
     def where(self, key: Key | str) -> str:
-        parts = split_key(key) if isinstance(key, str) else tuple(key)
+        parts = self.under + (split_key(key) if isinstance(key, str) else tuple(key))
         if any(parts[: len(done)] == done[: len(parts)] for done in self.overridden if len(done) <= len(parts) + 1):
             return f"{self.path}: {join_key(parts)} (overridden)"
         line = _find_line(self.written, [part for part in parts if isinstance(part, str)])
@@ -101,7 +102,7 @@ def station_files(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _load_toml(text: str) -> dict[str, Any]:
-    """Read TOML, mending curly quotes and D exponents on the lines where they break it."""
+    """Read TOML, mending a title, curly quotes and D exponents on the lines where they break it."""
     lines = text.split("\n")
     for _ in range(200):
         try:
@@ -109,6 +110,8 @@ def _load_toml(text: str) -> dict[str, Any]:
         except tomllib.TOMLDecodeError as error:
             at = int(found[1]) - 1 if (found := re.search(r"line (\d+)", str(error))) else len(lines) - 1
             mended = re.sub(r"([=,\[] *[-+]?[\d.]+)[dD]([-+]?\d)", r"\1e\2", re.sub("[“”„]", '"', lines[at]))
+            if not any("=" in line or "[" in line for line in lines[: at + 1] if not line.startswith("#")):
+                mended = "#" + lines[at].lstrip("#")  # a title
             if mended == lines[at]:
                 raise
             lines[at] = mended
@@ -119,8 +122,15 @@ def lower_keys(data: Any, named: bool = False) -> Any:
     """Return raw keys in lower case, but for the user's own names."""
     if not isinstance(data, dict):
         return [lower_keys(item) for item in data] if isinstance(data, list) else data
-    spelt = {key: key if named or key.lower() in data else key.lower() for key in data}
-    return {spelt[key]: lower_keys(value, not named and spelt[key] in _NAMED) for key, value in data.items()}
+    lowered: dict[str, Any] = {}
+    for key, value in data.items():
+        name = key if named else key.lower()
+        own, other = lower_keys(value, not named and name in _NAMED), lowered.get(name)
+        if isinstance(own, dict) and isinstance(other, dict) and not set(own) & set(other):
+            lowered[name] = other | own
+        else:  # a key that stands twice keeps a spelling that the schema will refuse
+            lowered[name if other is None else key.upper()] = own
+    return lowered
 
 
 def parse_value(text: str) -> Any:
@@ -149,16 +159,16 @@ def split_values(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """Return a Python caller's value as TOML could hold it."""
     if isinstance(value, Mapping):
-        return {str(name): _plain(item) for name, item in value.items()}
+        return {str(name): plain_value(item) for name, item in value.items()}
     if hasattr(value, "unit") and hasattr(value, "value"):  # an astropy quantity
         return f"{np.asarray(value.value).tolist()} {value.unit}"
     if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
         return value.item()
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [plain_value(item) for item in value]
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds()} s"
     return value if value is None or isinstance(value, str | int | float | datetime.date) else str(value)

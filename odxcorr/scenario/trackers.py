@@ -44,6 +44,8 @@ def build_trackers(source: Source, spec: schema.Root, period: Callable[[int], fl
 def _channel(source: Source, key: Place, table: schema.Channel) -> Channel:
     if table.noise is None:
         raise source.error((*key, "noise"), "this key is required")
+    if table.bias and table.bias.per_pass and table.bias.half_life:
+        raise source.error((*key, "bias"), "give either `half_life` or `per_pass`")
     return Channel(table.noise, uncertain(table.bias))
 
 
@@ -112,6 +114,7 @@ def _scheduled(
     if isinstance(table, schema.Signal):
         whole = (table.two_way or spec.tracking.two_way) == "whole"
         tracker = replace(tracker, whole_trip=whole, counted=table.doppler == "counted")
+    tracker = replace(tracker, pass_gap=table.pass_gap or max(tracker.pass_gap, 2.5 * table.cadence))
     return replace(
         tracker, enabled=table.enabled, cadence=table.cadence, windows=None if table.windows is None else windows
     )

@@ -16,7 +16,15 @@ from odxcorr.estimation.events import Problem
 from odxcorr.estimation.priors import prior, prior_orbits
 from odxcorr.formats.icgem import bundled_field
 from odxcorr.scenario.loading import Plan, orbit_errors
-from odxcorr.tracking.simulation import TooManyMeasurementsError, Truth, nominal_truth, observe, random_truth
+from odxcorr.tracking.simulation import (
+    TooManyMeasurementsError,
+    Truth,
+    nominal_truth,
+    observe,
+    random_truth,
+    with_passes,
+)
+from odxcorr.tracking.system import System
 from odxcorr.tracking.trackers import Observations
 
 
@@ -28,6 +36,12 @@ class Campaign:
     truth: Truth | None  # None with real tracking
     observations: Observations
     problem: Problem
+
+    def true_states(self, times: Floats) -> Floats:
+        """Return the truth in the filter's layout. A parameter that only the filter has is zero."""
+        assert self.truth is not None
+        places = self.plan.system.layout.places_in(self.truth.system.layout)
+        return np.where(places >= 0, self.truth.states(times)[:, places], 0.0)
 
 
 def following(plan: Plan, whose: str = "the orbit") -> AbstractContextManager[None]:
@@ -51,34 +65,39 @@ def arc(plan: Plan) -> tuple[float, float]:
     return min(times), max(times)
 
 
-def environment(plan: Plan, first: float, last: float) -> Environment:
-    return make_environment(plan.system.forces, plan.system.clock, first, last, list(plan.anchors))
+def environment(plan: Plan, first: float, last: float, system: System | None = None) -> Environment:
+    return make_environment((system or plan.system).forces, plan.system.clock, first, last, list(plan.anchors))
 
 
-def acceleration_noise(plan: Plan) -> Floats:
-    forces, noise = plan.system.forces, []
-    for craft, state in zip(plan.system.objects, plan.anchors, strict=True):
+def acceleration_noise(plan: Plan, system: System | None = None) -> Floats:
+    system, noise = system or plan.system, []
+    for craft, state in zip(system.objects, plan.anchors, strict=True):
         stated = craft.acceleration_noise
-        noise.append(omitted_noise(forces, craft, state, bundled_field()) if stated is None else stated)
+        noise.append(omitted_noise(system.forces, craft, state, bundled_field()) if stated is None else stated)
     return np.array(noise)
 
 
 def prepare(plan: Plan, covariance_only: bool = False) -> Campaign:
-    system, (first, last) = plan.system, arc(plan)
+    system, real, (first, last) = plan.system, plan.true_system, arc(plan)
     env, noise, observations = environment(plan, first, last), acceleration_noise(plan), plan.observations
     with following(plan):
         if observations is not None:
             truth, orbits = None, prior_orbits(nominal_truth(system, env, 0.0, 0.0), env)
         else:
+            world = env if real.forces is system.forces else environment(plan, first, last, real)
             truth = (
-                nominal_truth(system, env, first, last)
+                nominal_truth(real, world, first, last)
                 if covariance_only
-                else random_truth(system, env, noise, plan.seed, first, last)
+                else random_truth(real, world, acceleration_noise(plan, real), plan.seed, first, last)
             )
-            orbits, observations = prior_orbits(truth, env), _observe(plan, truth, env)
+            orbits, observations = prior_orbits(truth, world), _observe(plan, truth, world)
+            truth = with_passes(truth, observations)
+            observations = observations.select(
+                np.array([t.enabled for t in system.trackers], bool)[observations.tracker]
+            )
         start = prior(system, env, orbits)
     motion, rows = system.motion(env, noise), system.rows(observations)
-    problem = Problem(motion, 0.0, *start, rows, plan.gate, covariance_only)
+    problem = Problem(motion, 0.0, *start, rows, plan.gate, covariance_only, plan.considered)
     return Campaign(plan, env, noise, truth, observations, problem)
 
 

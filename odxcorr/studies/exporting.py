@@ -1,5 +1,6 @@
 """Handing a run's results to other programs."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from odxcorr.conjunction.methods.base import Options
 from odxcorr.conjunction.methods.catalogue import Evaluation
 from odxcorr.conjunction.stand_ins import equivalent_root, rank_one
 from odxcorr.datasets.netcdf import read_dataset
-from odxcorr.datasets.records import records
+from odxcorr.datasets.records import all_warnings, records
 from odxcorr.datasets.words import duration
 from odxcorr.earth import time
 from odxcorr.errors import InputError, OdxcorrWarning, excerpt, suggest
@@ -24,7 +25,7 @@ from odxcorr.files import safe_names, staged, write_file
 from odxcorr.formats.cdm_writing import format_cdm
 from odxcorr.formats.joint_json import format_joint
 from odxcorr.formats.matlab import format_matlab
-from odxcorr.formats.message import Message
+from odxcorr.formats.message import NOT_THEIR_OWN, Message
 from odxcorr.formats.table import format_table
 from odxcorr.formats.tracking import tracking_files
 from odxcorr.kernel import serial_blas
@@ -33,7 +34,6 @@ from odxcorr.studies.result import Result, as_seconds, span_index
 
 FORMATS = ("cdm", "cdm-xml", "oem", "tdm", "mat", "json", "csv")
 _ENDINGS = {"cdm": "cdm", "cdm-xml": "xml", "mat": "mat"}
-_EQUIVALENT = "The covariances are equivalent ones, not the objects' own: they hold for 2D Pc of this pair at this TCA."
 _SIDE_COLUMNS = ("pc", "method", "valid_2d", "sigma_minor_m", "aspect_ratio", "h", "m", "theta_deg")
 
 
@@ -80,8 +80,14 @@ def export(
                 raise InputError(f"{where}: there is no measurement to write.")
         else:
             files = _conjunction_files(_events(where, spans, event), format, equivalent, notes)
-    written = _write(files, Path(path))
-    for line in str(dataset.attrs.get("warnings", "")).splitlines():
+    if Path(path).suffix == ".nc":
+        raise InputError(f"{path}: none of the formats is netCDF, and this could replace a run's own file.")
+    written, on_pc = (
+        _write(files, Path(path), str(path).endswith(("/", os.sep))),
+        all_warnings(_load(run, "conjunction")),
+    )
+    doubts = [line for line in str(dataset.attrs["warnings"]).splitlines() if line not in on_pc]
+    for line in doubts + (all_warnings(_events(where, spans, event)) if name == "conjunction" else []):
         warnings.warn(line, OdxcorrWarning, stacklevel=2)
     return Export(written, notes)
 
@@ -91,8 +97,10 @@ def _check(format: str, event: int | None, equivalent: bool, step: Any, frame: s
         raise InputError(f"there is no format {excerpt(format)}. {suggest(format, FORMATS)}")
     if equivalent and format not in (*_ENDINGS, "json"):
         raise InputError("equivalent covariances hold at TCA only, so they go with cdm, cdm-xml, mat and json.")
-    if frame not in ("GCRF", "RTN") or (step is not None and not as_seconds("step", step) > 0):
-        raise InputError("the frame must be GCRF or RTN, and the step greater than zero.")
+    if frame not in ("GCRF", "RTN"):
+        raise InputError(f"the frame must be GCRF or RTN, not {excerpt(frame)}.")
+    if step is not None and not 0 < as_seconds("step", step) < np.inf:
+        raise InputError("the step must be greater than zero.")
     if format != "oem" and (step is not None or frame != "GCRF"):
         raise InputError("a step and a frame go with the format oem alone.")
     if event is not None and format in ("oem", "tdm"):
@@ -115,8 +123,8 @@ def _events(where: str, conjunction: xr.Dataset, event: int | None) -> xr.Datase
     return conjunction if event is None else conjunction.isel(event=[event])
 
 
-def _write(files: Mapping[str, str | bytes], path: Path) -> list[Path]:
-    if len(files) == 1 and not path.is_dir():
+def _write(files: Mapping[str, str | bytes], path: Path, is_folder: bool) -> list[Path]:
+    if len(files) == 1 and not is_folder and not path.is_dir():
         write_file(path, *files.values())
         return [path]
     with staged(path) as scratch:
@@ -131,7 +139,7 @@ def _conjunction_files(conjunction: xr.Dataset, format: str, equivalent: bool, n
     cases = [conjunction.isel(event=e, span=0) for e in range(conjunction.sizes["event"])]
     messages, files = [_message(case, equivalent) for case in cases], {}
     if format == "json":
-        messages = [replace(m, warnings=[_EQUIVALENT] * equivalent + m.warnings) for m in messages]
+        messages = [replace(m, warnings=[NOT_THEIR_OWN] * equivalent + m.warnings) for m in messages]
         return {"conjunctions.json": format_joint(messages, [float(case.span) for case in cases])}
     stems = safe_names(f"event{int(case.event)}_{'_'.join(m.names)}" for case, m in zip(cases, messages, strict=True))
     for case, message, stem in zip(cases, messages, stems, strict=True):
@@ -144,7 +152,7 @@ def _conjunction_files(conjunction: xr.Dataset, format: str, equivalent: bool, n
             remarks.append(_rank_one_cost(message, bool(case.valid_2d.values[0]), float(case.attrs["mu"])))
             notes.append(f"{' and '.join(message.names)}: {remarks[-1]}")
         files[f"{stem}.{_ENDINGS[format]}"] = (
-            format_matlab(replace(message, warnings=remarks + [_EQUIVALENT] * equivalent + message.warnings))
+            format_matlab(replace(message, warnings=remarks + [NOT_THEIR_OWN] * equivalent + message.warnings))
             if format == "mat"
             else format_cdm(message, pc, method, remarks, equivalent, format == "cdm-xml")
         )

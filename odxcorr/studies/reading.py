@@ -24,6 +24,6 @@ def read_tracking(path: str | PathLike[str], two_way: str = "half") -> xr.Datase
         raise InputError(
             f"{path}: there is no range, range rate or angle to use{'; skipped ' * bool(skipped)}{skipped}."
         )
-    if skipped:
-        warnings.warn(f"Skipped measurements: {skipped}.", OdxcorrWarning, stacklevel=2)
+    for note in content.notes + [f"Skipped measurements: {skipped}."] * bool(skipped):
+        warnings.warn(note, OdxcorrWarning, stacklevel=2)
     return tracks_dataset(content.tracks, two_way == "whole")

@@ -1,9 +1,7 @@
 """The result of a run."""
 
 import datetime
-import json
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,18 +10,18 @@ import xarray as xr
 from odxcorr import limits
 from odxcorr.arrays import Floats, gram
 from odxcorr.datasets.layout import FORMAT_VERSION, ROOT, covariance_dataset
-from odxcorr.datasets.netcdf import write_dataset
 from odxcorr.datasets.records import records
+from odxcorr.datasets.words import duration
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY
 from odxcorr.earth.frames import rtn_matrix
 from odxcorr.errors import InputError, excerpt
 from odxcorr.estimation.filtering import run_filter
 from odxcorr.estimation.prediction import predict
-from odxcorr.files import staged
 from odxcorr.kernel import serial_blas
 from odxcorr.scenario.quantities import parse_quantity
 from odxcorr.studies.campaign import Campaign, arc, environment, following
+from odxcorr.studies.saving import save
 
 DATASETS = ("estimate", "residuals", "prediction", "conjunction")
 
@@ -60,10 +58,7 @@ class Result:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the four datasets and `summary.json`. If that fails, the folder stays as it was."""
-        with staged(Path(folder)) as scratch:
-            for name in DATASETS:
-                write_dataset(getattr(self, name), scratch / f"{name}.nc")
-            (scratch / "summary.json").write_text(json.dumps(self.summary(), indent=2, allow_nan=False) + "\n")
+        save(folder, {name: getattr(self, name) for name in DATASETS}, self.summary())
 
     def covariance_at(self, times: Any, span: Any = None, frame: str = "GCRF") -> xr.Dataset:
         """Return the joint `state`, `covariance` and `covariance_root` at any UTC times from `start` on.
@@ -127,5 +122,5 @@ def span_index(spans: Floats, span: Any) -> int:
     """Return which of `spans` is meant."""
     wanted = as_seconds("span", span)
     if not np.any(np.abs(spans - wanted) < 1e-6):
-        raise InputError(f"there is no span of {wanted:g} s. The run has: {', '.join(f'{s:g} s' for s in spans)}.")
+        raise InputError(f"there is no span of {duration(wanted)}. The run has: {', '.join(map(duration, spans))}.")
     return int(np.argmin(np.abs(spans - wanted)))

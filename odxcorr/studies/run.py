@@ -1,9 +1,8 @@
 """The main job: tracking, the joint filter, prediction, and Pc with and without cross terms."""
 
 import math
-import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,20 +13,18 @@ from odxcorr.conjunction.methods.base import Options
 from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
 from odxcorr.datasets.history import estimate_dataset, origins, prediction_dataset, residuals_dataset
 from odxcorr.datasets.records import all_warnings
-from odxcorr.earth import atmosphere
-from odxcorr.earth.constants import DAY, EARTH_RADIUS
-from odxcorr.earth.orientation import coverage_warnings
+from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, OdxcorrWarning, excerpt, suggest
 from odxcorr.estimation.filtering import ENGINES, Filtered, run_filter
-from odxcorr.estimation.health import Finding, convention_hints, examine
 from odxcorr.estimation.prediction import predict
 from odxcorr.kernel import serial_blas
+from odxcorr.progress import Progress, silent
 from odxcorr.scenario.loading import Plan, ScenarioLike, plan_of
 from odxcorr.studies.approaches import Course, Event, estimate_encounters, find_events
-from odxcorr.studies.campaign import Campaign, arc, following, prepare
+from odxcorr.studies.campaign import Campaign, following, prepare
+from odxcorr.studies.cautions import cautions, distinct, findings_until
 from odxcorr.studies.result import Result
 
-Progress = Callable[[str, float], None]  # what is being done, and the part of it that is done
 DIVERGED = "the filter has diverged: its estimate"
 _PRIORS_ONLY = "A covariance-only run ignores the measured values, so the miss is that of the scenario's prior orbits."
 _GRID_POINTS = 3000  # of a prediction whose step the user left to us
@@ -44,10 +41,12 @@ def run(
     """
     if engine not in ENGINES:
         raise InputError(f"there is no engine {excerpt(engine)}. {suggest(engine, ENGINES)}")
-    plan, report = plan_of(scenario), progress or (lambda stage, fraction: None)
+    plan, report = plan_of(scenario), progress or silent
     with serial_blas():
         report("Preparing the tracking", 0.0)
         campaign = prepare(plan, covariance_only)
+        if engine == "filterpy" and (plan.considered or campaign.problem.rows.renew.any()):
+            raise InputError("the filterpy engine covers the plain filter, without `consider` or `per_pass`.")
         with following(plan, DIVERGED), warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", OdxcorrWarning)
             filtered = run_filter(
@@ -61,11 +60,16 @@ def run(
     return result
 
 
-def findings_until(campaign: Campaign, filtered: Filtered, until: float) -> list[Finding]:
-    normalised = filtered.output.innovation / filtered.output.innovation_sigma
-    return examine(
-        campaign.plan.system, campaign.observations, normalised, filtered.output.used, campaign.plan.gate, until
-    )
+def filter_spans(plan: Plan, covariance_only: bool, record: bool = False) -> tuple[Campaign, Filtered]:
+    """Filter, keeping no covariance but each span's last."""
+    campaign = prepare(plan, covariance_only)
+    with following(plan, DIVERGED):
+        return campaign, run_filter(campaign.problem, plan.cutoffs, spacing=np.inf, record=record)
+
+
+def need_conjunction(plan: Plan, study: str) -> None:
+    if plan.near is None:
+        raise plan.source.error("conjunction", f"{study} needs this table")
 
 
 def events_of(campaign: Campaign, filtered: Filtered) -> list[Event]:
@@ -75,7 +79,7 @@ def events_of(campaign: Campaign, filtered: Filtered) -> list[Event]:
         return []
     time, state = snapshot.time, snapshot.state
     if campaign.truth:
-        time, state = plan.near, campaign.truth.states(np.array([plan.near]))[0]
+        time, state = plan.near, campaign.true_states(np.array([plan.near]))[0]
     diverged = any(finding.fatal for finding in findings_until(campaign, filtered, snapshot.time))
     hint = f" {_PRIORS_ONLY}" if campaign.problem.covariance_only and not campaign.truth else ""
     return find_events(plan, Course(plan, campaign.problem.motion, time, state), diverged and not campaign.truth, hint)
@@ -117,7 +121,7 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
         conjunction, grid = conjunctions(campaign, filtered, events), _grid(plan, filtered)
         size, motion = system.layout.orbit_size, campaign.problem.motion
         predictions = [predict(motion, snapshot, grid[grid >= snapshot.time], size) for snapshot in filtered.snapshots]
-    truth = campaign.truth.states(filtered.events.times[filtered.kept]) if campaign.truth else None
+    truth = campaign.true_states(filtered.events.times[filtered.kept]) if campaign.truth else None
     datasets = [
         estimate_dataset(system, filtered, truth, campaign.noise),
         residuals_dataset(system, campaign.observations, campaign.problem.rows.noise, filtered),
@@ -126,21 +130,12 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
         ).assign(origins(system, filtered.snapshots)),
         conjunction,
     ]
-    notes += _cautions(campaign, filtered, [filtered.output.states, *(states for states, _ in predictions)])
+    notes += cautions(campaign, filtered, [filtered.output.states, *(states for states, _ in predictions)])
     notes += all_warnings(conjunction)
     attrs = {"scenario": plan.source.text, "engine": engine, "covariance_only": int(campaign.problem.covariance_only)}
     attrs["scenario_folder"] = str(plan.source.folder)
-    attrs["warnings"] = "\n".join(_distinct(notes))
+    attrs["warnings"] = "\n".join(distinct(notes))
     return Result(*(dataset.assign_attrs(attrs) for dataset in datasets), campaign=campaign)
-
-
-def _distinct(notes: Sequence[str]) -> list[str]:
-    """Say each thing once, and only once that the filter has diverged on an object, whatever the span."""
-    first: dict[str, str] = {}
-    for note in notes:
-        diverged = re.search(r"The filter has diverged on .*?:", note)
-        first.setdefault(diverged[0] if diverged else note, note)
-    return list(first.values())
 
 
 def _grid(plan: Plan, filtered: Filtered) -> Floats:
@@ -157,30 +152,3 @@ def _grid(plan: Plan, filtered: Filtered) -> Floats:
         raise plan.source.error("output.step", f"{cause}. Use a longer step")
     multiples = plan.system.clock.snap(np.arange(math.ceil(first / step), stop / step) * step)
     return np.union1d(multiples[multiples < stop], [stop])
-
-
-def _cautions(campaign: Campaign, filtered: Filtered, histories: Sequence[Floats]) -> list[str]:
-    plan, system = campaign.plan, campaign.plan.system
-    notes = [*plan.warnings, *coverage_warnings(*system.clock.instants(arc(plan)))]
-    notes += [finding.message for finding in findings_until(campaign, filtered, np.inf)]
-    notes += convention_hints(system, campaign.observations, filtered.output.innovation)
-    if campaign.truth:
-        idle = [t.name for i, t in enumerate(system.trackers) if t.enabled and i not in campaign.observations.tracker]
-        notes += [f"Nothing was in sight of: {', '.join(idle)}."] if idle else []
-    bent = filtered.output.bending > campaign.problem.rows.noise
-    for i in np.unique(campaign.observations.tracker[bent]) if campaign.problem.covariance_only else ():
-        if bent[campaign.observations.tracker == i].mean() > 0.25:
-            notes.append(
-                f"The measurements of {system.trackers[i].name} are far from linear over the uncertainty, so a real "
-                "filter gains less from them than this covariance shows."
-            )
-    if filtered.thinned:
-        kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
-        notes.append(f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise.")
-    positions = np.concatenate([states[:, : system.layout.orbit_size].reshape(-1, 6)[:, :3] for states in histories])
-    lowest = np.linalg.norm(positions, axis=1).min() - EARTH_RADIUS
-    if lowest < atmosphere.lowest_tabulated(campaign.env.air) - 20e3:
-        notes.append(
-            f"An orbit sinks to {lowest / 1e3:.0f} km, below the heights tabulated for it: MSIS is extrapolated there."
-        )
-    return notes

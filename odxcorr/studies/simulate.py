@@ -3,6 +3,7 @@
 import copy
 import math
 import warnings
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from odxcorr.arrays import Floats
 from odxcorr.datasets.history import observations_dataset
 from odxcorr.earth.orientation import coverage_warnings
 from odxcorr.errors import InputError, OdxcorrWarning
@@ -17,8 +19,9 @@ from odxcorr.files import check_folder, safe_names, staged
 from odxcorr.formats.oem import format_oem
 from odxcorr.formats.tracking import tracking_files
 from odxcorr.kernel import serial_blas
+from odxcorr.scenario.checking import merge
 from odxcorr.scenario.loading import ScenarioLike, plan_of
-from odxcorr.studies.campaign import Campaign, arc, prepare
+from odxcorr.studies.campaign import Campaign, acceleration_noise, arc, prepare
 
 _EPHEMERIS_STEP = 60.0
 _HEADING = "# Filters the simulated tracking beside it. Each orbit is a prior mean, drawn about the truth.\n"
@@ -38,9 +41,11 @@ def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
         )
     check_folder(target)
     with serial_blas():
-        campaign = prepare(plan)
+        campaign = prepare(replace(plan, system=plan.true_system, considered=()))
     files = tracking_files(observations_dataset(plan.system, campaign.observations))
-    files["scenario.toml"] = _HEADING + tomli_w.dumps(_filtering_scenario(campaign, list(files)))
+    files["scenario.toml"] = _HEADING + tomli_w.dumps(
+        _filtering_scenario(campaign, list(files), acceleration_noise(plan))
+    )
     with staged(target, outdated=["tracking.tdm", "tracking.csv"]) as scratch:
         for name, text in (files | _true_orbits(campaign)).items():
             (scratch / name).write_text(text, encoding="utf-8")
@@ -60,7 +65,7 @@ def _true_orbits(campaign: Campaign) -> dict[str, str]:
     return files
 
 
-def _filtering_scenario(campaign: Campaign, files: list[str]) -> dict[str, Any]:
+def _filtering_scenario(campaign: Campaign, files: list[str], assumed_noise: Floats) -> dict[str, Any]:
     source = campaign.plan.source
     data = copy.deepcopy(source.data)
     data.pop("seed", None)
@@ -68,7 +73,7 @@ def _filtering_scenario(campaign: Campaign, files: list[str]) -> dict[str, Any]:
     data["tracking"].pop("two_way", None)
     if name := data.get("forces", {}).get("gravity_file"):
         data["forces"]["gravity_file"] = str(source.file(name).resolve())
-    for i, table in enumerate(data["objects"].values()):
+    for i, (name, table) in enumerate(data["objects"].items()):
         position, velocity = campaign.problem.state[6 * i : 6 * i + 6].reshape(2, 3).tolist()
         table["orbit"] = {
             "epoch": data["start"],
@@ -77,6 +82,10 @@ def _filtering_scenario(campaign: Campaign, files: list[str]) -> dict[str, Any]:
             "velocity": f"{velocity} m/s",
         }
         table["acceleration_noise"] = f"{campaign.noise[i].tolist()} m2/s3"
+        if (assumed_noise[i] != campaign.noise[i]).any():
+            data["filter"] = merge(
+                data["filter"], {"objects": {name: {"acceleration_noise": f"{assumed_noise[i].tolist()} m2/s3"}}}
+            )
         table.get("gnss", {}).pop("windows", None)
     for group in ("sensors", "stations", "crosslinks"):
         for table in data.get(group, {}).values():

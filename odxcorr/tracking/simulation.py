@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from odxcorr import limits
 from odxcorr.arrays import Floats
-from odxcorr.dynamics.chance import draw_forcing, gauss_markov, input_at, stream
-from odxcorr.dynamics.forces.nodes import Environment
+from odxcorr.dynamics.chance import Mixing, draw_forcings, gauss_markov, input_at, stream
+from odxcorr.dynamics.forces.nodes import DENSITY, PUSH, Environment
 from odxcorr.dynamics.leg import CELL
+from odxcorr.dynamics.mixing import weights_along
 from odxcorr.dynamics.orbits import place
 from odxcorr.dynamics.trajectory import Forcing, Trajectory
 from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, predict_each
@@ -62,10 +64,11 @@ def nominal_truth(system: System, env: Environment, first: float, last: float) -
 
 def random_truth(system: System, env: Environment, noise: Floats, seed: int, first: float, last: float) -> Truth:
     """Draw a truth from the system's own models; `noise` (objects, 3) is the white acceleration's density."""
-    forcings, histories = [], dict[str, History]()
+    drivers, histories = [system.drivers(index) for index in range(len(system.objects))], dict[str, History]()
+    mixings = _mixings(system, env, first, last)
+    forcings = draw_forcings(seed, system.layout.objects, noise, drivers, (first, last), mixings)
     for index, craft in enumerate(system.objects):
-        forcings.append(draw_forcing(seed, craft.name, noise[index], system.drivers(index), first, last))
-        histories |= {p.label: _driver(forcings[-1], slot) for slot, p in system.drivers(index).items()}
+        histories |= {p.label: _driver(forcings[index], slot) for slot, p in drivers[index].items()}
         if own := system.transponder(craft):
             grid = np.arange(0.0, last + _TRANSPONDER_STEP, _TRANSPONDER_STEP)
             histories[own.label] = _interpolated(grid, gauss_markov(own.model, seed, own.label, grid))
@@ -76,6 +79,36 @@ def random_truth(system: System, env: Environment, noise: Floats, seed: int, fir
                 histories[bias.label] = _interpolated(grid, gauss_markov(bias.model, seed, bias.label, grid))
     paths = follow(system, env, forcings, first, last)
     return Truth(system, paths, [histories[p.label] for p in system.layout.parameters], seed)
+
+
+def _mixings(system: System, env: Environment, first: float, last: float) -> dict[int, Mixing]:
+    """The distances are those of the nominal orbits, since the true ones are not known before the draw."""
+    reaches = {DENSITY: system.forces.density_reach, PUSH: system.forces.acceleration_reach}
+    reaches = {slot: reach for slot, reach in reaches.items() if 0 < reach < np.inf}
+    paths = nominal_truth(system, env, first, last).paths if reaches else []
+
+    def mixing(reach: float, times: Floats) -> Floats:
+        return weights_along(np.stack([path.at(np.clip(times, first, last))[:, :3] for path in paths], axis=1), reach)
+
+    return {slot: partial(mixing, reach) for slot, reach in reaches.items()}
+
+
+def with_passes(truth: Truth, observations: Observations) -> Truth:
+    """Return the truth with a new draw of each per-pass bias for each pass of these observations."""
+    system, histories = truth.system, list(truth.histories)
+    for number, tracker in enumerate(system.trackers):
+        for bias in (p for p in system.biases(tracker).values() if p.model.per_pass):
+            if truth.seed is not None:
+                starts = tracker.pass_starts(observations.time[observations.tracker == number])
+                draws = bias.model.mean + bias.model.sigma * stream(truth.seed, bias.label).standard_normal(
+                    starts.size + 1
+                )
+                histories[system.layout.find(bias.label) - system.layout.orbit_size] = _stepped(starts, draws)
+    return replace(truth, histories=histories)
+
+
+def _stepped(starts: Floats, values: Floats) -> History:
+    return lambda at: values[np.searchsorted(starts, at, side="right")]
 
 
 def _interpolated(times: Floats, values: Floats) -> History:
@@ -119,7 +152,7 @@ def observe(truth: Truth, env: Environment, stop: float) -> Observations:
 def _measure(truth: Truth, env: Environment, parts: Sequence[tuple[Observations, Floats]]) -> Observations:
     """Add the true value to observations that hold only their noise; each comes with its ends' states (k, 12)."""
     blank = Observations.concatenate([part for part, _ in parts])
-    rows = truth.system.rows(blank)
+    truth, rows = with_passes(truth, blank), truth.system.rows(blank)
     ends = np.full(rows.columns.shape, -1, np.int64)
     ends[:, 0], ends[:, 1] = 0, np.where(blank.observer < 0, -1, 6)
     states = np.concatenate([states for _, states in parts])

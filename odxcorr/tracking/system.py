@@ -3,24 +3,26 @@
 The simulated truth and the filter are both built from a `System`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Bools, Floats, Ints
 from odxcorr.dynamics.forces.nodes import DENSITY, DRAG, INPUTS, SOLAR_PRESSURE, Environment
 from odxcorr.dynamics.joint import Motion
 from odxcorr.dynamics.model import Forces, Spacecraft
 from odxcorr.dynamics.trajectory import Forcing
 from odxcorr.earth.frames import horizon_axes
 from odxcorr.earth.time import Clock
-from odxcorr.parameters import Layout, Parameter
+from odxcorr.parameters import Layout, Parameter, Uncertain
 from odxcorr.tracking.measurements.base import COUNTED
 from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, Rows
 from odxcorr.tracking.measurements.ranging import RANGE
 from odxcorr.tracking.trackers import Observations, Tracker
+
+ATMOSPHERE = "atmosphere"  # the owner of the shared density
 
 
 @dataclass(frozen=True)
@@ -29,38 +31,48 @@ class System:
     forces: Forces
     objects: Sequence[Spacecraft]
     trackers: Sequence[Tracker]
+    separate: bool = False  # each object has a filter of its own, and so its own copy of all that is shared
+    ignored: Collection[str] = ()  # labels of the parameters that are held at their means
+
+    def _parameter(self, owner: str, name: str, unit: str, model: Uncertain, user: int = -1) -> Parameter:
+        """`user` is the object that needs a parameter which others share."""
+        label = name if owner == ATMOSPHERE else f"{owner}.{name}"
+        model = replace(model, sigma=0.0) if label in self.ignored else model
+        if self.separate and user >= 0:
+            return Parameter(f"{label}@{self.objects[user].name}", owner, unit, model, label)
+        return Parameter(label, owner, unit, model)
 
     def drivers(self, index: int) -> dict[int, Parameter]:
         """Return the parameters that drive an object, by the force input that each feeds."""
-        craft = self.objects[index]
-        candidates = {
-            DRAG: (f"{craft.name}.drag", craft.name, craft.drag_error),
-            SOLAR_PRESSURE: (f"{craft.name}.solar_pressure", craft.name, craft.solar_pressure_error),
-            DENSITY: ("density", "atmosphere", self.forces.density_error),
-        }
-        return {
-            slot: Parameter(label, owner, "1", model) for slot, (label, owner, model) in candidates.items() if model
-        }
+        craft, density = self.objects[index], self.forces.density_error
+        own = {DRAG: ("drag", craft.drag_error), SOLAR_PRESSURE: ("solar_pressure", craft.solar_pressure_error)}
+        found = {slot: self._parameter(craft.name, name, "1", model) for slot, (name, model) in own.items() if model}
+        if density and self.forces.density_reach < np.inf:
+            found[DENSITY] = replace(self._parameter(craft.name, "density", "1", density), copy_of="density")
+        elif density:
+            found[DENSITY] = self._parameter(ATMOSPHERE, "density", "1", density, index)
+        return found
 
-    def biases(self, tracker: Tracker) -> dict[str, Parameter]:
-        """Return a tracker's biases, by the name of the measurement type."""
+    def biases(self, tracker: Tracker, target: int = -1) -> dict[str, Parameter]:
+        """Return a tracker's biases in measurements of a target, by the name of the measurement type."""
+        user = -1 if tracker.site is None else target
         return {
-            name: Parameter(f"{tracker.name}.{name}_bias", tracker.name, BY_NAME[name].unit, channel.bias)
+            name: self._parameter(tracker.name, f"{name}_bias", BY_NAME[name].unit, channel.bias, user)
             for name, channel in tracker.channels.items()
             if channel.bias and tracker.enabled
         }
 
     def transponder(self, craft: Spacecraft) -> Parameter | None:
         model = craft.transponder_bias
-        return Parameter(f"{craft.name}.transponder_bias", craft.name, "m", model) if model else None
+        return self._parameter(craft.name, "transponder_bias", "m", model) if model else None
 
     @cached_property
     def layout(self) -> Layout:
         drivers = dict.fromkeys(p for index in range(len(self.objects)) for p in self.drivers(index).values())
-        biases = [bias for tracker in self.trackers for bias in self.biases(tracker).values()]
+        biases = [p for t in self.trackers for target in t.targets for p in self.biases(t, target).values()]
         biases += filter(None, map(self.transponder, self.objects))
         names = [craft.name for craft in self.objects]
-        return Layout(names, sorted(drivers, key=lambda p: p.label == "density"), biases)
+        return Layout(names, sorted(drivers, key=lambda p: p.owner == ATMOSPHERE), list(dict.fromkeys(biases)))
 
     def steady_forcing(self, index: int) -> Forcing:
         """Return the forcing of an object with every parameter at its mean."""
@@ -78,28 +90,42 @@ class System:
             for slot, parameter in own.items():
                 local[index, 6 + slot] = layout.find(parameter.label)
                 noise[index, 3 + slot] = parameter.model.sigma * np.sqrt(2 * parameter.model.rate)
-        shared = np.arange(3 + inputs) == 3 + DENSITY
+        reach = np.where(np.arange(3 + inputs) < 3, self.forces.acceleration_reach, 0.0)
+        reach[3 + DENSITY : 4 + DENSITY] = self.forces.density_reach
+        reach[self.separate | ~noise.any(axis=0)] = 0.0
         bodies = np.array([craft.body(self.forces) for craft in self.objects])
-        return Motion(env, bodies, local, noise, shared, *(layout.column(key) for key in ("mean", "sigma", "rate")))
+        return Motion(env, bodies, local, noise, reach, *(layout.column(key) for key in ("mean", "sigma", "rate")))
 
     def rows(self, observations: Observations) -> Rows:
         """Pack measurements with their noise and with the states that they depend on."""
-        shape = len(self.trackers), len(TYPES)
-        noise, bias, sites = np.zeros(shape), np.full(shape, -1, np.int64), np.zeros((len(self.trackers), 4, 3))
+        shape = len(self.trackers), len(TYPES), len(self.objects)
+        noise, bias, sites = np.zeros(shape[:2]), np.full(shape, -1, np.int64), np.zeros((len(self.trackers), 4, 3))
         for index, tracker in enumerate(self.trackers):
             for name, channel in tracker.channels.items():
                 noise[index, BY_NAME[name].kind] = channel.noise
-            for name, parameter in self.biases(tracker).items():
-                bias[index, BY_NAME[name].kind] = self.layout.find(parameter.label)
+            for target in range(len(self.objects)):
+                for name, parameter in self.biases(tracker, target).items():
+                    bias[index, BY_NAME[name].kind, target] = self.layout.find(parameter.label)
             if tracker.site is not None:
                 sites[index] = [tracker.site, *horizon_axes(tracker.site)]
         transponders = np.array([self.layout.find(p.label) if p else -1 for p in map(self.transponder, self.objects)])
         o = observations
         own = np.where(o.kind == RANGE.kind, transponders[o.target], -1)
-        columns = np.column_stack([6 * o.target, np.maximum(6 * o.observer, -1), bias[o.tracker, o.kind], own])
+        columns = np.column_stack(
+            [6 * o.target, np.maximum(6 * o.observer, -1), bias[o.tracker, o.kind, o.target], own]
+        )
         mode = o.mode | COUNTED * np.array([tracker.counted for tracker in self.trackers], np.int64)[o.tracker]
         modulus = np.where(np.array([measurement.wraps for measurement in TYPES])[o.kind], 2 * np.pi, o.modulus)
         field = self.forces.field
         oblateness = -np.sqrt(5) * field.coefficients[2, 0].real * field.radius**2 if self.forces.degree > 1 else 0.0
         measured = o.time, o.kind, o.value, noise[o.tracker, o.kind], o.tracker, columns.astype(np.int64), sites
-        return Rows(*measured, mode, o.interval, modulus, float(oblateness))
+        return Rows(*measured, mode, o.interval, modulus, float(oblateness), self._renewals(o, columns[:, 2]))
+
+    def _renewals(self, observations: Observations, bias: Ints) -> Bools:
+        renew = np.zeros(len(observations), bool)
+        for column in np.flatnonzero(self.layout.column("per_pass")):
+            if (rows := np.flatnonzero(bias == column)).size:
+                number = observations.tracker[rows[0]]
+                starts = self.trackers[number].pass_starts(observations.time[observations.tracker == number])
+                renew[rows] = np.diff(np.searchsorted(starts, observations.time[rows], side="right"), prepend=0) > 0
+        return renew

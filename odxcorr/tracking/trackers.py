@@ -35,8 +35,14 @@ class Tracker:
     max_range: float = math.inf
     sunlit: bool = False
     max_sun_elevation: float = math.pi / 2
+    pass_gap: float = 600.0  # a longer silence ends a pass
     whole_trip: bool = False  # its files give two-way range and integrated Doppler for the whole trip
     counted: bool = False  # its range rate is the rate of its range
+
+    def pass_starts(self, times: Floats) -> Floats:
+        """Return the first of its measurements' `times` in each pass, whichever objects they are of."""
+        ordered = np.unique(times)
+        return ordered[np.diff(ordered, prepend=-np.inf) > self.pass_gap]
 
     def in_window(self, times: Floats) -> Bools:
         inside = np.full(times.shape, self.windows is None)

@@ -67,7 +67,7 @@ CHANGES = {  # what is done, and to which kinds of file
     "curly quotes": (lambda t: re.sub(r'"(.*?)"', r"“\1”", t), ["scenario"]),
     "D exponents": (lambda t: re.sub(r"(\d)[eE]([-+]\d)", r"\1D\2", t), (*KVN, *TABLES, "cdm-xml", "scenario")),
     "decimal commas": (lambda t: t.replace(",", ";").replace(".", ","), TABLES),
-    "a title": (lambda t: "Data for June, as received\n\n" + t, (*KVN, *TABLES)),
+    "a title": (lambda t: "Data for June, as received\n\n" + t, (*KVN, *TABLES, "scenario")),
 }
 
 
@@ -146,3 +146,27 @@ def test_limits_are_met_before_the_memory_is_taken(samples, tmp_path, monkeypatc
         (tmp_path / "x").write_text(samples[kind])
         with pytest.raises(odxcorr.InputError, match="limit of 5"):
             odxcorr.read_tracking(tmp_path / "x")
+
+
+def test_nothing_in_a_table_is_dropped_or_misread_in_silence(tmp_path):
+    path, row = tmp_path / "t.csv", "2025-06-10T00:00:18,S,A"
+    path.write_text(f"time,tracker,object,range_km,azimuth_degrees,snr,time_system,modulus_km\n{row},2,90,7,GPS,3\n")
+    with pytest.warns(odxcorr.OdxcorrWarning, match="not used.*snr"):
+        found = odxcorr.read_tracking(path)
+    assert found.value.values.tolist() == [2000, np.pi / 2] and found.modulus[0] == 3000
+    assert found.time[0] == np.datetime64("2025-06-10")
+    path.write_text(f"time,tracker,object,range_km,range_m\n{row},2,2\n")
+    with pytest.raises(odxcorr.InputError, match="two columns"):
+        odxcorr.read_tracking(path)
+    path.write_text("name,lat,lon,height_ft\nA,1,2,3\n")
+    with pytest.raises(odxcorr.InputError, match="no column height"):
+        read_stations(path)
+
+
+def test_a_misspelt_key_of_a_tdm_is_named_and_a_stated_unit_holds(samples, tmp_path):
+    keys = "RANGE_UNIT = s\nCORRECTION_RANGE = 10 [m]\nCORRECTIONS_APPLIED = NO"
+    (tmp_path / "a").write_text(samples["tdm"])
+    (tmp_path / "b").write_text(samples["tdm"].replace("RANGE_UNITS = km", keys))
+    with pytest.warns(odxcorr.OdxcorrWarning, match='Did you mean "RANGE_UNITS"'):
+        plain, changed = (odxcorr.read_tracking(tmp_path / name) for name in "ab")
+    assert_allclose(changed.value - plain.value, 10 * (plain.type == "range"), atol=1e-8)

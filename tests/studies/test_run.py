@@ -109,7 +109,7 @@ def test_covariance_at_agrees_with_the_estimate_and_the_prediction(result):
     a, b = rtn_matrix(found.state.values[:12].reshape(2, 6))
     assert_allclose(turned[:6, 6:12], a @ found.covariance.values[:6, 6:12] @ b.T, atol=1e-7)
     assert np.isfinite(result.covariance_at(np.datetime64("2025-06-14")).covariance).all()
-    with pytest.raises(odxcorr.InputError, match="no span of 7200"):
+    with pytest.raises(odxcorr.InputError, match="no span of 2 h"):
         result.covariance_at("2025-06-11T12:00:00Z", span="2 h")
 
 

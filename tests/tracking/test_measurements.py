@@ -19,7 +19,7 @@ def rows_for(name, site, crosslink=False, value=0.0, mode=0, interval=0.0):
     columns, sites = np.array([[0, 6 if crosslink else -1, -1, -1]]), np.array([[site, *frames.horizon_axes(site)]])
     measured = np.zeros(1), np.array([BY_NAME[name].kind]), np.array([value]), np.ones(1), np.zeros(1, int)
     details = np.array([mode]), np.array([interval]), np.array([2 * np.pi * BY_NAME[name].wraps])
-    return Rows(*measured, columns, sites, *details, 1.08262668e-3 * 6378136.3**2)
+    return Rows(*measured, columns, sites, *details, 1.08262668e-3 * 6378136.3**2, np.zeros(1, bool))
 
 
 def measure(name, state, site=SITE, clock=CLOCK, **details):

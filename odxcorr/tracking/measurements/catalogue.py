@@ -48,6 +48,7 @@ class Rows(NamedTuple):
     interval: Floats  # s, about the time tag, over which the value is a mean
     modulus: Floats  # the value is known only up to multiples of this, unless it is zero
     oblateness: float  # the Earth's J2 R^2
+    renew: Bools  # a new pass begins, and the tracker's bias is drawn anew
 
     def select(self, rows: Bools | Ints) -> "Rows":
         shared = ("sites", "oblateness")

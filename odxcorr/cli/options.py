@@ -1,0 +1,38 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import odxcorr
+from odxcorr.errors import InputError, excerpt
+
+if TYPE_CHECKING:
+    from odxcorr.scenario.loading import Scenario
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario in TOML.")]
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted scenario key. Repeatable.")
+]
+CovarianceOnly = Annotated[
+    bool, typer.Option("--covariance-only", help="Follow the nominal orbits, with no random truth or noise.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default, one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on instead.")]
+
+
+def assignment(option: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{option} {excerpt(text)}: expected KEY=VALUE.")
+    return key.strip(), value
+
+
+def load(path: Path, settings: list[str] | None) -> "Scenario":
+    from odxcorr.scenario.source import parse_value
+
+    pairs = (assignment("--set", text) for text in settings or [])
+    return odxcorr.load_scenario(path, {key: parse_value(value) if value else None for key, value in pairs})

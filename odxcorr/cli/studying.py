@@ -1,0 +1,98 @@
+"""The commands of the studies. Each imports its work only when it runs."""
+
+import json
+from typing import Annotated
+
+import typer
+
+import odxcorr
+from odxcorr.cli.console import progress
+from odxcorr.cli.options import (
+    AsJson,
+    CovarianceOnly,
+    Folder,
+    ScenarioFile,
+    Scheduler,
+    Settings,
+    Workers,
+    assignment,
+    load,
+)
+from odxcorr.errors import InputError
+
+
+def sweep(
+    scenario: ScenarioFile,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=V1,V2,...", help="A dotted key and its values. Repeatable.")],
+    output: Folder,
+    covariance_only: CovarianceOnly = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+) -> None:
+    """Run a grid of scenarios. An interrupted sweep goes on where it stopped.
+
+    Example: odxcorr sweep scenario.toml --vary "crosslinks.Link.range.noise=1 cm,10 cm,1 m" --covariance-only -o study
+    """
+    from odxcorr.cli.tables import describe_grids
+    from odxcorr.datasets.grids import sweep_grid
+    from odxcorr.scenario.source import parse_value, split_values
+
+    grid = {key: list(map(parse_value, split_values(text))) for key, text in (assignment("--vary", v) for v in vary)}
+    if len(grid) < len(vary):
+        raise InputError("--vary: a key is given twice.")
+    with progress() as report:
+        found = odxcorr.sweep(
+            load(scenario, settings),
+            grid,
+            covariance_only,
+            folder=output,
+            workers=workers,
+            scheduler=scheduler,
+            progress=report,
+        )
+    print(f"{describe_grids([sweep_grid(found)])}\nResults are in {output}")
+
+
+def realism(
+    scenario: ScenarioFile,
+    output: Folder,
+    runs: Annotated[int, typer.Option(metavar="N", help="Simulated campaigns.")] = 100,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Hold the covariance against the errors of many simulated campaigns, and the innovations against their sigmas.
+
+    Example: odxcorr realism scenario.toml --runs 200 --set "filter.ignore=[density]" -o study
+    """
+    from odxcorr.cli.tables import describe_grids
+    from odxcorr.datasets.grids import realism_grids
+    from odxcorr.datasets.realism import realism_summary
+
+    with progress() as report:
+        found = odxcorr.realism(
+            load(scenario, settings), runs, folder=output, workers=workers, scheduler=scheduler, progress=report
+        )
+    print(
+        json.dumps(realism_summary(found), indent=2)
+        if as_json
+        else f"{describe_grids(realism_grids(found))}\nResults are in {output}"
+    )
+
+
+def budget(
+    scenario: ScenarioFile, output: Folder, covariance_only: CovarianceOnly = False, settings: Settings = None
+) -> None:
+    """Split the covariance at closest approach by source.
+
+    Example: odxcorr budget scenario.toml -o study
+    """
+    from odxcorr.cli.tables import describe_grids
+    from odxcorr.datasets.grids import budget_grids
+
+    with progress() as report:
+        report("Filtering", 0.0)
+        found = odxcorr.budget(load(scenario, settings), covariance_only, folder=output)
+    print(f"{describe_grids(budget_grids(found))}\nResults are in {output}")

@@ -1,0 +1,102 @@
+"""The studies' findings as tables of text, the same in a terminal and on a page."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from odxcorr.datasets.words import chance, duration, figure, setting
+
+_MOST_ROWS = 40
+
+
+class Grid(NamedTuple):
+    title: str
+    header: list[str]  # a line break stacks a heading
+    rows: list[list[str]]
+
+
+def pair_name(dataset: xr.Dataset, event: int) -> str:
+    return f"{dataset.object_1.values[event]} and {dataset.object_2.values[event]}"
+
+
+def _first(title: str, header: list[str], rows: list[list[str]], count: int) -> Grid:
+    return Grid(title + f" (the first {_MOST_ROWS} of {count} rows)" * (count > _MOST_ROWS), header, rows[:_MOST_ROWS])
+
+
+def varied_keys(sweep: xr.Dataset) -> list[str]:
+    return str(sweep.attrs["varied"]).split("\n")
+
+
+def sweep_grid(sweep: xr.Dataset) -> Grid:
+    keys, rows, several = varied_keys(sweep), [], sweep.sizes["event"] > 1
+    spans = np.argsort(sweep.span.values)[: 1 if sweep.correlation.size > _MOST_ROWS else None][::-1]
+    shape = (*sweep.correlation.shape[:-1], spans.size)
+    for _, (*point, e, s) in zip(range(_MOST_ROWS), np.ndindex(*shape), strict=False):
+        at = (*point, e, spans[s])
+        row = [
+            setting(sweep[key].values.tolist()[k], sweep[key].attrs.get("units", ""))
+            for key, k in zip(keys, point, strict=True)
+        ]
+        row += [*[pair_name(sweep, e)] * several, duration(sweep.span.values[spans[s]])]
+        doubt, correlation = "?" * bool(sweep.warnings.values[at]), sweep.correlation.values[at]
+        found = [
+            *(chance(pc) + doubt for pc in sweep.pc.values[at]),
+            "-" if np.isnan(correlation) else f"{correlation:.3f}",
+        ]
+        rows.append(row + (["failed", "", ""] if sweep.error.values[tuple(point)] else found))
+    header = [*keys, *["objects"] * several, "span", "Pc with\ncross terms", "Pc\nwithout", "corre-\nlation"]
+    return _first("Pc at each point", header, rows, int(np.prod(shape)))
+
+
+def realism_grids(realism: xr.Dataset) -> list[Grid]:
+    grids = []
+    for q, what in enumerate(("relative position", "two states") if realism.sizes["event"] else ()):
+        own, rows = realism.isel(quantity=q), []
+        for e, s in np.ndindex(realism.sizes["event"], realism.sizes["span"]):
+            rows.append([f"{pair_name(own, e)}, " * (realism.sizes["event"] > 1) + duration(own.span.values[s])])
+            for mean, verdict, scale in zip(
+                *(own[name].values[e, s] for name in ("nees_mean", "verdict", "scale")), strict=True
+            ):
+                rows[-1] += [figure(mean), str(verdict), f"{scale:.2f}"]
+        low, high = own.nees_interval.values[0, 0, 0]
+        title = f"Normalised error squared of the {what}: a realistic mean is {figure(low)} to {figure(high)}"
+        sides = [
+            name
+            for side in ("with cross", "without")
+            for name in (f"{side}\nmean", "the covariance\nis", "scale sigmas\nby")
+        ]
+        grids.append(_first(title, ["span", *sides], rows, len(rows)))
+    if not grids and realism.nees_last_data.notnull().any():
+        rows = [[realism.nees_last_data.long_name, figure(float(realism.nees_last_data.mean()))]]
+        grids.append(Grid("The orbits", ["", "mean"], rows))
+    rows = []
+    for name, used, rejected, rms in zip(
+        realism.tracker.values, *(realism[k].values for k in ("used", "rejected", "innovation_rms")), strict=True
+    ):
+        if used.any() or rejected.any():
+            rows.append(
+                [str(name), str(used.sum()), str(rejected.sum()), *("-" if np.isnan(x) else f"{x:.2f}" for x in rms)]
+            )
+    header = ["tracker", "used", "rejected", *(str(name).replace("_", " ") for name in realism.type.values)]
+    return [*grids, _first("RMS of the innovations over their sigmas, which should be 1", header, rows, len(rows))]
+
+
+def budget_grids(budget: xr.Dataset) -> list[Grid]:
+    grids, spans = [], [duration(span) for span in budget.span.values]
+    tables = {
+        "share": "share of the relative position's variance",
+        "cross_share": "what its cross terms take off the variance without them",
+        "true_share": "share of the variance that the mis-tuned filter really has",
+    }
+    for e, name in ((e, name) for e in range(min(budget.sizes["event"], 3)) for name in tables if name in budget):
+        shares = budget[name].values[:, e]
+        if np.abs(shares).max() < 5e-4:
+            continue
+        order = np.argsort(-np.abs(shares).max(axis=1))
+        rows = [[str(budget.source.values[k]), *(f"{x:.1%}" for x in shares[k])] for k in order[:8]]
+        rows += [["the rest", *(f"{x:.1%}" for x in shares[order[8:]].sum(axis=0))]] * (order.size > 8)
+        if variance := {"share": "relative_variance", "true_share": "true_relative_variance"}.get(name):
+            rows.append(["RMS of all (m)", *map(figure, np.sqrt(budget[variance].values[:, e].sum(axis=(0, 2))))])
+        grids.append(Grid(f"{pair_name(budget, e)}, by source: {tables[name]}", ["source", *spans], rows))
+    return grids

@@ -1,0 +1,39 @@
+"""A small dataset as bytes that are quick to make and to read, for the finished pieces of a study."""
+
+import json
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+
+class Item(NamedTuple):
+    dims: tuple[str, ...]
+    values: Any
+    attrs: dict[str, Any]
+    is_coordinate: bool
+
+
+def pack(dataset: xr.Dataset) -> bytes:
+    variables = dataset.variables
+    head = [[name, v.dims, v.dtype.str, v.shape, v.attrs, name in dataset.coords] for name, v in variables.items()]
+    return zlib.compress(
+        b"".join([json.dumps(head).encode(), b"\n", *(v.values.tobytes() for v in variables.values())]), 1
+    )
+
+
+def is_whole(parcel: bytes) -> bool:
+    try:
+        return bool(zlib.decompress(parcel))
+    except zlib.error:
+        return False
+
+
+def unpack(parcel: bytes) -> dict[str, Item]:
+    head, _, body = zlib.decompress(parcel).partition(b"\n")
+    items, offset = {}, 0
+    for name, dims, dtype, shape, attrs, is_coordinate in json.loads(head):
+        values = np.frombuffer(body, dtype, int(np.prod(shape)), offset).reshape(shape)
+        items[name], offset = Item(tuple(dims), values, attrs, is_coordinate), offset + values.nbytes
+    return items

@@ -1,0 +1,95 @@
+"""Where the covariance at closest approach comes from."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from odxcorr import limits
+from odxcorr.arrays import Floats
+from odxcorr.datasets.budget import Sources, budget_dataset
+from odxcorr.datasets.history import pair_rows
+from odxcorr.datasets.records import all_warnings
+from odxcorr.estimation import budget as replay
+from odxcorr.estimation.priors import prior_root
+from odxcorr.files import check_folder
+from odxcorr.kernel import serial_blas
+from odxcorr.scenario.loading import ScenarioLike, plan_of
+from odxcorr.studies.approaches import estimate_encounters
+from odxcorr.studies.campaign import Campaign, acceleration_noise, following
+from odxcorr.studies.cautions import cautions, distinct
+from odxcorr.studies.run import conjunctions, events_of, filter_spans, need_conjunction
+from odxcorr.studies.saving import Folder, conclude
+from odxcorr.tracking.system import System
+
+_FORCES_DIFFER = "The true covariance counts random errors only, not the filter's other forces, sites or means."
+
+
+def budget(scenario: ScenarioLike, covariance_only: bool = False, *, folder: Folder | None = None) -> xr.Dataset:
+    """Return each source's part of the joint covariance at TCA; the parts sum to the run's.
+
+    If the scenario's `[filter]` assumes other than the truth, the `true_...` variables split the errors that it
+    really makes. With a `folder`, this writes `budget.nc` there.
+    """
+    plan = plan_of(scenario)
+    need_conjunction(plan, "a budget")
+    if folder is not None:
+        check_folder(Path(folder))
+    with serial_blas():
+        campaign, filtered = filter_spans(plan, covariance_only, record=True)
+        problem, system = campaign.problem, plan.system
+        with following(plan, "the predicted orbit"):
+            events = events_of(campaign, filtered)
+            conjunction = conjunctions(campaign, filtered, events)
+            times = estimate_encounters(plan, problem.motion, events, filtered.snapshots)[1].reshape(len(events), -1)
+        if 5000 * system.layout.size * times.size > limits.RESULT_BYTES:
+            raise plan.source.error("conjunction", f"a budget of {times.size} encounters is past the limit on size")
+        elements = [pair_rows(event.pair) for event in events]
+        own = replay.World(problem.motion, problem.root, problem.rows, np.arange(problem.state.size))
+        assumed, true = _by_source(system, replay.budget(problem, filtered, own, times, elements)), None
+        if plan.true_system is not system:
+            true = _by_source(
+                plan.true_system, replay.budget(problem, filtered, _true_world(campaign), times, elements)
+            )
+    notes = distinct([*cautions(campaign, filtered, [filtered.output.states]), *all_warnings(conjunction)])
+    notes += [_FORCES_DIFFER] * _systematic(system, plan.true_system)
+    return conclude("budget", budget_dataset(conjunction, assumed, true), plan, notes, folder)
+
+
+def _true_world(campaign: Campaign) -> replay.World:
+    plan, real = campaign.plan, campaign.plan.true_system
+    root = prior_root(real, campaign.env, campaign.problem.state[: real.layout.orbit_size].reshape(-1, 6))
+    motion = real.motion(campaign.env, acceleration_noise(plan, real))
+    return replay.World(motion, root, real.rows(campaign.observations), plan.system.layout.places_in(real.layout))
+
+
+def _systematic(system: System, real: System) -> bool:
+    """Tell whether the filter's model is off by more than the size of its random errors."""
+
+    def fixed(model: System) -> list[object]:
+        f = model.forces
+        forces = [f.field.name, f.degree, f.order, f.air, f.weather, f.sun, f.moon, f.solar_pressure]
+        return [*forces, *(c.body(f).tolist() for c in model.objects), *(str(t.site) for t in model.trackers)]
+
+    places = system.layout.places_in(real.layout)
+    means = np.where(places >= 0, real.layout.column("mean")[places], 0.0)
+    return fixed(system) != fixed(real) or bool((means != system.layout.column("mean")).any())
+
+
+def _by_source(system: System, parts: replay.Parts) -> Sources:
+    layout, sources = system.layout, dict[tuple[str, str], Floats]()
+
+    def add(label: str, kind: str, part: Floats) -> None:
+        if part.any():
+            sources[label, kind] = sources.get((label, kind), 0.0) + part
+
+    for i, name in enumerate(layout.objects):
+        add(f"{name}.prior", "prior", parts.priors[6 * i : 6 * i + 6].sum(axis=0))
+        whose = "" if system.forces.acceleration_reach and not system.separate else f"{name}."
+        add(f"{whose}acceleration_noise", "process noise", parts.process[6 * i : 6 * i + 6].sum(axis=0))
+    for k, p in enumerate(layout.parameters, layout.orbit_size):
+        label, kind = (p.copy_of or p.label, "force") if k < layout.dynamic_size else (f"{p.owner}.biases", "bias")
+        add(label, kind, parts.priors[k] + parts.process[k])
+    for tracker, part in zip(system.trackers, parts.noise, strict=True):
+        add(f"{tracker.name}.noise", "measurement noise", part)
+    return sources

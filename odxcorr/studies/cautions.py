@@ -1,0 +1,57 @@
+"""What a user should know about a run before trusting it."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from odxcorr.arrays import Floats
+from odxcorr.earth import atmosphere
+from odxcorr.earth.constants import EARTH_RADIUS
+from odxcorr.earth.orientation import coverage_warnings
+from odxcorr.estimation.filtering import Filtered
+from odxcorr.estimation.health import Finding, convention_hints, examine
+from odxcorr.studies.campaign import Campaign, arc
+
+
+def findings_until(campaign: Campaign, filtered: Filtered, until: float) -> list[Finding]:
+    normalised = filtered.output.innovation / filtered.output.innovation_sigma
+    return examine(
+        campaign.plan.system, campaign.observations, normalised, filtered.output.used, campaign.plan.gate, until
+    )
+
+
+def distinct(notes: Sequence[str]) -> list[str]:
+    """Say each thing once, and only once that the filter has diverged on an object, whatever the span."""
+    first: dict[str, str] = {}
+    for note in notes:
+        diverged = re.search(r"The filter has diverged on .*?:", note)
+        first.setdefault(diverged[0] if diverged else note, note)
+    return list(first.values())
+
+
+def cautions(campaign: Campaign, filtered: Filtered, histories: Sequence[Floats]) -> list[str]:
+    plan, system = campaign.plan, campaign.plan.system
+    notes = [*plan.warnings, *coverage_warnings(*system.clock.instants(arc(plan)))]
+    notes += [finding.message for finding in findings_until(campaign, filtered, np.inf)]
+    notes += convention_hints(system, campaign.observations, filtered.output.innovation)
+    if campaign.truth:
+        idle = [t.name for i, t in enumerate(system.trackers) if t.enabled and i not in campaign.observations.tracker]
+        notes += [f"Nothing was in sight of: {', '.join(idle)}."] if idle else []
+    bent = filtered.output.bending > campaign.problem.rows.noise
+    for i in np.unique(campaign.observations.tracker[bent]) if campaign.problem.covariance_only else ():
+        if bent[campaign.observations.tracker == i].mean() > 0.25:
+            notes.append(
+                f"The measurements of {system.trackers[i].name} are far from linear over the uncertainty, so a real "
+                "filter gains less from them than this covariance shows."
+            )
+    if filtered.thinned:
+        kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
+        notes.append(f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise.")
+    positions = np.concatenate([states[:, : system.layout.orbit_size].reshape(-1, 6)[:, :3] for states in histories])
+    lowest = np.linalg.norm(positions, axis=1).min() - EARTH_RADIUS
+    if lowest < atmosphere.lowest_tabulated(campaign.env.air) - 20e3:
+        notes.append(
+            f"An orbit sinks to {lowest / 1e3:.0f} km, below the heights tabulated for it: MSIS is extrapolated there."
+        )
+    return notes

@@ -1,0 +1,101 @@
+"""The main job over a grid of scenario keys."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from odxcorr import limits
+from odxcorr.datasets import layout as names
+from odxcorr.datasets.records import all_warnings
+from odxcorr.datasets.sweep import sweep_dataset
+from odxcorr.errors import InputError
+from odxcorr.progress import Progress, silent
+from odxcorr.scenario.loading import Plan, ScenarioLike, check_keys, make_plan, plan_of
+from odxcorr.scenario.quantities import as_number
+from odxcorr.scenario.source import plain_value
+from odxcorr.studies.campaign import following
+from odxcorr.studies.cautions import cautions, distinct
+from odxcorr.studies.run import conjunctions, events_of, filter_spans, need_conjunction
+from odxcorr.studies.saving import Folder, conclude
+from odxcorr.studies.workers import Done, Study
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Iterable[Any]],
+    covariance_only: bool = False,
+    *,
+    folder: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the conjunction dataset with one more dimension for each dotted key of `vary`, named as the key.
+
+    The points run on `workers` local processes, by default one for each core, or on the Dask `scheduler` at this
+    address. A point that fails is NaN, with its reason in `error`. With a `folder`, this writes `sweep.nc` there, and
+    a study that was interrupted goes on where it stopped.
+    """
+    plan, study = plan_of(scenario), Study(_point, covariance_only, folder, workers, scheduler)
+    need_conjunction(plan, "a sweep")
+    grid = {
+        key: [plain_value(value) for value in ([own] if isinstance(own, str) else own)] for key, own in vary.items()
+    }
+    count, axes = (
+        math.prod(map(len, grid.values())),
+        {key.replace("/", "_"): _axis(key, own) for key, own in grid.items()},
+    )
+    if not grid or not 0 < count <= limits.POINTS:
+        raise InputError(
+            f"a sweep needs a key to vary, and 1 to {limits.POINTS} points; this has {count * bool(grid)}."
+        )
+    for key, value in ((key, value) for key, own in grid.items() for value in own):
+        check_keys(plan.source.override({name: own[0] for name, own in grid.items()} | {key: value}))
+    points: list[Done] = [""] * count
+    for finished, (number, done) in enumerate(study.results(_plans(plan, grid), count), 1):
+        points[number] = done
+        (progress or silent)("Sweeping", finished / count)
+    failures = [point for point in points if isinstance(point, str)]
+    if len(failures) == count:
+        raise InputError(f"no point of the sweep has a result. The first: {failures[0]}")
+    dataset = sweep_dataset(axes, points).assign_attrs(covariance_only=int(covariance_only), varied="\n".join(axes))
+    notes = [f"{len(failures)} of {count} points failed; `error` says why. The first: {f}" for f in failures[:1]]
+    if doubts := [text for text in dataset.run_warnings.values.ravel() if text]:
+        notes.append(f"{len(doubts)} of {count} points have `run_warnings`. The first: {doubts[0].splitlines()[0]}")
+    dataset = conclude("sweep", dataset, plan, notes, folder)
+    study.finish()
+    return dataset
+
+
+def _axis(key: str, values: list[Any]) -> tuple[Any, dict[str, str]]:
+    """Return a coordinate: numbers in SI if the values are single quantities of one kind, else their text."""
+    numbers = [number for number in map(as_number, values) if number]
+    labels, attrs = names.text([str(value) for value in values]), {}
+    if all(isinstance(value, bool) for value in values):
+        labels = np.array(values)
+    elif len(numbers) == len(values) and len({unit for _, unit in numbers}) == 1:
+        labels, attrs = np.array([number for number, _ in numbers]), {"units": numbers[0][1]}
+    if np.unique(labels).size < labels.size:
+        raise InputError(f"{key}: a value is given twice.")
+    return labels, attrs
+
+
+def _plans(plan: Plan, grid: Mapping[str, list[Any]]) -> Iterator[Plan | str]:
+    for values in itertools.product(*grid.values()):
+        try:
+            yield make_plan(plan.source.override(dict(zip(grid, values, strict=True))), plan.tracking)
+        except InputError as error:
+            yield str(error)
+
+
+def _point(plan: Plan, covariance_only: bool) -> xr.Dataset:
+    need_conjunction(plan, "a sweep")
+    campaign, filtered = filter_spans(plan, covariance_only)
+    with following(plan, "the predicted orbit"):
+        dataset = conjunctions(campaign, filtered, events_of(campaign, filtered))
+    notes = distinct([*cautions(campaign, filtered, [filtered.output.states]), *all_warnings(dataset)])
+    return dataset.assign(run_warnings=((), "\n".join(notes), {"comment": "one on each line"}))

@@ -1,0 +1,133 @@
+"""Whether the covariance can be trusted: Monte Carlo of the whole campaign."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from odxcorr import limits
+from odxcorr.arrays import Floats
+from odxcorr.conjunction.encounter import independent
+from odxcorr.datasets import layout as names
+from odxcorr.datasets.history import pair_rows
+from odxcorr.datasets.parcel import unpack
+from odxcorr.datasets.realism import error_variables, innovation_variables, realism_dataset
+from odxcorr.errors import InputError
+from odxcorr.estimation.filtering import Filtered
+from odxcorr.kernel import serial_blas
+from odxcorr.progress import Progress, silent
+from odxcorr.scenario.loading import Plan, ScenarioLike, plan_of
+from odxcorr.studies.approaches import Event, estimate_encounters
+from odxcorr.studies.campaign import Campaign, following
+from odxcorr.studies.cautions import cautions, findings_until
+from odxcorr.studies.run import events_of, filter_spans
+from odxcorr.studies.saving import Folder, conclude
+from odxcorr.studies.workers import Study
+from odxcorr.tracking.measurements.catalogue import TYPES
+
+_REAL = "The tracking is real, so there is no truth and one run: only the innovations are judged."
+_ALONE = "There is no `[conjunction]`, so only the innovations and the orbits at the last data are judged."
+
+
+def realism(
+    scenario: ScenarioLike,
+    runs: int = 100,
+    *,
+    folder: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Simulate the campaign with `runs` seeds, from the scenario's own on, and hold the errors against the covariance.
+
+    On real tracking, only the innovations are judged. The last four arguments are those of `sweep`; the file is
+    `realism.nc`.
+    """
+    plan = plan_of(scenario)
+    if not 2 <= runs <= limits.POINTS:
+        raise InputError(f"the number of runs must be between 2 and {limits.POINTS}.")
+    simulated = plan.observations is None
+    with serial_blas(), following(plan):
+        campaign, filtered = filter_spans(plan, covariance_only=simulated)
+        events = events_of(campaign, filtered) if simulated else []
+    notes = cautions(campaign, filtered, [filtered.output.states]) + [_REAL if not simulated else _ALONE] * (not events)
+    seeds, study = (
+        range(plan.seed, plan.seed + (runs if simulated else 1)),
+        Study(_trial, events, folder, workers, scheduler),
+    )
+    nees, final = np.full((len(seeds), 2, len(events), len(plan.spans), 2), np.nan), np.full(len(seeds), np.nan)
+    sums, diverged, errors = np.zeros((5, len(plan.system.trackers), len(TYPES))), 0, [""] * len(seeds)
+    for finished, (k, done) in enumerate(study.results((replace(plan, seed=seed) for seed in seeds), len(seeds)), 1):
+        if isinstance(done, str):
+            errors[k] = done
+        else:
+            items = {name: item.values for name, item in unpack(done).items()}
+            nees[k], final[k], sums, diverged = (
+                items["nees"],
+                items["final"],
+                sums + items["sums"],
+                diverged + items["diverged"],
+            )
+        (progress or silent)("Simulating", finished / len(seeds))
+    if all(errors):
+        raise InputError(f"no run has a result. The first: {errors[0]}")
+    failures = [error for error in errors if error]
+    notes += [f"{len(failures)} of {len(seeds)} runs failed and are left out. The first: {f}" for f in failures[:1]]
+    notes += [f"The filter diverged in {diverged} of {len(seeds)} runs, which are counted."] * bool(
+        diverged and simulated
+    )
+    measured = np.count_nonzero(sums[:2], axis=(0, 1)) > 0
+    variables = innovation_variables(sums[..., measured]) | (error_variables(nees) if simulated else {})
+    variables["error"] = ("run", names.text(errors), {"long_name": "why this run has no result"})
+    about = f"normalised error squared of all orbits at the last data; {plan.system.layout.orbit_size} is realistic"
+    variables["nees_last_data"] = ("run", final, names.measure("1", about))
+    pairs = [[plan.system.objects[index].name for index in event.pair] for event in events]
+    labels = {"tracker": [t.name for t in plan.system.trackers], "type": [t.name for t in TYPES if measured[t.kind]]}
+    dataset = conclude("realism", realism_dataset(variables, seeds, pairs, plan.spans, **labels), plan, notes, folder)
+    study.finish()
+    return dataset
+
+
+def _normalised(root: Floats, error: Floats) -> Floats:
+    sigma = np.linalg.norm(root, axis=-1, keepdims=True) + 1e-300
+    return np.sum((np.linalg.pinv(root / sigma) @ (error[..., None] / sigma)) ** 2, axis=(-2, -1))
+
+
+def _trial(plan: Plan, events: Sequence[Event]) -> xr.Dataset:
+    campaign, filtered = filter_spans(plan, covariance_only=False)
+    nees, final, size = np.empty((2, len(events), len(plan.spans), 2)), np.nan, plan.system.layout.orbit_size
+    if campaign.truth:
+        last = filtered.last
+        final = float(
+            _normalised(last.root[:size], (last.state - campaign.true_states(np.array([last.time]))[0])[:size])
+        )
+    if events:
+        with following(plan, "the predicted orbit"):
+            encounters, times, _ = estimate_encounters(plan, campaign.problem.motion, events, filtered.snapshots)
+            rows = np.repeat([pair_rows(event.pair) for event in events], len(plan.spans), axis=0)
+            error = encounters.states.reshape(-1, 12) - np.take_along_axis(campaign.true_states(times), rows, axis=1)
+        for c, root in enumerate((encounters.root, independent(encounters.root))):
+            relative = _normalised(root[:, 6:9] - root[:, :3], error[:, 6:9] - error[:, :3])
+            nees[..., c] = np.reshape([relative, _normalised(root, error)], nees.shape[:-1])
+    return xr.Dataset(
+        {
+            "nees": (("quantity", "event", "span", "cross"), nees),
+            "final": final,
+            "sums": (("sum", "tracker", "type"), _innovation_sums(campaign, filtered)),
+            "diverged": any(finding.fatal for finding in findings_until(campaign, filtered, np.inf)),
+        }
+    )
+
+
+def _innovation_sums(campaign: Campaign, filtered: Filtered) -> Floats:
+    seen, output = campaign.observations, filtered.output
+    sums, normalised = (
+        np.zeros((5, len(campaign.plan.system.trackers), len(TYPES))),
+        output.innovation / output.innovation_sigma,
+    )
+    for tracker, kind in np.unique([seen.tracker, seen.kind], axis=1).T:
+        own = (seen.tracker == tracker) & (seen.kind == kind)
+        z = normalised[own & output.used]
+        sums[:, tracker, kind] = z.size, own.sum() - z.size, z.sum(), z @ z, z[1:] @ z[:-1]
+    return np.round(sums * 2**16) / 2**16  # so that adding them up is exact, in whatever order the runs finish

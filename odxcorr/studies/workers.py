@@ -1,0 +1,157 @@
+"""Doing a study's independent pieces: here, on local Dask processes, or on a Dask cluster.
+
+A piece travels as a whole plan, with its tracking and its gravity field, so workers need no shared disk.
+"""
+
+import hashlib
+import itertools
+import logging
+import os
+import shutil
+import sys
+import types
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from odxcorr import threads
+from odxcorr.datasets.parcel import is_whole, pack
+from odxcorr.errors import InputError, excerpt
+from odxcorr.files import check_folder, write_file
+from odxcorr.kernel import serial_blas, source_digest
+from odxcorr.scenario.loading import Plan
+from odxcorr.studies.saving import Folder
+
+Work = Callable[[Plan, Any], xr.Dataset]
+Done = bytes | str  # a parcel, or why there is none
+_PATIENCE = 5  # s for a scheduler to answer
+_WORKER_WAIT = 30  # s for it to have a worker
+
+
+@dataclass(frozen=True)
+class Study:
+    """`work(plan, setting)` for many plans. With a folder, finished pieces are kept there until `finish`."""
+
+    work: Work
+    setting: Any
+    folder: Folder | None
+    workers: int | None
+    scheduler: str | None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and (self.scheduler or not 0 < self.workers <= 1024):
+            raise InputError("workers must be between 1 and 1024, and does not go with a scheduler, which has its own.")
+        if self.folder is not None:
+            check_folder(Path(self.folder))
+
+    @property
+    def _ledger(self) -> Path | None:
+        return None if self.folder is None else Path(self.folder, f".unfinished-{self.work.__name__.strip('_')}")
+
+    def results(self, plans: Iterable[Plan | str], count: int) -> Iterator[tuple[int, Done]]:
+        """Yield each plan's number and outcome, in any order. Text in place of a plan is why there is none."""
+        code, ready, files = source_digest(self.work.__module__), list[tuple[int, Done]](), dict[int, Path]()
+
+        def jobs() -> Iterator[tuple[int, Plan]]:
+            for number, plan in enumerate(plans):
+                if isinstance(plan, str):
+                    ready.append((number, plan))
+                    continue
+                if self._ledger:
+                    name = hashlib.sha256(f"{code} {self.setting} {plan.fingerprint()}".encode()).hexdigest()[:32]
+                    if (file := self._ledger / name).is_file() and is_whole(parcel := file.read_bytes()):
+                        ready.append((number, parcel))
+                        continue
+                    files[number] = file
+                yield number, plan
+
+        for number, done in self._do(jobs(), code, min(count, self.workers or threads.thread_count())):
+            if (file := files.pop(number, None)) and isinstance(done, bytes):
+                write_file(file, done)
+            ready.append((number, done))
+            while ready:
+                yield ready.pop()
+        yield from ready
+
+    def finish(self) -> None:
+        if self._ledger:
+            shutil.rmtree(self._ledger, ignore_errors=True)
+
+    def _do(self, jobs: Iterator[tuple[int, Plan]], code: str, workers: int) -> Iterator[tuple[int, Done]]:
+        if workers == 1 and not self.scheduler:
+            yield from ((number, _attempt(self.work, plan, self.setting)) for number, plan in jobs)
+            return
+        from distributed import KilledWorker, as_completed
+
+        with _client(workers, self.scheduler) as client:
+            waiting, numbers = as_completed(loop=client.loop), dict[Any, int]()
+            while True:
+                room = 4 * max(1, sum(client.nthreads().values())) - len(numbers)
+                for number, plan in itertools.islice(jobs, max(room, 0)):
+                    waiting.add(future := client.submit(_remotely, code, self.work, plan, self.setting, pure=False))
+                    numbers[future.key] = number
+                if not numbers:
+                    return
+                future = next(waiting)
+                try:
+                    done = future.result()
+                except KilledWorker:
+                    done = "it brought down every worker that tried it"
+                yield numbers.pop(future.key), done
+
+
+def _attempt(work: Work, plan: Plan, setting: Any) -> Done:
+    try:
+        with serial_blas():
+            return pack(work(plan, setting))
+    except InputError as error:
+        return str(error)
+    except (ArithmeticError, ValueError, MemoryError) as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def _remotely(code: str, work: Work, plan: Plan, setting: Any) -> Done:
+    if source_digest(work.__module__) != code:
+        raise InputError("a worker has another version of odxcorr. Install the same one everywhere.")
+    os.environ.setdefault(threads.SETTING, "1")
+    return _attempt(work, plan, setting)
+
+
+@contextmanager
+def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
+    import dask
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        logger, main = logging.getLogger("distributed"), sys.modules["__main__"]
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        if scheduler:
+            address: Any = scheduler
+        else:
+            # A new process would run the user's script again, if it has no guard. The workers need nothing from it.
+            stack.callback(sys.modules.__setitem__, "__main__", main)
+            sys.modules["__main__"] = types.ModuleType("__main__")
+            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL, "memory_limit": 0}
+            address = stack.enter_context(
+                LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **quiet)
+            )
+        where = f"the scheduler {excerpt(scheduler or 'on this machine', 200)}"
+        try:
+            client = Client(address, timeout=_PATIENCE if scheduler else 60, set_as_default=False)
+        except (OSError, ValueError, TypeError, AssertionError):
+            raise InputError(f"{where} cannot be reached. Its address is like tcp://host:8786.") from None
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_WAIT)
+            yield client
+        except (OSError, CancelledError):
+            raise InputError(f"{where} has no workers, or was lost. The same command goes on from here.") from None
+        finally:
+            with suppress(OSError):
+                client.close(timeout=_PATIENCE)
