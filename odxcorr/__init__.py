@@ -10,6 +10,7 @@ from odxcorr.errors import InputError, OdxcorrWarning
 from odxcorr.version import __version__
 
 if TYPE_CHECKING:
+    from odxcorr import plot
     from odxcorr.scenario.loading import Scenario, load_scenario
     from odxcorr.studies.budgeting import budget
     from odxcorr.studies.examples import write_example
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from odxcorr.studies.reading import read_tracking
     from odxcorr.studies.result import Result
     from odxcorr.studies.run import run
+    from odxcorr.studies.saving import write_report
     from odxcorr.studies.simulate import simulate
     from odxcorr.studies.sweeping import sweep
     from odxcorr.studies.trials import realism
@@ -45,6 +47,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "studies.sweeping": ("sweep",),
     "studies.trials": ("realism",),
     "studies.budgeting": ("budget",),
+    "studies.saving": ("write_report",),
     "studies.result": ("Result",),
     "studies.run": ("run",),
     "studies.simulate": ("simulate",),
@@ -66,16 +69,20 @@ __all__ = [
     "encounter_probability",
     "export",
     "load_scenario",
+    "plot",
     "read_tracking",
     "realism",
     "run",
     "simulate",
     "sweep",
     "write_example",
+    "write_report",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("odxcorr.plot")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"odxcorr.{module}"), name)

@@ -1,5 +1,7 @@
-"""Write the manual's reference pages from the code. With --check, fail if they are out of date instead."""
+"""Write the manual's reference pages and the JSON Schema from the code. With --check, fail if they are out of date."""
 
+import inspect
+import json
 import sys
 import typing
 from collections.abc import Iterator
@@ -8,6 +10,7 @@ from pathlib import Path
 import typer.main
 from pydantic import BaseModel
 
+import odxcorr
 from odxcorr.cli.commands import app
 from odxcorr.scenario import schema
 from odxcorr.scenario.checking import table_in
@@ -19,7 +22,7 @@ SCENARIO = """\
 A scenario is a TOML file; `odxcorr init` writes one to start from. Quantities are text with a unit (`"5 km"`,
 `"[1, 2, 3] m"`), and times are UTC. Names are unique across objects, stations and crosslinks, and hold no dot. A
 station's own keys go over its sensor's. `--set KEY=VALUE` overrides a dotted key, and `--set KEY=` removes one.
-Defaults of quantities are shown in SI.
+Defaults of quantities are shown in SI. `odxcorr schema` prints a JSON Schema for editors.
 
 An orbit takes one of these forms: elements; `position` and `velocity`; `tle`; `longitude`; `relative_to` with
 `position` and `velocity`; or `meets` with `plane_angle` and `miss`.
@@ -58,8 +61,48 @@ def commands_page() -> str:
     return "\n".join(lines) + "\n"
 
 
+def python_page() -> str:
+    lines = [
+        "# Python",
+        "",
+        "These names are the public interface; the subpackages may change. Bad input raises `InputError`.",
+    ]
+    things = [(name, getattr(odxcorr, name)) for name in odxcorr.__all__ if callable(getattr(odxcorr, name))]
+    things += [(f"Result.{name}", getattr(odxcorr.Result, name)) for name in ("covariance_at", "save", "summary")]
+    things += [
+        ("plot", odxcorr.plot),
+        *((f"plot.{name}", getattr(odxcorr.plot, name)) for name in odxcorr.plot.__all__),
+    ]
+    for name, thing in things:
+        lines += ["", f"## {name}", ""]
+        if inspect.isfunction(thing):
+            plain = [
+                p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values() if p.name != "self"
+            ]
+            lines += [f"`{name}{inspect.Signature(plain)}`", ""]
+        lines.append(inspect.getdoc(thing) or "")
+    return "\n".join(lines) + "\n"
+
+
+def json_schema() -> str:
+    def tidy(node: typing.Any) -> typing.Any:  # defaults are in SI, not as a user writes them
+        if isinstance(node, dict):
+            return {key: tidy(value) for key, value in node.items() if key not in ("default", "title")}
+        return [tidy(item) for item in node] if isinstance(node, list) else node
+
+    found = tidy(schema.Root.model_json_schema())
+    found["$defs"]["Object"]["required"].remove("prior")  # an orbit's file may hold it
+    return (
+        json.dumps(
+            {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "odxcorr scenario", **found}, indent=1
+        )
+        + "\n"
+    )
+
+
 def main() -> None:
-    for name, text in {"docs/scenario.md": scenario_page(), "docs/commands.md": commands_page()}.items():
+    pages = {"docs/scenario.md": scenario_page(), "docs/commands.md": commands_page(), "docs/python.md": python_page()}
+    for name, text in (pages | {"data/scenario.schema.json": json_schema()}).items():
         if "--check" not in sys.argv:
             (ROOT / name).write_text(text, encoding="utf-8")
         elif (ROOT / name).read_text(encoding="utf-8") != text:

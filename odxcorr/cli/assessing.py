@@ -10,7 +10,8 @@ from odxcorr.cli.tables import describe_record, describe_records
 from odxcorr.datasets.conjunction import Request
 from odxcorr.datasets.records import Record, records
 from odxcorr.errors import InputError
-from odxcorr.studies.messages import assess_each
+from odxcorr.studies.messages import assess_each, joined
+from odxcorr.studies.saving import write_report
 
 _BYSTANDERS = (".md", ".html", ".png", ".pdf", ".toml", ".ini")  # in a folder, these are no messages
 
@@ -39,7 +40,7 @@ def _is_other_table(file: Path) -> bool:
 
 
 def assess_paths(
-    paths: Sequence[Path], request: Request, hbr: float | None, window: float | None, as_json: bool
+    paths: Sequence[Path], request: Request, hbr: float | None, window: float | None, as_json: bool, page: Path | None
 ) -> bool:
     """Print what the files give. Return whether every one of them gave a result."""
     groups = [(path, _files(path)) for path in paths]
@@ -47,12 +48,17 @@ def assess_paths(
         {"file": str(p), "error": f"{p}: this folder holds no messages."} for p, own in groups if not own
     ]
     files = [file for _, own in groups for file in own]
+    parts = []
     with progress() as report:
         for number, file in enumerate(files):
             report("Assessing", number / len(files))
             for part in assess_each(file, request, hbr, window):
                 own = [{"error": str(part)}] if isinstance(part, InputError) else records(part)
+                parts += [part] if page and not isinstance(part, InputError) else []
                 found += [{"file": str(file)} | record for record in own]
+    if parts:
+        errors = "\n".join(record["error"] for record in found if "error" in record)
+        complain("wrote", write_report(joined(parts).assign_attrs(warnings=errors), page))
     for record in found:
         for line in record.get("warnings", ()):
             complain("warning", f"{record['file']}: {line}")

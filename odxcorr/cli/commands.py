@@ -9,9 +9,10 @@ import typer
 import odxcorr
 from odxcorr.cli import studying
 from odxcorr.cli.console import progress
-from odxcorr.cli.options import AsJson, CovarianceOnly, Folder, ScenarioFile, Settings, load
+from odxcorr.cli.options import AsJson, CovarianceOnly, Folder, NoReport, ScenarioFile, Settings, load
 from odxcorr.errors import printable
 from odxcorr.files import check_folder
+from odxcorr.resources import data_path
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -36,14 +37,24 @@ def _main(
 
 @app.command()
 def init(
-    example: Annotated[str, typer.Argument(help="Which example.")] = "crosslink",
+    example: Annotated[str | None, typer.Argument(help="Which example. By default crosslink.")] = None,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to.")] = Path("scenario.toml"),
+    listing: Annotated[bool, typer.Option("--list", help="Only list the examples.")] = False,
 ) -> None:
     """Write a commented scenario to start from. Nothing is overwritten.
 
     Example: odxcorr init crosslink -o pair.toml
     """
-    print(f"Wrote {odxcorr.write_example(example, output)}. Next: odxcorr run {output} -o results")
+    from odxcorr.studies.examples import examples
+
+    if not example or listing:
+        print(
+            "Examples, for odxcorr init EXAMPLE:",
+            *(f"  {name:<10} {about}" for name, about in examples().items()),
+            sep="\n",
+        )
+    if not listing:
+        print(f"Wrote {odxcorr.write_example(example or 'crosslink', output)}. Next: odxcorr run {output} -o results")
 
 
 @app.command()
@@ -53,6 +64,7 @@ def run(
     covariance_only: CovarianceOnly = False,
     engine: Annotated[str, typer.Option(help="compiled, or filterpy.")] = "compiled",
     settings: Settings = None,
+    no_report: NoReport = False,
     as_json: AsJson = False,
 ) -> None:
     """Filter the tracking, and give Pc with and without cross terms for each span.
@@ -65,7 +77,7 @@ def run(
     with progress() as report:
         result = odxcorr.run(load(scenario, settings), covariance_only, engine, progress=report)
         report("Writing", 0.0)
-        result.save(output)
+        result.save(output, report=not no_report)
     print(json.dumps(result.summary(), indent=2) if as_json else f"{describe_run(result)}\nResults are in {output}")
 
 
@@ -90,6 +102,8 @@ def pc(
     rare: Annotated[
         bool | None, typer.Option("--rare/--plain", help="Aim its draws. By default, if Pc is small.")
     ] = None,
+    report: Annotated[bool, typer.Option("--report", help="Also draw a page.")] = False,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="That page.")] = Path("report.html"),
     as_json: AsJson = False,
 ) -> None:
     """Give Pc with and without cross terms for conjunctions in files.
@@ -99,7 +113,10 @@ def pc(
     from odxcorr.cli.assessing import assess_paths
     from odxcorr.studies.probability import make_request
 
-    if not assess_paths(files, make_request(method, seed, samples, rare, max_correlation), hbr, window, as_json):
+    if report and len(files) > 1 and files[-1].suffix == ".html":  # as in --report page.html
+        output = files.pop()
+    request = make_request(method, seed, samples, rare, max_correlation)
+    if not assess_paths(files, request, hbr, window, as_json, output if report else None):
         raise typer.Exit(2)
 
 
@@ -134,6 +151,24 @@ def export(
     """
     done = odxcorr.export(folder, format, output, span=span, event=event, equivalent=equivalent, step=step, frame=frame)
     print(*map(printable, [*(f"Wrote {path}" for path in done.files), *done.notes]), sep="\n")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or a study's folder.")]) -> None:
+    """Draw report.html again, from the datasets alone.
+
+    Example: odxcorr report results
+    """
+    print(f"Wrote {odxcorr.write_report(folder)}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the scenario's JSON Schema, with which an editor checks and completes keys.
+
+    Example: odxcorr schema > scenario.schema.json
+    """
+    print(data_path("scenario.schema.json").read_text(encoding="utf-8"), end="")
 
 
 for _study in (studying.sweep, studying.realism, studying.budget):

@@ -1,9 +1,10 @@
-"""Progress, warnings and errors, all on standard error."""
+"""Progress, warnings and errors, all on standard error; and a command's closing words."""
 
 import logging
 import sys
+import textwrap
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +15,10 @@ _QUIET_SECONDS = 10  # between two lines of progress in a log
 
 def complain(level: str, message: object) -> None:
     print(f"{level}: {printable(str(message))}", file=sys.stderr)
+
+
+def conclude(grids: Iterable[object], answer: str, folder: object) -> None:
+    print(*grids, textwrap.fill(printable(answer), 100), f"Results are in {folder}", sep="\n")
 
 
 def show_warning(message: object, *_: Any, **__: Any) -> None:

@@ -20,6 +20,7 @@ CovarianceOnly = Annotated[
     bool, typer.Option("--covariance-only", help="Follow the nominal orbits, with no random truth or noise.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default, one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on instead.")]
 

@@ -6,11 +6,12 @@ from typing import Annotated
 import typer
 
 import odxcorr
-from odxcorr.cli.console import progress
+from odxcorr.cli.console import conclude, progress
 from odxcorr.cli.options import (
     AsJson,
     CovarianceOnly,
     Folder,
+    NoReport,
     ScenarioFile,
     Scheduler,
     Settings,
@@ -29,29 +30,30 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
     settings: Settings = None,
+    no_report: NoReport = False,
 ) -> None:
     """Run a grid of scenarios. An interrupted sweep goes on where it stopped.
 
     Example: odxcorr sweep scenario.toml --vary "crosslinks.Link.range.noise=1 cm,10 cm,1 m" --covariance-only -o study
     """
-    from odxcorr.cli.tables import describe_grids
-    from odxcorr.datasets.grids import sweep_grid
+    from odxcorr.datasets import answers, grids
     from odxcorr.scenario.source import parse_value, split_values
 
     grid = {key: list(map(parse_value, split_values(text))) for key, text in (assignment("--vary", v) for v in vary)}
     if len(grid) < len(vary):
         raise InputError("--vary: a key is given twice.")
-    with progress() as report:
+    with progress() as shown:
         found = odxcorr.sweep(
             load(scenario, settings),
             grid,
             covariance_only,
             folder=output,
+            report=not no_report,
             workers=workers,
             scheduler=scheduler,
-            progress=report,
+            progress=shown,
         )
-    print(f"{describe_grids([sweep_grid(found)])}\nResults are in {output}")
+    conclude([grids.sweep_grid(found)], answers.sweep_answer(found), output)
 
 
 def realism(
@@ -61,38 +63,46 @@ def realism(
     workers: Workers = None,
     scheduler: Scheduler = None,
     settings: Settings = None,
+    no_report: NoReport = False,
     as_json: AsJson = False,
 ) -> None:
     """Hold the covariance against the errors of many simulated campaigns, and the innovations against their sigmas.
 
     Example: odxcorr realism scenario.toml --runs 200 --set "filter.ignore=[density]" -o study
     """
-    from odxcorr.cli.tables import describe_grids
-    from odxcorr.datasets.grids import realism_grids
+    from odxcorr.datasets import answers, grids
     from odxcorr.datasets.realism import realism_summary
 
-    with progress() as report:
+    with progress() as shown:
         found = odxcorr.realism(
-            load(scenario, settings), runs, folder=output, workers=workers, scheduler=scheduler, progress=report
+            load(scenario, settings),
+            runs,
+            folder=output,
+            report=not no_report,
+            workers=workers,
+            scheduler=scheduler,
+            progress=shown,
         )
-    print(
-        json.dumps(realism_summary(found), indent=2)
-        if as_json
-        else f"{describe_grids(realism_grids(found))}\nResults are in {output}"
-    )
+    if as_json:
+        print(json.dumps(realism_summary(found), indent=2))
+    else:
+        conclude(grids.realism_grids(found), answers.realism_answer(found), output)
 
 
 def budget(
-    scenario: ScenarioFile, output: Folder, covariance_only: CovarianceOnly = False, settings: Settings = None
+    scenario: ScenarioFile,
+    output: Folder,
+    covariance_only: CovarianceOnly = False,
+    settings: Settings = None,
+    no_report: NoReport = False,
 ) -> None:
     """Split the covariance at closest approach by source.
 
     Example: odxcorr budget scenario.toml -o study
     """
-    from odxcorr.cli.tables import describe_grids
-    from odxcorr.datasets.grids import budget_grids
+    from odxcorr.datasets import answers, grids
 
-    with progress() as report:
-        report("Filtering", 0.0)
-        found = odxcorr.budget(load(scenario, settings), covariance_only, folder=output)
-    print(f"{describe_grids(budget_grids(found))}\nResults are in {output}")
+    with progress() as shown:
+        shown("Filtering", 0.0)
+        found = odxcorr.budget(load(scenario, settings), covariance_only, folder=output, report=not no_report)
+    conclude(grids.budget_grids(found), answers.budget_answer(found), output)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from odxcorr.datasets.grids import Grid
-from odxcorr.datasets.records import Record
+from odxcorr.datasets.answers import counts, orbits_grid
+from odxcorr.datasets.grids import table
+from odxcorr.datasets.records import Record, doubt_mark
 from odxcorr.datasets.words import chance, duration, figure
-from odxcorr.earth.frames import rtn_axes
 from odxcorr.errors import printable
 
 if TYPE_CHECKING:
@@ -19,24 +19,10 @@ if TYPE_CHECKING:
 SIDES = ("with_cross", "without_cross")
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Align columns: the first to the left, the rest to the right. A line break in a heading stacks it."""
-    lines = [*zip(*((f"\n{name}".split("\n")[-2:]) for name in header), strict=True), *rows]
-    cells = [[printable(cell) for cell in line] for line in lines if any(line)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(len(cells) - len(rows), ["-" * width for width in widths])
-    aligned = (
-        [c.rjust(w) if k else c.ljust(w) for k, (c, w) in enumerate(zip(line, widths, strict=True))] for line in cells
-    )
-    return "\n".join("  ".join(line).rstrip() for line in aligned)
-
-
 def _pc(record: Record, side: str) -> str:
     if record[side] is None:
         return "-"
-    return (
-        "withheld" if record[side]["pc"] is None else chance(record[side]["pc"]) + ("?" if record["warnings"] else "")
-    )
+    return "withheld" if record[side]["pc"] is None else chance(record[side]["pc"]) + doubt_mark(record["warnings"])
 
 
 def _method(record: Record) -> str:
@@ -49,7 +35,7 @@ def _sigmas(side: Record) -> str:
 
 
 def _doubt(records: Sequence[Record]) -> str:
-    return "\n? See the warnings." if any(record["warnings"] for record in records) else ""
+    return "\n? See the warnings." if any(doubt_mark(record["warnings"]) for record in records) else ""
 
 
 def _title(record: Record) -> str:
@@ -140,26 +126,9 @@ def describe_records(records: Sequence[Record]) -> str:
     return "\n".join([table(header, [row[: len(header)] for row in rows]), *notes]) + _doubt(records)
 
 
-def _orbits(result: "Result") -> str:
-    last, rows = result.estimate.isel(time=-1), []
-    for i, name in enumerate(last.body.values):
-        own = slice(6 * i, 6 * i + 3)
-        sigma = np.linalg.norm(
-            rtn_axes(last.state.values[6 * i : 6 * i + 6]) @ last.covariance_root.values[own], axis=1
-        )
-        rows.append([str(name), *map(figure, sigma)])
-    title = f"Position sigmas (m) at the last data, {np.datetime_as_string(last.time.values, unit='s')}Z"
-    return f"{title}\n\n{table(['object', 'radial', 'transverse', 'normal'], rows)}\n"
-
-
 def describe_run(result: "Result") -> str:
     summary = result.summary()
     records = summary["conjunctions"]
     spans = result.conjunction.sizes["span"]
     parts = [_encounter(records[first : first + spans]) for first in range(0, len(records), spans)]
-    counts = "{used} measurements used, {rejected} rejected".format(**summary["measurements"])
-    return "\n".join([*(parts or [_orbits(result)]), f"{counts}; {result.estimate.sizes['parameter']} states."])
-
-
-def describe_grids(grids: Sequence[Grid]) -> str:
-    return "\n".join(f"{printable(grid.title)}\n\n{table(grid.header, grid.rows)}\n" for grid in grids)
+    return "\n".join([*(parts or [str(orbits_grid(result.estimate))]), counts(result.estimate, result.residuals)])

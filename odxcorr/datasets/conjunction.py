@@ -10,6 +10,7 @@ import xarray as xr
 from odxcorr.arrays import Bools, Floats, gram, triangular
 from odxcorr.conjunction import extremes
 from odxcorr.conjunction.encounter import Encounters, canonical_correlation
+from odxcorr.conjunction.methods.auto import OTHER_APPROACH
 from odxcorr.conjunction.methods.base import Options
 from odxcorr.conjunction.methods.catalogue import Evaluation
 from odxcorr.datasets import layout as names
@@ -159,8 +160,11 @@ def _side(encounters: Encounters, request: Request, wanted: Bools) -> dict[str, 
 
 def _merge(with_cross: list[str], without: list[str], both: bool) -> list[str]:
     """Return the two sides' warnings, saying which side each concerns unless it concerns both."""
-    lines = [line if line in without else f"With cross terms: {line}" for line in with_cross]
-    return lines + [f"Without cross terms: {line}" if both else line for line in without if line not in with_cross]
+    common = {OTHER_APPROACH, *(set(with_cross) & set(without) if both else without)}
+    sides = (("With", with_cross), ("Without", without))
+    return list(
+        dict.fromkeys(line if line in common else f"{side} cross terms: {line}" for side, own in sides for line in own)
+    )
 
 
 def _closest(encounters: Encounters, epoch: Times, warnings: list[list[str]]) -> tuple[Times, Floats]:

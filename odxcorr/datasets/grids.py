@@ -1,11 +1,14 @@
-"""The studies' findings as tables of text, the same in a terminal and on a page."""
+"""Findings as tables of text, the same in a terminal and on a page."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from odxcorr.datasets.records import doubt_mark
 from odxcorr.datasets.words import chance, duration, figure, setting
+from odxcorr.errors import printable
 
 _MOST_ROWS = 40
 
@@ -15,12 +18,27 @@ class Grid(NamedTuple):
     header: list[str]  # a line break stacks a heading
     rows: list[list[str]]
 
+    def __str__(self) -> str:
+        return f"{printable(self.title)}\n\n{table(self.header, self.rows)}\n"
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Align columns: the first to the left, the rest to the right. A line break in a heading stacks it."""
+    lines = [*zip(*((f"\n{name}".split("\n")[-2:]) for name in header), strict=True), *rows]
+    cells = [[printable(cell) for cell in line] for line in lines if any(line)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(len(cells) - len(rows), ["-" * width for width in widths])
+    aligned = (
+        [c.rjust(w) if k else c.ljust(w) for k, (c, w) in enumerate(zip(line, widths, strict=True))] for line in cells
+    )
+    return "\n".join("  ".join(line).rstrip() for line in aligned)
+
 
 def pair_name(dataset: xr.Dataset, event: int) -> str:
     return f"{dataset.object_1.values[event]} and {dataset.object_2.values[event]}"
 
 
-def _first(title: str, header: list[str], rows: list[list[str]], count: int) -> Grid:
+def first_rows(title: str, header: list[str], rows: list[list[str]], count: int) -> Grid:
     return Grid(title + f" (the first {_MOST_ROWS} of {count} rows)" * (count > _MOST_ROWS), header, rows[:_MOST_ROWS])
 
 
@@ -39,14 +57,14 @@ def sweep_grid(sweep: xr.Dataset) -> Grid:
             for key, k in zip(keys, point, strict=True)
         ]
         row += [*[pair_name(sweep, e)] * several, duration(sweep.span.values[spans[s]])]
-        doubt, correlation = "?" * bool(sweep.warnings.values[at]), sweep.correlation.values[at]
+        doubt, correlation = doubt_mark(sweep.warnings.values[at].splitlines()), sweep.correlation.values[at]
         found = [
             *(chance(pc) + doubt for pc in sweep.pc.values[at]),
             "-" if np.isnan(correlation) else f"{correlation:.3f}",
         ]
         rows.append(row + (["failed", "", ""] if sweep.error.values[tuple(point)] else found))
     header = [*keys, *["objects"] * several, "span", "Pc with\ncross terms", "Pc\nwithout", "corre-\nlation"]
-    return _first("Pc at each point", header, rows, int(np.prod(shape)))
+    return first_rows("Pc at each point", header, rows, int(np.prod(shape)))
 
 
 def realism_grids(realism: xr.Dataset) -> list[Grid]:
@@ -66,7 +84,7 @@ def realism_grids(realism: xr.Dataset) -> list[Grid]:
             for side in ("with cross", "without")
             for name in (f"{side}\nmean", "the covariance\nis", "scale sigmas\nby")
         ]
-        grids.append(_first(title, ["span", *sides], rows, len(rows)))
+        grids.append(first_rows(title, ["span", *sides], rows, len(rows)))
     if not grids and realism.nees_last_data.notnull().any():
         rows = [[realism.nees_last_data.long_name, figure(float(realism.nees_last_data.mean()))]]
         grids.append(Grid("The orbits", ["", "mean"], rows))
@@ -79,7 +97,7 @@ def realism_grids(realism: xr.Dataset) -> list[Grid]:
                 [str(name), str(used.sum()), str(rejected.sum()), *("-" if np.isnan(x) else f"{x:.2f}" for x in rms)]
             )
     header = ["tracker", "used", "rejected", *(str(name).replace("_", " ") for name in realism.type.values)]
-    return [*grids, _first("RMS of the innovations over their sigmas, which should be 1", header, rows, len(rows))]
+    return [*grids, first_rows("RMS of the innovations over their sigmas, which should be 1", header, rows, len(rows))]
 
 
 def budget_grids(budget: xr.Dataset) -> list[Grid]:

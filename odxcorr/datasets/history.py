@@ -86,7 +86,7 @@ def prediction_dataset(
     layout: Layout,
     spans: Sequence[float],
     times: Times,
-    pairs: Sequence[Sequence[int]],
+    pairs: Sequence[tuple[int, int]],
     predictions: Sequence[tuple[Floats, Floats]],
 ) -> xr.Dataset:
     """Each span's prediction is the orbits' states and roots at the last so many of `times`."""
@@ -99,7 +99,8 @@ def prediction_dataset(
     for s, (states, roots) in enumerate(predictions):
         late = slice(times.size - len(states), None)
         state[s, late], covariance[s, late] = states, gram(roots)
-        for e, pair in enumerate(pairs):
+        for pair in set(pairs):
+            e = [event for event, own in enumerate(pairs) if own == pair]
             joint, axes = roots[:, pair_rows(pair)], rtn_axes(states[:, pair_rows(pair)[:6]])
             correlation[e, s, late] = canonical_correlation(joint)
             for c, root in enumerate((joint, independent(joint))):
@@ -117,3 +118,12 @@ def prediction_dataset(
     coords = names.span_coords(spans) | {"time": times, "axis": names.text(names.RTN)}
     coords |= names.event_coords([[layout.objects[index] for index in pair] for pair in pairs])
     return names.dataset(variables, coords | names.parameter_coords(layout, size))
+
+
+def rtn_errors(estimate: xr.Dataset, index: int) -> tuple[Floats, Floats]:
+    """Return an object's position sigmas (time, 3) in its own axes, and its errors; NaN without a truth."""
+    state, own = estimate.state.values, slice(6 * index, 6 * index + 3)
+    axes = rtn_axes(state[:, 6 * index : 6 * index + 6])
+    variance = np.einsum("tai,tij,taj->ta", axes, estimate.covariance.values[:, own, own], axes)
+    error = (state - (estimate.truth.values if "truth" in estimate else np.nan))[:, own]
+    return np.sqrt(np.maximum(variance, 0)), np.einsum("tai,ti->ta", axes, error)

@@ -1,11 +1,13 @@
 """The records that describe encounters in JSON, in `summary.json` and in `pc --json` alike."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from odxcorr.conjunction.methods.auto import OTHER_APPROACH
 from odxcorr.datasets.words import duration
 
 Record = dict[str, Any]
@@ -70,6 +72,11 @@ def _side(data: dict[str, Any], at: tuple[int, int, int]) -> Record:
             f"{q:g}": _number(pc) for q, pc in zip(data["quantile"], data["pc_quantile"][at], strict=True)
         }
     return side
+
+
+def doubt_mark(warnings: Iterable[str]) -> str:
+    """Return the mark of a Pc that these warnings cast doubt on."""
+    return "?" * bool(set(warnings) - {OTHER_APPROACH})
 
 
 def all_warnings(conjunction: xr.Dataset) -> list[str]:

@@ -16,7 +16,7 @@ from odxcorr.earth import time
 from odxcorr.earth.constants import ASTRONOMICAL_UNIT, DAY
 from odxcorr.earth.frames import earth_rotation
 from odxcorr.kernel import kernel
-from odxcorr.vectors import Vector
+from odxcorr.vectors import Vector, put, take, turn
 
 STEP = 3600.0
 _CELESTIAL, _POLAR, _ANGLE, _TURN, SUN, MOON = 0, 9, 18, 19, 20, 26  # where each lies in a row
@@ -41,8 +41,8 @@ def _rows(first_hour: int, last_hour: int) -> Floats:
     tt = time.julian_date(instants + time.TT_MINUS_TAI)
     earth, moon = erfa.ufunc.epv00(*tt)[0], erfa.moon98(*tt)  # the bare ufunc does not warn after the year 2100
     bodies = np.hstack([-earth["p"], -earth["v"] / DAY, moon["p"], moon["v"] / DAY]) * ASTRONOMICAL_UNIT
-    turn = np.diff(angle, append=0.0) % (2 * np.pi)
-    return np.column_stack([celestial.reshape(-1, 9), polar.reshape(-1, 9), angle, turn, bodies])[:-1].copy()
+    turned = np.diff(angle, append=0.0) % (2 * np.pi)
+    return np.column_stack([celestial.reshape(-1, 9), polar.reshape(-1, 9), angle, turned, bodies])[:-1].copy()
 
 
 @kernel
@@ -93,3 +93,14 @@ def place(sky: Sky, t: float, body: int) -> Vector:
         p[k + 1] + b * (q[k + 1] - p[k + 1]) + c * p[k + 4] + d * q[k + 4],
         p[k + 2] + b * (q[k + 2] - p[k + 2]) + c * p[k + 5] + d * q[k + 5],
     )
+
+
+@kernel
+def to_fixed(sky: Sky, times: Floats, positions: Floats) -> Floats:
+    """Return GCRF `positions` (times, objects, 3) in ITRF."""
+    fixed, rotation = np.empty(positions.shape), np.empty((3, 3))
+    for k in range(times.size):
+        attitude(sky, times[k], rotation)
+        for i in range(positions.shape[1]):
+            put(fixed[k, i], 0, turn(rotation, take(positions[k, i], 0)))
+    return fixed

@@ -25,11 +25,13 @@ from odxcorr.tracking.system import System
 _FORCES_DIFFER = "The true covariance counts random errors only, not the filter's other forces, sites or means."
 
 
-def budget(scenario: ScenarioLike, covariance_only: bool = False, *, folder: Folder | None = None) -> xr.Dataset:
+def budget(
+    scenario: ScenarioLike, covariance_only: bool = False, *, folder: Folder | None = None, report: bool = True
+) -> xr.Dataset:
     """Return each source's part of the joint covariance at TCA; the parts sum to the run's.
 
     If the scenario's `[filter]` assumes other than the truth, the `true_...` variables split the errors that it
-    really makes. With a `folder`, this writes `budget.nc` there.
+    really makes. With a `folder`, this writes `budget.nc` and the `report` there.
     """
     plan = plan_of(scenario)
     need_conjunction(plan, "a budget")
@@ -53,7 +55,7 @@ def budget(scenario: ScenarioLike, covariance_only: bool = False, *, folder: Fol
             )
     notes = distinct([*cautions(campaign, filtered, [filtered.output.states]), *all_warnings(conjunction)])
     notes += [_FORCES_DIFFER] * _systematic(system, plan.true_system)
-    return conclude("budget", budget_dataset(conjunction, assumed, true), plan, notes, folder)
+    return conclude("budget", budget_dataset(conjunction, assumed, true), plan, notes, folder, report)
 
 
 def _true_world(campaign: Campaign) -> replay.World:

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from odxcorr.errors import InputError, excerpt, suggest
-from odxcorr.files import write_file
+from odxcorr.files import staged
 from odxcorr.resources import data_path
 
 
@@ -16,11 +16,20 @@ def examples() -> dict[str, str]:
 
 
 def write_example(name: str = "crosslink", path: str | PathLike[str] = "scenario.toml") -> Path:
-    """Write a commented scenario to start from. An existing file is never overwritten."""
+    """Write a commented scenario to start from, and beside it any files that it reads. Nothing is overwritten."""
     target = Path(path)
     if name not in examples():
         raise InputError(f"there is no example {excerpt(name)}. {suggest(name, examples())}")
-    if os.path.lexists(target):
-        raise InputError(f"{target}: this file exists already. Choose another name, or move it away.")
-    write_file(target, data_path("examples", f"{name}.toml").read_bytes())
+    companions = {file.name: file.read_bytes() for file in data_path("examples", name).glob("*")}
+    write_new(target, data_path("examples", f"{name}.toml").read_bytes(), companions)
     return target
+
+
+def write_new(target: Path, content: bytes, companions: dict[str, bytes]) -> None:
+    files = companions | {target.name: content}
+    for file in (target.parent / name for name in files):
+        if os.path.lexists(file):
+            raise InputError(f"{file}: this file exists already. Choose another name or folder, or move it away.")
+    with staged(target.parent) as scratch:
+        for name, own in files.items():
+            (scratch / name).write_bytes(own)

@@ -1,6 +1,6 @@
 """Collision probability from files: CDMs, a run's conjunction.nc, and joint covariances."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -45,9 +45,17 @@ def assess_file(
         if isinstance(part, InputError):
             raise part
         parts.append(part)
-    dataset = xr.concat(parts, "event", data_vars="all", coords="minimal", compat="override", join="override")
+    dataset = joined(parts)
     notes = [str(text).splitlines() for text in dataset.warnings.values.ravel()]
     announce(dict(enumerate(notes)), len(notes))
+    return dataset
+
+
+def joined(parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Return conjunction datasets as one. If their spans differ, each span becomes an event."""
+    if len({part.span.values.tobytes() for part in parts}) > 1:
+        parts = [part.isel(span=[s]).assign_coords(span=[np.nan]) for part in parts for s in range(part.sizes["span"])]
+    dataset = xr.concat(parts, "event", data_vars="all", coords="minimal", compat="override", join="override")
     return dataset.assign_coords(event=np.arange(dataset.sizes["event"]))
 
 
@@ -134,4 +142,5 @@ def _reassess(path: Path, request: Request, hbr: float | None, window: float | N
         dataset = conjunction_dataset(encounters, labels, request, stored.pc.notnull().values.reshape(-1, 2))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return dataset.assign(hbr_source=("event", ["the file's hbr" if hbr is None else _GIVEN] * len(labels.pairs)))
+    source, count = "the file's hbr" if hbr is None else _GIVEN, len(labels.pairs)
+    return dataset.assign(hbr_source=("event", [source] * count), has_cross=("event", [True] * count))

@@ -1,6 +1,7 @@
 """The result of a run."""
 
 import datetime
+import textwrap
 from os import PathLike
 from typing import Any
 
@@ -9,13 +10,15 @@ import xarray as xr
 
 from odxcorr import limits
 from odxcorr.arrays import Floats, gram
+from odxcorr.datasets.answers import conjunction_answer, conjunction_grid, counts, orbits_grid
+from odxcorr.datasets.grids import Grid
 from odxcorr.datasets.layout import FORMAT_VERSION, ROOT, covariance_dataset
 from odxcorr.datasets.records import records
 from odxcorr.datasets.words import duration
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY
 from odxcorr.earth.frames import rtn_matrix
-from odxcorr.errors import InputError, excerpt
+from odxcorr.errors import InputError, excerpt, printable
 from odxcorr.estimation.filtering import run_filter
 from odxcorr.estimation.prediction import predict
 from odxcorr.kernel import serial_blas
@@ -46,6 +49,23 @@ class Result:
         """What to know before trusting the result."""
         return str(self.conjunction.attrs["warnings"]).splitlines()
 
+    def _overview(self) -> tuple[list[str], Grid]:
+        meets = self.conjunction.sizes["event"] > 0
+        lines = [conjunction_answer(self.conjunction)] if meets else []
+        lines += [counts(self.estimate, self.residuals), *(f"Warning: {line}" for line in self.warnings)]
+        return lines, conjunction_grid(self.conjunction) if meets else orbits_grid(self.estimate)
+
+    def __repr__(self) -> str:
+        lines, grid = self._overview()
+        return "\n".join(
+            [f"<Result: {', '.join(DATASETS)}>", str(grid), *(textwrap.fill(printable(line), 100) for line in lines)]
+        )
+
+    def _repr_html_(self) -> str:
+        from odxcorr.report.html import fragment
+
+        return fragment(*self._overview())
+
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
         used = self.residuals.used.values
@@ -56,9 +76,9 @@ class Result:
             "warnings": self.warnings,
         }
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the four datasets and `summary.json`. If that fails, the folder stays as it was."""
-        save(folder, {name: getattr(self, name) for name in DATASETS}, self.summary())
+    def save(self, folder: str | PathLike[str], report: bool = True) -> None:
+        """Write the four datasets, `summary.json` and the `report`. If that fails, the folder stays as it was."""
+        save(folder, {name: getattr(self, name) for name in DATASETS}, report, self.summary())
 
     def covariance_at(self, times: Any, span: Any = None, frame: str = "GCRF") -> xr.Dataset:
         """Return the joint `state`, `covariance` and `covariance_root` at any UTC times from `start` on.

@@ -11,6 +11,7 @@ from odxcorr import limits
 from odxcorr.arrays import Floats
 from odxcorr.conjunction.methods.base import Options
 from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
+from odxcorr.datasets.context import with_context
 from odxcorr.datasets.history import estimate_dataset, origins, prediction_dataset, residuals_dataset
 from odxcorr.datasets.records import all_warnings
 from odxcorr.earth.constants import DAY
@@ -122,12 +123,13 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
         size, motion = system.layout.orbit_size, campaign.problem.motion
         predictions = [predict(motion, snapshot, grid[grid >= snapshot.time], size) for snapshot in filtered.snapshots]
     truth = campaign.true_states(filtered.events.times[filtered.kept]) if campaign.truth else None
+    pairs = [event.pair for event in events]
+    prediction = prediction_dataset(system.layout, plan.spans, system.clock.utc(grid), pairs, predictions)
+    prediction = prediction.assign(origins(system, filtered.snapshots))
     datasets = [
         estimate_dataset(system, filtered, truth, campaign.noise),
         residuals_dataset(system, campaign.observations, campaign.problem.rows.noise, filtered),
-        prediction_dataset(
-            system.layout, plan.spans, system.clock.utc(grid), [e.pair for e in events], predictions
-        ).assign(origins(system, filtered.snapshots)),
+        with_context(prediction, system, campaign.env.sky, grid, campaign.observations, filtered, pairs),
         conjunction,
     ]
     notes += cautions(campaign, filtered, [filtered.output.states, *(states for states, _ in predictions)])

@@ -30,6 +30,7 @@ def sweep(
     covariance_only: bool = False,
     *,
     folder: Folder | None = None,
+    report: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -37,8 +38,8 @@ def sweep(
     """Return the conjunction dataset with one more dimension for each dotted key of `vary`, named as the key.
 
     The points run on `workers` local processes, by default one for each core, or on the Dask `scheduler` at this
-    address. A point that fails is NaN, with its reason in `error`. With a `folder`, this writes `sweep.nc` there, and
-    a study that was interrupted goes on where it stopped.
+    address. A point that fails is NaN, with its reason in `error`. With a `folder`, this writes `sweep.nc` and the
+    `report` there, and a study that was interrupted goes on where it stopped.
     """
     plan, study = plan_of(scenario), Study(_point, covariance_only, folder, workers, scheduler)
     need_conjunction(plan, "a sweep")
@@ -66,7 +67,7 @@ def sweep(
     notes = [f"{len(failures)} of {count} points failed; `error` says why. The first: {f}" for f in failures[:1]]
     if doubts := [text for text in dataset.run_warnings.values.ravel() if text]:
         notes.append(f"{len(doubts)} of {count} points have `run_warnings`. The first: {doubts[0].splitlines()[0]}")
-    dataset = conclude("sweep", dataset, plan, notes, folder)
+    dataset = conclude("sweep", dataset, plan, notes, folder, report)
     study.finish()
     return dataset
 

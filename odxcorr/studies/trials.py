@@ -35,13 +35,14 @@ def realism(
     runs: int = 100,
     *,
     folder: Folder | None = None,
+    report: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Simulate the campaign with `runs` seeds, from the scenario's own on, and hold the errors against the covariance.
 
-    On real tracking, only the innovations are judged. The last four arguments are those of `sweep`; the file is
+    On real tracking, only the innovations are judged. The other arguments are those of `sweep`; the file is
     `realism.nc`.
     """
     plan = plan_of(scenario)
@@ -84,7 +85,9 @@ def realism(
     variables["nees_last_data"] = ("run", final, names.measure("1", about))
     pairs = [[plan.system.objects[index].name for index in event.pair] for event in events]
     labels = {"tracker": [t.name for t in plan.system.trackers], "type": [t.name for t in TYPES if measured[t.kind]]}
-    dataset = conclude("realism", realism_dataset(variables, seeds, pairs, plan.spans, **labels), plan, notes, folder)
+    dataset = conclude(
+        "realism", realism_dataset(variables, seeds, pairs, plan.spans, **labels), plan, notes, folder, report
+    )
     study.finish()
     return dataset
 

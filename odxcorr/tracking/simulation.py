@@ -99,7 +99,7 @@ def with_passes(truth: Truth, observations: Observations) -> Truth:
     for number, tracker in enumerate(system.trackers):
         for bias in (p for p in system.biases(tracker).values() if p.model.per_pass):
             if truth.seed is not None:
-                starts = tracker.pass_starts(observations.time[observations.tracker == number])
+                starts = tracker.passes(observations.time[observations.tracker == number])[:, 0]
                 draws = bias.model.mean + bias.model.sigma * stream(truth.seed, bias.label).standard_normal(
                     starts.size + 1
                 )

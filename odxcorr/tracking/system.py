@@ -126,6 +126,6 @@ class System:
         for column in np.flatnonzero(self.layout.column("per_pass")):
             if (rows := np.flatnonzero(bias == column)).size:
                 number = observations.tracker[rows[0]]
-                starts = self.trackers[number].pass_starts(observations.time[observations.tracker == number])
+                starts = self.trackers[number].passes(observations.time[observations.tracker == number])[:, 0]
                 renew[rows] = np.diff(np.searchsorted(starts, observations.time[rows], side="right"), prepend=0) > 0
         return renew

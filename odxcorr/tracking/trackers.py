@@ -39,10 +39,11 @@ class Tracker:
     whole_trip: bool = False  # its files give two-way range and integrated Doppler for the whole trip
     counted: bool = False  # its range rate is the rate of its range
 
-    def pass_starts(self, times: Floats) -> Floats:
-        """Return the first of its measurements' `times` in each pass, whichever objects they are of."""
+    def passes(self, times: Floats) -> Floats:
+        """Return the first and last (passes, 2) of its measurements' `times` in each pass, of whichever objects."""
         ordered = np.unique(times)
-        return ordered[np.diff(ordered, prepend=-np.inf) > self.pass_gap]
+        gaps = np.diff(ordered, prepend=-np.inf, append=np.inf) > self.pass_gap
+        return np.column_stack([ordered[gaps[:-1]], ordered[gaps[1:]]])
 
     def in_window(self, times: Floats) -> Bools:
         inside = np.full(times.shape, self.windows is None)

@@ -16,6 +16,9 @@ AGREEMENT = 0.05  # 2D holds if it is this near to the next method
 _FAST = 50.0  # m/s. Two orbits that cross this fast part by tens of kilometres before they can meet again
 _ONE_NODE = 0.75  # of the default window: it leaves out the opposite node, which is an approach of its own
 _NOTHING = 1e-290
+OTHER_APPROACH = (  # this casts no doubt on the number itself
+    "The approach half an orbit away may be the riskier one, and is not included. A window can take it in."
+)
 _NONE_VALID = "No method is known to be valid here"
 
 
@@ -129,5 +132,4 @@ def _other_node(pair: Pair, radius: float, inner: float, outer: float, pc: float
     """Return a remark on the approaches half an orbit away if they count, and a warning if they are the riskier."""
     further = sum(curved3d.timeline(pair, radius, *ends).total for ends in ((-outer, -inner), (inner, outer)))
     other = f"the objects also pass close half an orbit away, with a Pc of about {min(further, 1.0):.1g}"
-    warning = f"In two-body motion {other}. That is another approach, and is not included."
-    return f"; {other}" * (further > max(AGREEMENT * pc, 1e-7)), [warning] * (further > max(pc, 1e-7))
+    return f"; {other}" * (further > max(AGREEMENT * pc, 1e-7)), [OTHER_APPROACH] * (further > max(pc, 1e-7))

@@ -1,0 +1,28 @@
+site_name: odxcorr
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/campaign.md
+      - tutorials/sensitivity.md
+      - tutorials/engines.md
+      - tutorials/real-data.md
+  - Reference:
+      - scenario.md
+      - commands.md
+      - python.md
+      - datasets.md
+      - formats.md
+      - studies.md
+  - Methods:
+      - probability.md
+      - method.md
+      - papers.md
+      - validation.md
+  - contributing.md

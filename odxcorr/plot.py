@@ -1,0 +1,25 @@
+"""Every figure of the report. Each takes a dataset and an optional matplotlib `ax`, and returns the axes.
+
+`event` is by default the riskiest, or the first where the dataset holds no Pc; `span` (s) is by default the shortest.
+"""
+
+from odxcorr.report.encounter import encounter_plane, pc_against_span, pc_by_event
+from odxcorr.report.estimate import biases, correlation_matrix, errors, residuals
+from odxcorr.report.prediction import correlation, ground_tracks
+from odxcorr.report.studies import budget, chi_square, sweep_curves, sweep_map
+
+__all__ = [
+    "biases",
+    "budget",
+    "chi_square",
+    "correlation",
+    "correlation_matrix",
+    "encounter_plane",
+    "errors",
+    "ground_tracks",
+    "pc_against_span",
+    "pc_by_event",
+    "residuals",
+    "sweep_curves",
+    "sweep_map",
+]

@@ -1,0 +1,128 @@
+"""Plots of the estimate and the residuals."""
+
+import itertools
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from odxcorr.datasets.history import rtn_errors
+from odxcorr.datasets.layout import RTN
+from odxcorr.report import style
+
+_MOST_POINTS = 20_000
+
+
+def correlation_matrix(estimate: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The correlation of every state with every other at the last data, in blocks by owner."""
+    ax, covariance, owners = style.axes(ax), estimate.covariance.values[-1], estimate.owner.values
+    order = np.argsort([owners.tolist().index(owner) for owner in owners], kind="stable")
+    sigma = np.sqrt(np.diag(covariance)) + 1e-150
+    image = ax.imshow(
+        (covariance / np.outer(sigma, sigma))[np.ix_(order, order)], cmap="PRGn", vmin=-1, vmax=1, interpolation="none"
+    )
+    sizes = {owner: len(list(own)) for owner, own in itertools.groupby(owners[order])}
+    edges, ticks = np.cumsum([0, *sizes.values()]) - 0.5, dict[float, str]()
+    for owner, middle in zip(sizes, (edges[1:] + edges[:-1]) / 2, strict=True):
+        if middle - max(ticks, default=-np.inf) > owners.size / 45:
+            ticks[middle] = style.literal(owner, 26)
+    ax.hlines(edges[1:-1], edges[0], edges[-1], color=style.GREY, linewidth=0.3)
+    ax.vlines(edges[1:-1], edges[0], edges[-1], color=style.GREY, linewidth=0.3)
+    if len(sizes) == 1:
+        ticks = {k: style.literal(label) for k, label in enumerate(estimate.parameter.values)}
+    size = "small" if len(ticks) < 16 else "xx-small"
+    ax.set_xticks(list(ticks), list(ticks.values()), rotation=90, fontsize=size)
+    ax.set_yticks(list(ticks), list(ticks.values()), fontsize=size)
+    ax.set_title("Correlation matrix at the last data")
+    ax.figure.colorbar(image, ax=ax, label="correlation", shrink=0.8)
+    return ax
+
+
+def errors(
+    estimate: xr.Dataset, ax: Axes | None = None, *, object: str | None = None, axis: str = "transverse"
+) -> Axes:
+    """An object's 3-sigma band along one of its own axes after each update, and in a simulation its true error."""
+    i, a, ax = style.pick("object", estimate.body.values, object), style.pick("axis", RTN, axis), style.axes(ax)
+    stride = slice(None, None, 1 + estimate.sizes["time"] // 3000)
+    sigma, error = (part[:, a] for part in rtn_errors(estimate.isel(time=stride), i))
+    times = style.hours(ax, estimate.time.values[stride], estimate.time.values[0])
+    ax.fill_between(times, -3 * sigma, 3 * sigma, color=style.BAND, label="3 sigma, after each update", rasterized=True)
+    if "truth" in estimate:
+        ax.plot(times, error, ".", color=style.ESTIMATE, markersize=2.5, label="estimate minus truth", rasterized=True)
+    reach = 1.1 * max(min(3 * sigma.max(), 15 * np.median(sigma)), 2 * np.median(np.abs(np.nan_to_num(error))), 1e-9)
+    ax.set(
+        ylim=(-reach, reach), ylabel=f"{axis} (m)", title=f"Position error: {style.literal(estimate.body.values[i])}"
+    )
+    style.legend(ax)
+    return ax
+
+
+def bias_types(estimate: xr.Dataset) -> dict[str, list[int]]:
+    """Return the biases' indices by their kind, such as `range`."""
+    kinds: dict[str, list[int]] = {}
+    for k, label in enumerate(estimate.parameter.values):
+        if (kind := label.partition(".")[2].partition("@")[0]).endswith("_bias"):
+            kinds.setdefault(kind.removesuffix("_bias"), []).append(k)
+    return kinds
+
+
+def biases(estimate: xr.Dataset, ax: Axes | None = None, *, type: str | None = None) -> Axes:
+    """Each tracker's last estimate of one type of bias, with 3 sigma, and in a simulation the truth."""
+    kinds, ax = bias_types(estimate), style.axes(ax)
+    if not kinds:
+        return style.nothing(ax, "No bias is estimated.")
+    kind, own = list(kinds.items())[style.pick("type of bias", kinds, type)]
+    unit, size = ("deg", 180 / np.pi) if estimate.unit.values[own[0]] == "rad" else (estimate.unit.values[own[0]], 1.0)
+    places = style.rows(ax, [label.replace(f".{kind}_bias", "") for label in estimate.parameter.values[own]])
+    value, sigma = estimate.state.values[-1, own] * size, np.sqrt(estimate.covariance.values[-1, own, own]) * size
+    ax.errorbar(value, places, xerr=3 * sigma, fmt="o", color=style.ESTIMATE, markersize=4, label="estimate, 3 sigma")
+    if "truth" in estimate:
+        ax.plot(estimate.truth.values[-1, own] * size, places, "x", color=style.INK, label="truth", zorder=3)
+    ax.set(xlabel=f"bias ({unit})", title=f"Biases at the last data: {kind.replace('_', ' ')}")
+    ax.locator_params(axis="x", nbins=6)
+    style.legend(ax)
+    return ax
+
+
+def residuals(residuals: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Each tracker's innovations over their sigmas, with time running down each row. Rejected ones are crosses."""
+    ax, used = style.axes(ax), residuals.used.values
+    if not used.size:
+        return style.nothing(ax, "There are no measurements.")
+    names, row = np.unique(residuals.tracker.values, return_inverse=True)
+    z, elapsed = (
+        (residuals.innovation / residuals.innovation_sigma).values,
+        (residuals.time - residuals.time[0]).values.astype(float),
+    )
+    reach, height = 5 if used.all() else 8, row + 0.7 * (elapsed / max(elapsed[-1], 1) - 0.5)
+    shown = used & (np.arange(used.size) % (1 + used.size // _MOST_POINTS) == 0)
+    ax.axvspan(-3, 3, color=style.BAND, alpha=0.5, label="3 sigma")
+    ax.plot(
+        z[shown].clip(-reach, reach),
+        height[shown],
+        ".",
+        color=style.ESTIMATE,
+        markersize=2,
+        label="used",
+        rasterized=True,
+    )
+    if not used.all():
+        ax.plot(
+            z[~used].clip(-reach, reach),
+            height[~used],
+            "x",
+            color=style.REJECTED,
+            markersize=4,
+            label="rejected",
+            rasterized=True,
+        )
+    with np.errstate(invalid="ignore"):
+        rms = np.sqrt(np.bincount(row, z**2 * used) / np.bincount(row, used))
+    style.rows(ax, [f"{name[:30]} ({x:.2f})" for name, x in zip(names, rms, strict=True)])
+    ax.set(
+        xlim=(-reach - 0.3, reach + 0.3),
+        xlabel="innovation over its sigma",
+        title="Residuals by tracker (RMS, ideally 1)",
+    )
+    style.legend(ax)
+    return ax

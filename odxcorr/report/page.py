@@ -1,0 +1,64 @@
+"""One self-contained page from a folder's datasets."""
+
+import io
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib
+import xarray as xr
+from matplotlib.figure import Figure
+
+from odxcorr.datasets.records import all_warnings
+from odxcorr.report.html import template
+from odxcorr.report.sections import Picture, sections
+
+_WIDTH = 5.4  # inches
+_LOOK: Any = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "odxcorr",
+    "lines.linewidth": 1.4,
+}
+
+
+def _draw(picture: Picture) -> str:
+    figure = Figure((_WIDTH, picture.height), layout="constrained")
+    panels = figure.subplots(len(picture.panels), sharex=True, squeeze=False)[:, 0]
+    for k, (ax, panel) in enumerate(zip(panels, picture.panels, strict=True)):
+        panel(ax)
+        ax.set_title("" if k else ax.get_title())
+        if ax is not panels[-1]:
+            ax.set_xlabel("")
+            ax.get_legend().remove()
+    figure.savefig(
+        out := io.StringIO(), format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    svg = out.getvalue()
+    return re.sub(r"\n\s*", " ", svg[svg.index("<svg") :]).replace("<svg", '<svg role="img"', 1)
+
+
+def render(datasets: Mapping[str, xr.Dataset]) -> str:
+    """Return the page, or nothing if these datasets make none."""
+    if not (parts := list(sections(datasets))):
+        return ""
+    first, lines = next(iter(datasets.values())), list[str]()
+    for dataset in datasets.values():
+        lines += str(dataset.attrs.get("warnings", "")).splitlines()
+    if "conjunction" in datasets and "scenario" not in first.attrs:
+        lines += all_warnings(datasets["conjunction"])
+    facts = {
+        "warnings": list(dict.fromkeys(lines)),
+        "scenario": first.attrs.get("scenario"),
+        "version": first.attrs["odxcorr_version"],
+    }
+    facts["doubts"] = any(
+        cell.endswith("?") for part in parts for grid in part.grids for row in grid.rows for cell in row
+    )
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the browser brings the fonts
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_LOOK)
+        return template("page.html").render(sections=parts, draw=_draw, **facts)

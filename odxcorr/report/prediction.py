@@ -1,0 +1,92 @@
+"""Plots of the prediction dataset."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from odxcorr.datasets.words import duration
+from odxcorr.report import style
+
+_TRACK = np.timedelta64(3, "h")
+
+
+def correlation(prediction: xr.Dataset, ax: Axes | None = None, *, event: int | None = None) -> Axes:
+    """The canonical correlation of two positions while tracking and in each span's prediction, with the passes."""
+    e, ax = style.which_event(prediction, event), style.axes(ax)
+    origin = min(prediction.epoch.values[0], prediction.time.values[0])
+    for kind, colour, label in (("station", style.GREY, "ground passes"), ("crosslink", style.CROSSLINK, "crosslink")):
+        first, last = (
+            style.hours(ax, prediction[name].values[prediction.pass_kind.values == kind], origin)
+            for name in ("pass_start", "pass_stop")
+        )
+        if first.size:
+            bars, strip = (
+                list(zip(first, last - first, strict=True)),
+                (-0.05, 0.04) if kind == "station" else (-0.1, 0.04),
+            )
+            ax.broken_barh(bars, strip, color=colour, linewidth=0.8, label=label, rasterized=first.size > 300)
+    epochs = style.hours(ax, prediction.epoch.values, origin)
+    ax.plot(
+        epochs,
+        prediction.filter_correlation.values[e],
+        ".",
+        color=style.ESTIMATE,
+        ms=3,
+        label="while tracking",
+        rasterized=True,
+    )
+    for k, s in enumerate(np.argsort(prediction.span.values)[:4]):
+        label = f"predicted, {duration(prediction.span.values[s])}"
+        ax.plot(
+            style.hours(ax, prediction.time.values, origin),
+            prediction.correlation.values[e, s],
+            style.DASHES[k],
+            color=style.INK,
+            linewidth=0.8,
+            label=label,
+        )
+    ax.set(ylim=(-0.11, 1.01), ylabel="canonical correlation", title=f"Correlation: {style.pair_title(prediction, e)}")
+    style.legend(ax)
+    return ax
+
+
+def ground_tracks(prediction: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The stations, and the last three hours of each object's predicted ground track."""
+    ax, late = style.axes(ax), prediction.time.values >= prediction.time.values[-1] - _TRACK
+    for i, name in enumerate(prediction.body.values):
+        east, north = (np.degrees(prediction[angle].values[late, i]) for angle in ("longitude", "latitude"))
+        jumps = np.flatnonzero(np.abs(np.diff(east)) > 180) + 1
+        east, north = np.insert(east, jumps, np.nan), np.insert(north, jumps, np.nan)
+        looks: Any = {"marker": style.MARKERS[i % 10], "markevery": [-1], "fillstyle": "none", "linewidth": 0.8}
+        ax.plot(
+            east,
+            north,
+            linestyle=style.DASHES[i % 4],
+            color=style.ESTIMATE,
+            label=style.literal(name, 26) if i < 12 else None,
+            **looks,
+        )
+    sites, labelled = (
+        np.degrees([prediction.station_longitude.values, prediction.station_latitude.values]).T,
+        list[Any](),
+    )
+    ax.plot(*sites.T, "^", color=style.INK, markersize=5, label="stations" if sites.size else None)
+    for name, site in zip(prediction.station.values, sites, strict=True):
+        if all(np.any(np.abs(site - other) > (8 + 4 * len(name), 9)) for other in labelled):
+            labelled.append(site)
+            ax.annotate(
+                style.literal(name, 26),
+                site,
+                (0, 4),
+                textcoords="offset points",
+                ha="center",
+                fontsize="x-small",
+                in_layout=False,
+            )
+    ax.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
+    ax.set(xlabel="longitude (deg east)", ylabel="latitude (deg)", title="Stations, and the last 3 h of ground track")
+    ax.grid(color=style.BAND, linewidth=0.5)
+    style.legend(ax, 4 if max(map(len, prediction.body.values)) < 12 else 2)
+    return ax

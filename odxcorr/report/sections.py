@@ -1,0 +1,126 @@
+"""What the page says and shows for each kind of dataset."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from odxcorr.datasets import answers, grids
+from odxcorr.datasets.grids import Grid
+from odxcorr.datasets.layout import RTN
+from odxcorr.report import encounter, estimate, prediction, studies
+
+_EVENTS, _OBJECTS = 3, 10  # that get figures of their own
+
+
+class Picture(NamedTuple):
+    panels: Sequence[Callable[[Axes], Axes]]
+    caption: str
+    height: float  # inches
+
+
+class Section(NamedTuple):
+    title: str
+    answer: str = ""
+    grids: Sequence[Grid] = ()
+    pictures: Sequence[Picture] = ()
+    note: str = ""
+
+
+def _one(plot: Callable[..., Axes], dataset: xr.Dataset, caption: str = "", rows: int = 0, **options: Any) -> Picture:
+    """`rows` are the lines of text that stand down its side, if any."""
+    return Picture([partial(plot, dataset, **options)], caption, min(1.5 + 0.17 * max(rows, 5), 12) if rows else 3.9)
+
+
+def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
+    meets = "conjunction" in datasets and datasets["conjunction"].sizes["event"] > 0
+    if meets:
+        yield _conjunction(datasets["conjunction"], datasets.get("prediction"))
+    if {"estimate", "residuals", "prediction"} <= set(datasets):
+        yield _orbits(datasets["estimate"], datasets["residuals"], meets)
+        yield _tracking(datasets["estimate"], datasets["residuals"], datasets["prediction"])
+    if "sweep" in datasets:
+        yield _sweep(datasets["sweep"])
+        yield Section("Points", grids=[grids.sweep_grid(datasets["sweep"])])
+    for name, section in {"realism": _realism, "budget": _budget}.items():
+        if name in datasets:
+            yield section(datasets[name])
+
+
+def _conjunction(conjunction: xr.Dataset, predicted: xr.Dataset | None) -> Section:
+    events, pictures = answers.by_risk(conjunction), []
+    for e in events[: _EVENTS if predicted is not None else 2 * _EVENTS]:
+        at = conjunction.isel(event=e, span=answers.shortest_span(conjunction), cross=1)
+        caption = (
+            f"Event {e}. " * (len(events) > 1)
+            + f"2D {'holds' if at.valid_2d else 'fails'} without cross terms: {at.reason.item()}."
+        )
+        pictures.append(_one(encounter.encounter_plane, conjunction, caption if at.reason.item() else "", event=e))
+        if np.isfinite(conjunction.span.values).any() and (len(events) == 1 or conjunction.sizes["span"] > 1):
+            pictures.append(_one(encounter.pc_against_span, conjunction, event=e))
+    if len(events) > 1:
+        pictures.append(_one(encounter.pc_by_event, conjunction, rows=min(len(events), 30)))
+    if predicted is not None:
+        caption = "0 means independent position errors; 1, that in some direction one tells the other exactly."
+        pictures.append(_one(prediction.correlation, predicted, caption, event=events[0]))
+    return Section(
+        "Collision risk", answers.conjunction_answer(conjunction), [answers.conjunction_grid(conjunction)], pictures
+    )
+
+
+def _orbits(estimated: xr.Dataset, residuals: xr.Dataset, meets: bool) -> Section:
+    names = estimated.body.values
+    pictures = [
+        Picture([partial(estimate.errors, estimated, object=name, axis=axis) for axis in RTN], "", 4.6)
+        for name in (names[:_OBJECTS] if estimated.sizes["time"] > 1 else ())
+    ]
+    caption = "The block between two objects holds the cross terms."
+    pictures.append(Picture([partial(estimate.correlation_matrix, estimated)], caption * (len(names) > 1), 4.6))
+    counts, note = (
+        answers.counts(estimated, residuals),
+        f"The first {_OBJECTS} objects are drawn." * (len(names) > _OBJECTS),
+    )
+    return Section(
+        "Orbits",
+        "" if meets else counts,
+        [answers.orbits_grid(estimated)],
+        pictures,
+        f"{counts * meets} {note}".strip(),
+    )
+
+
+def _tracking(estimated: xr.Dataset, residuals: xr.Dataset, predicted: xr.Dataset) -> Section:
+    pictures = [_one(prediction.ground_tracks, predicted)]
+    if residuals.sizes["measurement"] and not estimated.attrs["covariance_only"]:
+        caption = "Measured minus predicted, before each update. Time runs down each row."
+        pictures.append(_one(estimate.residuals, residuals, caption, max(14, np.unique(residuals.tracker).size)))
+    pictures += [
+        _one(estimate.biases, estimated, rows=len(own), type=kind)
+        for kind, own in estimate.bias_types(estimated).items()
+    ]
+    return Section("Tracking", pictures=pictures)
+
+
+def _sweep(sweep: xr.Dataset) -> Section:
+    keys, caption = grids.varied_keys(sweep), "Above 1, ignoring the cross terms understates the risk."
+    pictures = [_one(studies.sweep_curves, sweep, caption, key=key) for key in keys[:6]]
+    pictures += [_one(studies.sweep_map, sweep, caption, x=keys[0], y=key) for key in keys[1:4] or ["span"]]
+    return Section("Sweep", answers.sweep_answer(sweep), [], pictures)
+
+
+def _realism(realism: xr.Dataset) -> Section:
+    caption, spans = (
+        "Above the band, the covariance is too small; below it, too large.",
+        np.sort(realism.span.values)[:6],
+    )
+    pictures = [_one(studies.chi_square, realism, caption, span=span) for span in spans if realism.sizes["event"]]
+    return Section("Realism", answers.realism_answer(realism), grids.realism_grids(realism), pictures)
+
+
+def _budget(budget: xr.Dataset) -> Section:
+    caption = "Where the two bars differ, that source correlates the objects."
+    pictures = [_one(studies.budget, budget, caption, span=span) for span in np.sort(budget.span.values)[:6]]
+    return Section("Error budget", answers.budget_answer(budget), grids.budget_grids(budget), pictures)
