@@ -6,6 +6,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+BUNDLED_FIELD = Path(__file__).parent.parent / "data" / "gravity" / "egm2008_70.gfc"
+
 
 def missing() -> str:
     """Return what Orekit lacks here, or nothing."""
@@ -22,8 +24,11 @@ def peer_data(name: str) -> Path:
 def start_orekit(gravity: Path | None = None) -> None:
     """Start the JVM. Java packages can be imported afterwards."""
     import astropy_iers_data
+    import jpype
     import orekit_jpype
 
+    if jpype.isJVMStarted():
+        return
     folder = Path(tempfile.mkdtemp(prefix="orekit-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     (folder / "lnxp1550p2650.440").symlink_to(peer_data("linux_p1550p2650.440"))

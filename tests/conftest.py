@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -16,3 +17,25 @@ settings.load_profile("quick")
 def result():
     """A run of the short example. Do not change it."""
     return odxcorr.run(short())
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Print the range of each figure that tests gave to `record_property`: the table of docs/validation.md."""
+    figures = {}
+    for report in terminalreporter.stats.get("passed", ()):
+        for name, values in report.user_properties:
+            figures.setdefault((report.nodeid.partition("::")[0], name), []).extend(values)
+    for (file, name), values in sorted(figures.items()):
+        ends = dict.fromkeys(f"{end(values):.3g}" for end in (min, max))
+        terminalreporter.write_line(f"| {name} | {' to '.join(ends)} | `{file}` |")
+
+
+@pytest.fixture
+def figure(record_property):
+    """`figure(name, values)` notes a validation figure, and returns the values."""
+
+    def note(name, values):
+        record_property(name, np.ravel(values).tolist())
+        return values
+
+    return note

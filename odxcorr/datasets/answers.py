@@ -50,7 +50,8 @@ def comparison(subject: str, pc: Floats, threshold: float) -> str:
         return f"{subject} is withheld: see the warnings."
     if np.isnan(crossed):
         return f"{subject} is {chance(apart)}, {side}. There are no cross terms to use."
-    text = f"{subject} is {chance(crossed)} with cross terms. Without them it is {chance(apart)}, {_ratio(crossed, apart)}."
+    text = f"{subject} is {chance(crossed)} with cross terms. "
+    text += f"Without them it is {chance(apart)}, {_ratio(crossed, apart)}."
     if _splits(pc, threshold):
         return f"{text} Correlation matters: they lie on different sides of the threshold of {threshold:g}."
     return f"{text} Both are {side}."

@@ -27,28 +27,32 @@ def assessed(path, *arguments, **options):
 
 
 @pytest.mark.parametrize("number", CASES)
-def test_exact2d_gives_caras_value_with_and_without_cross_terms(number):
+def test_exact2d_gives_caras_value_with_and_without_cross_terms(number, figure):
     path, known = real(number)
     found = assessed(path, "exact2d")
     assert_allclose(found.pc, [known["pc_2d_cross"], known["pc_2d"]], rtol=1e-6, atol=0)
+    gap = np.abs(found.pc / [known["pc_2d_cross"], known["pc_2d"]] - 1)
+    figure("27 real CDMs: `exact2d` against CARA's 2D, with and without cross terms (relative)", gap)
     assert found.hbr == known["hbr_m"] and "COMMENT HBR" in found.hbr_source.item()
     assert ("do not hold" in found.warnings.item()) == (not found.valid_2d.all())
 
 
 @pytest.mark.parametrize("number", CASES)
-def test_curved3d_gives_halls_count(number):
+def test_curved3d_gives_halls_count(number, figure):
     path, known = real(number)
     crossed, alone = assessed(path, "curved3d").pc.values
     if np.isnan(known["nc_3d_cross"]):
         assert_allclose(alone, known["pc_mc"], rtol=0.1)
     else:
         assert_allclose([crossed, alone], [known["nc_3d_cross"], known["nc_3d"]], rtol=0.01, atol=0)
+        figure("Real CDMs: `curved3d` over CARA's 3D count", [crossed / known["nc_3d_cross"], alone / known["nc_3d"]])
 
 
 @pytest.mark.parametrize("number", CASES)
-def test_auto_is_near_caras_monte_carlo_and_knows_where_2d_fails(number):
+def test_auto_is_near_caras_monte_carlo_and_knows_where_2d_fails(number, figure):
     path, known = real(number)
     found = assessed(path).sel(cross="without")
+    figure("27 real CDMs: `auto` over CARA's Monte Carlo", found.pc / known["pc_mc"])
     assert abs(found.pc / known["pc_mc"] - 1) < 0.12 or known["pc_mc_low"] <= found.pc <= known["pc_mc_high"]
     assert not (found.valid_2d and abs(known["pc_2d"] / known["pc_mc"] - 1) > 0.1)
     assert (found.method == "exact2d") == found.valid_2d and found.reason.item()
@@ -70,10 +74,11 @@ def alfano(number):
 
 
 @pytest.mark.parametrize("number", [1, 3, 5, 7, 9, 10])
-def test_alfanos_cases(number):
+def test_alfanos_cases(number, figure):
     pair, case = alfano(number)
     for method in ("montecarlo", "auto"):
         found = odxcorr.collision_probability(*pair, method, case["half_window_s"])
+        figure(f"Alfano's cases: `{method}` over his Monte Carlo", found.pc / case["pc_monte_carlo_1e8"])
         assert_allclose(found.pc, case["pc_monte_carlo_1e8"], rtol=0.03 if method == "montecarlo" else 0.06)
     assert_allclose(odxcorr.collision_probability(*pair, "exact2d").pc, case["pc_linear"], rtol=1e-3)
 

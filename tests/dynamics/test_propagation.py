@@ -26,13 +26,14 @@ def sums_at(env, body, t, state, inputs=(0.0,) * 6):
 
 
 @pytest.mark.parametrize("number", range(12))
-def test_a_day_matches_orekit(number):
+def test_a_day_matches_orekit(number, figure):
     case = shared_json("reference", "dynamics", "orekit.json")["propagation"][number]
     degree, order = {"two_body": (0, 0), "j2": (2, 0)}.get(case["force_model"], (20, 20))
     bodies, field = "sun_moon" in case["force_model"], read_icgem(shared("reference", "dynamics", "egm96_20.gfc"))
     env = environment(degree, order, bodies=bodies, clock=Clock(parse_time(case["epoch_utc"])), field=field)
     state, transition = propagate(env, np.zeros(2), 0, case["state0"], case["duration_s"])
-    assert np.linalg.norm(state[:3] - case["state1"][:3]) < (0.2 if bodies else 0.05)
+    name = f"A day's propagation against Orekit, {'with Sun and Moon' if bodies else 'gravity alone'} (m)"
+    assert figure(name, np.linalg.norm(state[:3] - case["state1"][:3])) < (0.2 if bodies else 0.05)
     assert np.linalg.norm(transition - case["stm"]) < 1e-5 * np.linalg.norm(case["stm"])
 
 

@@ -12,14 +12,15 @@ from tests.support import scaled_difference, shared, shared_json
 
 
 @pytest.mark.parametrize("name", ["scenario.toml", "drifting.toml"])
-def test_the_joint_covariance_matches_the_reference(name):
+def test_the_joint_covariance_matches_the_reference(name, figure):
     expected, result = (
         shared_json("reference", "joint", "expected.json")[name],
         odxcorr.run(shared("reference", "joint", name)),
     )
     last, at_tca = result.estimate.isel(time=-1), result.conjunction.isel(event=0, span=0)
     assert last.time == np.datetime64(expected["last_epoch"]) and result.residuals.used.all()
-    assert scaled_difference(last.covariance[:12, :12], expected["covariance"]) < 0.01
+    gap = scaled_difference(last.covariance[:12, :12], expected["covariance"])
+    assert figure("Joint covariance against Orekit's filter and an independent analysis (of the sigmas)", gap) < 0.01
     assert scaled_difference(at_tca.covariance, expected["covariance_at_tca"]) < 0.01
     for cross in ("with", "without"):
         assert_allclose(at_tca.ellipsoid.sel(cross=cross), expected[f"ellipsoid_{cross}_cross_m"], rtol=0.02)
@@ -73,21 +74,21 @@ def lageos_with_offsets(folder):
     return {"tracking.files": [folder / "offset.tdm"], "sensors.laser.range.bias.sigma": "5 m"}, offsets
 
 
-def test_real_laser_ranges_give_both_orbits():
+def test_real_laser_ranges_give_both_orbits(figure):
     result = odxcorr.run(shared("reference", "tracking", "lageos_pair_2026", "scenario.toml"))
     errors = lageos_errors(result.estimate, result.residuals)
-    assert np.all(errors < 0.7)
+    assert np.all(figure("LAGEOS-1 and 2, filtered, against precise orbits (m RMS)", errors) < 0.7)
 
 
-def test_station_offsets_come_back(tmp_path):
+def test_station_offsets_come_back(tmp_path, figure):
     overrides, offsets = lageos_with_offsets(tmp_path)
     scenario = odxcorr.load_scenario(shared("reference", "tracking", "lageos_pair_2026", "scenario.toml"), overrides)
     found = odxcorr.run(scenario).estimate.state.isel(time=-1).sel(parameter=[f"{name}.range_bias" for name in offsets])
     rms = np.sqrt(np.mean((found.values - list(offsets.values())) ** 2))
-    assert rms < 0.1
+    assert figure("LAGEOS: error of 27 station offsets of about 5 m (m RMS)", rms) < 0.1
 
 
-def test_real_angles_give_the_published_biases_from_108_km_off():
+def test_real_angles_give_the_published_biases_from_108_km_off(figure):
     result = odxcorr.run(shared("reference", "tracking", "w3b_2010", "scenario.toml"))
     published, last = (
         shared_json("reference", "tracking", "w3b_2010", "expected.json")["published"],
@@ -98,5 +99,6 @@ def test_real_angles_give_the_published_biases_from_108_km_off():
         for station, biases in published["biases"].items()
         for angle in ("azimuth", "elevation")
     ]
+    figure("W3B, corrected data: worst angle bias against the published (deg)", np.abs(errors).max())
     assert len(errors) == 10 and np.abs(errors).max() < 0.01
     assert result.residuals.used.mean() > 0.98 and not result.warnings

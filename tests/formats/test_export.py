@@ -48,7 +48,7 @@ def test_write_then_read_returns_the_joint_covariance_and_both_probabilities(tig
     assert re.search(b"(not|NOT) the objects' own", path.read_bytes())
 
 
-def test_orekit_reads_what_we_write_and_returns_our_probabilities(result, tmp_path):
+def test_orekit_reads_what_we_write_and_returns_our_probabilities(result, tmp_path, figure):
     files = []
     for name in ("cdm", "cdm-xml"):
         for equivalent in (True, False):
@@ -59,6 +59,7 @@ def test_orekit_reads_what_we_write_and_returns_our_probabilities(result, tmp_pa
     files += odxcorr.simulate(short(sensors__antenna=optical | {"max_sun_elevation": "90 deg"}), tmp_path / "sim")
     found = ask("read", [file for file in files if file.suffix != ".toml"], 2.5)
     assert_allclose(found[:4], np.tile(shortest(result).pc, 2), rtol=1e-4)
+    figure("Orekit's Pc from our CDMs against ours (relative)", np.abs(found[:4] / np.tile(shortest(result).pc, 2) - 1))
     assert found[4] == result.residuals.sizes["measurement"] and found[-1] > 100
     last = result.prediction.isel(span=-1, time=-1, parameter=slice(6), parameter_2=slice(6))
     for (position, covariance), turn in zip(found[5:7], (np.eye(6), rtn_matrix(last.state)), strict=True):

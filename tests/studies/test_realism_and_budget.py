@@ -26,10 +26,12 @@ MISTUNED = {
 }
 
 
-def test_the_reference_scenario_is_realistic_with_cross_terms_and_not_without():
+def test_the_reference_scenario_is_realistic_with_cross_terms_and_not_without(figure):
     found = odxcorr.realism(shared("scenarios", "crosslink.toml"), 200, workers=1)
     low, high = chi2.ppf([0.005, 0.995], 600) / 200
     mean = found.nees_relative.mean("run").isel(event=0)
+    figure("200 campaigns: normalised error with cross terms (realistic: 2.57 to 3.46)", mean.sel(cross="with"))
+    figure("200 campaigns: the same without them, at 90 min", mean.sel(cross="without", span=5400))
     assert ((low < mean.sel(cross="with")) & (mean.sel(cross="with") < high)).all()
     assert mean.sel(cross="without", span=5400) < low
     assert_allclose(found.nees_interval.values[0, 0, 0, 0], [low, high])

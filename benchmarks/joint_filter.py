@@ -1,0 +1,42 @@
+"""The joint filter against Orekit's `KalmanEstimator`, on the same simulated tracking."""
+
+import json
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import odxcorr
+from benchmarks import scenarios
+from benchmarks.timing import Line, agree, best, forget_tables, process, versus
+
+
+def measure(folder: Path) -> Iterator[Line]:
+    for name, forces in scenarios.FORCES.items():
+        odxcorr.simulate(scenarios.written(scenarios.campaign(forces), folder / "truth.toml"), folder)
+        scenario, task, answer = odxcorr.load_scenario(folder / "scenario.toml"), folder / "task.json", folder / "out"
+        ours, result = best(partial(odxcorr.run, scenario), 15, forget_tables)
+        _write_task(task, forces, result)
+        process("benchmarks.orekit_filter", task, answer, 12 if name == "J2" else 4)
+        theirs, last = json.loads(answer.read_text()), result.estimate.isel(time=-1)
+        sigma = np.sqrt(np.diag(last.covariance.values))[:12]
+        agree("the state, in sigmas,", np.abs((last.state.values[:12] - theirs["state"]) / sigma).max(), 0.2)
+        gap = (last.covariance.values[:12, :12] - theirs["covariance"]) / np.outer(sigma, sigma)
+        agree("the covariance, over the sigmas,", np.abs(gap).max(), 0.01)
+        work = f"joint filter, {result.residuals.sizes['measurement']} measurements, {name}"
+        yield versus(f"{work}: warm", ours, "Orekit", min(theirs["seconds"]))
+        anew = process("benchmarks.orekit_filter", task, answer, 1, repeats=2).seconds
+        for label, flags in (("new process", ["--no-report"]), ("new process, with the report", [])):
+            cost = process("odxcorr", "run", folder / "scenario.toml", "-o", folder / "results", *flags, repeats=3)
+            yield versus(f"the same: {label}", cost.seconds, "Orekit", anew)
+
+
+def _write_task(path: Path, forces: dict[str, object], result: odxcorr.Result) -> None:
+    rows, epochs = result.residuals, dict[float, dict[str, dict[str, float]]]()
+    seconds = (rows.time.values - scenarios.START) / np.timedelta64(1, "s")
+    columns = rows.tracker.values, rows.object.values, rows.type.values, rows.value.values
+    for t, tracker, target, kind, value in zip(seconds, *columns, strict=True):
+        epochs.setdefault(t, {}).setdefault(f"{tracker} {target}", {})[kind] = value
+    prior = result._campaign.problem.state[:12].reshape(2, 6).tolist()
+    path.write_text(json.dumps({"forces": forces, "prior": prior, "epochs": list(epochs.items())}))

@@ -1,0 +1,79 @@
+"""Measuring, and the lines of the table."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+Line = tuple[str, str, str, str]  # the work, odxcorr, the peer, the ratio
+
+
+class DisagreementError(Exception):
+    """The two sides gave different answers, so their times cannot be compared."""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of the largest process
+
+
+def agree(what: str, gap: float, most: float) -> None:
+    if not gap <= most:
+        raise DisagreementError(f"{what} differs by {gap:.3g}; at most {most:g} is allowed")
+    print(f"{what} agrees to {gap:.2g}", file=sys.stderr)
+
+
+def best(work: Callable[[], Any], repeats: int, before: Callable[[], Any] = lambda: None) -> tuple[float, Any]:
+    """Return the least wall time of some calls, and the last one's result. `before` is not timed."""
+    times = []
+    for _ in range(repeats):
+        before()
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def process(*arguments: object, repeats: int = 1, env: dict[str, str] | None = None) -> Cost:
+    """Return the least cost of `python -m ARGUMENTS`."""
+    command, costs = [sys.executable, "-m", *map(str, arguments)], []
+    for _ in range(repeats):
+        with tempfile.TemporaryFile("w+") as log:
+            start = time.perf_counter()
+            child = subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log, env=os.environ | (env or {}))
+            _, status, usage = os.wait4(child.pid, 0)
+            costs.append(
+                Cost(time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+            )
+            child.returncode = os.waitstatus_to_exitcode(status)
+            if child.returncode:
+                log.seek(0)
+                raise RuntimeError(f"{' '.join(command)} failed:\n{log.read()[-3000:]}")
+    return min(costs)
+
+
+def forget_tables() -> None:
+    """Make the next run build its tables of Earth orientation, Sun, Moon and density again."""
+    from odxcorr.earth import atmosphere, sky
+
+    atmosphere._msis_table.cache_clear()
+    sky._rows.cache_clear()
+
+
+def shown(seconds: float) -> str:
+    size, unit = next((pair for pair in ((1, "s"), (1e-3, "ms")) if seconds >= pair[0]), (1e-6, "us"))
+    return f"{seconds / size:.3g} {unit}"
+
+
+def versus(work: str, ours: float, peer: str, theirs: float) -> Line:
+    return work, shown(ours), f"{peer} {shown(theirs)}", f"{theirs / ours:.1f}x"
+
+
+def alone(work: str, cost: Cost) -> Line:
+    return work, f"{shown(cost.seconds)}, {cost.megabytes:.0f} MB", "", ""
