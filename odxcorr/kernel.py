@@ -4,17 +4,23 @@ numba checks only a cached function's own file, so a kernel would keep its old n
 constant elsewhere. Each cache entry is therefore named after all the source that its module imports.
 """
 
+import atexit
 import functools
 import hashlib
 import logging
+import os
 import re
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from odxcorr import threads
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -68,13 +74,29 @@ def serial_blas() -> Iterator[None]:
         yield
 
 
+@functools.cache
+def _compile_the_rest() -> None:
+    """While this process compiles the integrator, have another core put the other kernels in the cache."""
+    if threads.thread_count() > 1:
+        command = [sys.executable, "-P", "-m", "odxcorr.studies.warming"]
+        env = os.environ | {threads.SETTING: "1", "PYTHONPATH": os.pathsep.join([str(_ROOT), *filter(None, sys.path)])}
+        with suppress(OSError):  # it only saves time
+            quiet = subprocess.DEVNULL
+            helper = subprocess.Popen(command, env=env, stdin=quiet, stdout=quiet, stderr=quiet)
+            atexit.register(helper.wait)
+            atexit.register(helper.kill)  # the last to be registered runs first
+
+
 class _CompileNotice(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("odxcorr."):
+        module = started.data["dispatcher"].py_func.__module__
+        if not self.said and module.startswith("odxcorr."):
             self.said = True
             logging.getLogger("odxcorr").warning("Compiling for this machine: up to a minute, the first time only.")
+        if module == "odxcorr.dynamics.collocation":
+            _compile_the_rest()
 
     def on_end(self, ended: Any) -> None:
         """There is nothing to say when a compilation ends."""

@@ -1,6 +1,7 @@
 """Every figure of the report. Each takes a dataset and an optional matplotlib `ax`, and returns the axes.
 
-`event` is by default the riskiest, or the first where the dataset holds no Pc; `span` (s) is by default the shortest.
+`event` is by default the riskiest, or the first where the dataset holds no Pc; `span`, in seconds or as the
+report writes it ("6 h"), is by default the shortest.
 """
 
 from odxcorr.report.encounter import encounter_plane, pc_against_span, pc_by_event

@@ -24,3 +24,12 @@ def test_an_edit_in_another_file_never_runs_from_a_stale_cache(tmp_path):
     constants = tmp_path / "odxcorr" / "earth" / "constants.py"
     constants.write_text(constants.read_text().replace("6_378_137.0", "6_000_000.0"))
     assert probe()[0] != first[0]
+
+
+def test_the_second_core_compiles_what_a_run_needs_and_no_integrator():
+    code = (
+        "import odxcorr.studies.warming as w; w.warm(); from odxcorr.dynamics import leg, trajectory;"
+        "from odxcorr.estimation import belief;"
+        "print(len(leg.fly.signatures + trajectory._hop.signatures), len(belief.write_root.signatures))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["0", "1"]

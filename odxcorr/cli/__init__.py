@@ -1,5 +1,6 @@
 """The command line: arguments, progress, tables and exit codes. No science."""
 
+import gc
 import logging
 import os
 import signal
@@ -11,6 +12,9 @@ from odxcorr.errors import InputError, OdxcorrWarning
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we never use more, and starting them takes time
+    gc.set_threshold(100_000, 20, 20)  # importing and compiling make millions of objects, and little garbage
+    if not {"sweep", "realism"} & set(sys.argv):
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # else xarray imports it, for half a second
     from odxcorr.cli.commands import app
     from odxcorr.cli.console import Notices, complain, show_warning
 
@@ -23,3 +27,5 @@ def main() -> None:
     except InputError as error:
         complain("error", error)
         sys.exit(2)
+    finally:
+        gc.freeze()  # the interpreter need not look for garbage as it ends

@@ -57,6 +57,12 @@ def comparison(subject: str, pc: Floats, threshold: float) -> str:
     return f"{text} Both are {side}."
 
 
+def _mode(dataset: xr.Dataset) -> str:
+    nominal = " This is a covariance-only run: Pc is that of the nominal miss."
+    separate = " Each object had a filter of its own, which cannot see cross terms, however large they are."
+    return nominal * int(dataset.attrs.get("covariance_only", 0)) + separate * (not dataset.attrs.get("joint", 1))
+
+
 def conjunction_answer(conjunction: xr.Dataset) -> str:
     pc, threshold, s = conjunction.pc.values, threshold_of(conjunction), shortest_span(conjunction)
     e, span = by_risk(conjunction)[0], conjunction.span.values[s]
@@ -64,7 +70,9 @@ def conjunction_answer(conjunction: xr.Dataset) -> str:
     subject = f"Pc of {who}" + ("" if np.isnan(span) else f" at the {duration(span)} span")
     splits = _splits(pc, threshold)
     others = f" In {splits.sum()} of {splits.size} rows below, they lie on different sides."
-    return comparison(subject, pc[e, s], threshold) + others * bool(splits.any() and not splits[e, s])
+    return (
+        comparison(subject, pc[e, s], threshold) + others * bool(splits.any() and not splits[e, s]) + _mode(conjunction)
+    )
 
 
 def against(pc: Floats, threshold: float) -> str:
@@ -102,33 +110,38 @@ def sweep_answer(sweep: xr.Dataset) -> str:
     low, high = np.quantile(known[:, 0] / known[:, 1], [0, 1])
     return (
         f"Over {', '.join(varied_keys(sweep))}, Pc with cross terms is {low:.3g} to {high:.3g} times Pc without. In "
-        f"{_splits(pc, threshold).sum()} of {pc[..., 0].size} cases they lie on different sides of the threshold of "
-        f"{threshold:g}."
+        f"{_splits(pc, threshold).sum()} of {np.isfinite(pc[..., 0]).sum()} cases they lie on different "
+        f"sides of the threshold of {threshold:g}."
     )
 
 
 def realism_answer(realism: xr.Dataset) -> str:
+    verdicts = realism.innovation_verdict.values
+    small, large = (int(np.sum(verdicts == word)) for word in ("too small", "too large"))
+    text = (
+        f"Of {np.sum(verdicts != '')} series of measurements, the innovations' sigma is too small in {small} and "
+        f"too large in {large}."
+    )
     if not realism.sizes["event"]:
-        verdicts = realism.innovation_verdict.values
-        small, large = (int(np.sum(verdicts == word)) for word in ("too small", "too large"))
-        return (
-            f"Of {np.sum(verdicts != '')} kinds of measurement, the innovations' sigma is too small in {small} and "
-            f"too large in {large}."
-        )
+        return text
     good = (realism.verdict.sel(quantity="relative") == "consistent").sum(["event", "span"]).values
     return (
         f"Over {realism.sizes['run']} runs, the relative position's covariance is realistic in {good[0]} of "
-        f"{realism.sizes['event'] * realism.sizes['span']} cases with cross terms, and in {good[1]} without."
+        f"{realism.sizes['event'] * realism.sizes['span']} cases with cross terms, and in {good[1]} without. {text}"
     )
 
 
 def budget_answer(budget: xr.Dataset) -> str:
     e, s = by_risk(budget)[0], shortest_span(budget)
-    share, cross = budget.share.values[:, e, s], budget.cross_share.values[:, e, s]
+    true = "true_" * ("true_share" in budget)
+    share, cross = (budget[true + name].values[:, e, s] for name in ("share", "cross_share"))
     text = (
         f"At the {duration(budget.span.values[s])} span, the largest part of the relative variance of "
         f"{pair_name(budget, e)} comes from {budget.source.values[np.argmax(share)]} ({share.max():.0%})."
     )
+    if true:
+        stated, real = (figure(np.sqrt(budget[p + "relative_variance"].values[:, e, s].sum())) for p in ("", true))
+        text += f" The filter states an RMS of {stated} m; it really is {real} m."
     if abs(cross.sum()) < 0.005:
         return f"{text} The cross terms hardly change it."
     effect = f"take {cross.sum():.0%} off" if cross.sum() > 0 else f"add {-cross.sum():.0%} to"

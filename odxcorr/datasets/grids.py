@@ -58,12 +58,22 @@ def sweep_grid(sweep: xr.Dataset) -> Grid:
         ]
         row += [*[pair_name(sweep, e)] * several, duration(sweep.span.values[spans[s]])]
         doubt, correlation = doubt_mark(sweep.warnings.values[at].splitlines()), sweep.correlation.values[at]
+        low, high = np.sort(sweep.pc.values[at])
         found = [
             *(chance(pc) + doubt for pc in sweep.pc.values[at]),
+            "yes" if low < sweep.attrs["threshold"] <= high else "",
             "-" if np.isnan(correlation) else f"{correlation:.3f}",
         ]
-        rows.append(row + (["failed", "", ""] if sweep.error.values[tuple(point)] else found))
-    header = [*keys, *["objects"] * several, "span", "Pc with\ncross terms", "Pc\nwithout", "corre-\nlation"]
+        rows.append(row + (["failed", "", "", ""] if sweep.error.values[tuple(point)] else found))
+    header = [
+        *keys,
+        *["objects"] * several,
+        "span",
+        "Pc with\ncross terms",
+        "Pc\nwithout",
+        "threshold\nbetween",
+        "corre-\nlation",
+    ]
     return first_rows("Pc at each point", header, rows, int(np.prod(shape)))
 
 
@@ -81,23 +91,27 @@ def realism_grids(realism: xr.Dataset) -> list[Grid]:
         title = f"Normalised error squared of the {what}: a realistic mean is {figure(low)} to {figure(high)}"
         sides = [
             name
-            for side in ("with cross", "without")
-            for name in (f"{side}\nmean", "the covariance\nis", "scale sigmas\nby")
+            for side in ("with cross terms", "without")
+            for name in (f"mean\n{side}", "covariance", "factor on\nthe sigmas")
         ]
         grids.append(first_rows(title, ["span", *sides], rows, len(rows)))
     if not grids and realism.nees_last_data.notnull().any():
         rows = [[realism.nees_last_data.long_name, figure(float(realism.nees_last_data.mean()))]]
         grids.append(Grid("The orbits", ["", "mean"], rows))
     rows = []
-    for name, used, rejected, rms in zip(
-        realism.tracker.values, *(realism[k].values for k in ("used", "rejected", "innovation_rms")), strict=True
-    ):
+    marks, columns = (
+        {"too small": " high", "too large": " low"},
+        ("used", "rejected", "innovation_rms", "innovation_verdict"),
+    )
+    for name, used, rejected, *found in zip(realism.tracker.values, *(realism[k].values for k in columns), strict=True):
         if used.any() or rejected.any():
-            rows.append(
-                [str(name), str(used.sum()), str(rejected.sum()), *("-" if np.isnan(x) else f"{x:.2f}" for x in rms)]
+            cells = (
+                "-" if np.isnan(rms) else f"{rms:.2f}{marks.get(word, '')}" for rms, word in zip(*found, strict=True)
             )
+            rows.append([str(name), str(used.sum()), str(rejected.sum()), *cells])
     header = ["tracker", "used", "rejected", *(str(name).replace("_", " ") for name in realism.type.values)]
-    return [*grids, first_rows("RMS of the innovations over their sigmas, which should be 1", header, rows, len(rows))]
+    title = "RMS of the innovations over their sigmas, which should be 1; high and low are outside the 99% interval"
+    return [*grids, first_rows(title, header, rows, len(rows))]
 
 
 def budget_grids(budget: xr.Dataset) -> list[Grid]:
@@ -106,14 +120,16 @@ def budget_grids(budget: xr.Dataset) -> list[Grid]:
         "share": "share of the relative position's variance",
         "cross_share": "what its cross terms take off the variance without them",
         "true_share": "share of the variance that the mis-tuned filter really has",
+        "true_cross_share": "what the cross terms that it really has take off",
     }
     for e, name in ((e, name) for e in range(min(budget.sizes["event"], 3)) for name in tables if name in budget):
         shares = budget[name].values[:, e]
         if np.abs(shares).max() < 5e-4:
             continue
         order = np.argsort(-np.abs(shares).max(axis=1))
-        rows = [[str(budget.source.values[k]), *(f"{x:.1%}" for x in shares[k])] for k in order[:8]]
-        rows += [["the rest", *(f"{x:.1%}" for x in shares[order[8:]].sum(axis=0))]] * (order.size > 8)
+        listed = min(8, int(np.sum(np.abs(shares).max(axis=1) >= 5e-4)))
+        rows = [[str(budget.source.values[k]), *(f"{x:z.1%}" for x in shares[k])] for k in order[:listed]]
+        rows += [["the rest", *(f"{x:z.1%}" for x in shares[order[listed:]].sum(axis=0))]] * (order.size > listed)
         if variance := {"share": "relative_variance", "true_share": "true_relative_variance"}.get(name):
             rows.append(["RMS of all (m)", *map(figure, np.sqrt(budget[variance].values[:, e].sum(axis=(0, 2))))])
         grids.append(Grid(f"{pair_name(budget, e)}, by source: {tables[name]}", ["source", *spans], rows))

@@ -23,4 +23,6 @@ def setting(value: object, unit: str) -> str:
         return str(value)
     if unit in ("s", "rad"):
         return duration(value) if unit == "s" else f"{math.degrees(value):.6g} deg"
+    if unit == "m" and abs(value) >= 1e4:
+        return f"{value / 1e3:.8g} km"
     return f"{value:.6g} {unit}".removesuffix(" 1")

@@ -14,9 +14,10 @@ _CIRCLE = np.array([np.cos(np.linspace(0, 2 * np.pi, 121)), np.sin(np.linspace(0
 
 
 def encounter_plane(
-    conjunction: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | None = None
+    conjunction: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | str | None = None
 ) -> Axes:
     """The hard body, and the 1- and 3-sigma ellipses of the relative position with and without cross terms."""
+    conjunction = style.whole(conjunction)
     e, s, ax = style.which_event(conjunction, event), style.which_span(conjunction, span), style.axes(ax)
     at = conjunction.isel(event=e, span=s)
     ax.set_title(f"Encounter plane: {style.pair_title(conjunction, e, s)}")
@@ -45,6 +46,7 @@ def encounter_plane(
 
 def pc_against_span(conjunction: xr.Dataset, ax: Axes | None = None, *, event: int | None = None) -> Axes:
     """Pc with and without cross terms as the tracking ends ever nearer to the encounter."""
+    conjunction = style.whole(conjunction)
     e, ax = style.which_event(conjunction, event), style.axes(ax)
     own = conjunction.isel(event=e).sortby("span", ascending=False)
     places, pc = np.arange(own.sizes["span"]), own.pc.where(own.pc > 0).values
@@ -61,6 +63,7 @@ def pc_against_span(conjunction: xr.Dataset, ax: Axes | None = None, *, event: i
 
 def pc_by_event(conjunction: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Pc with and without cross terms of the thirty riskiest events, at the shortest span."""
+    conjunction = style.whole(conjunction)
     events, ax = by_risk(conjunction)[:30], style.axes(ax)
     pc = conjunction.pc.values[events, shortest_span(conjunction)]
     style.logarithmic(ax, "x", [*pc.ravel(), style.threshold_line(ax, conjunction, upright=True)], decades=14)

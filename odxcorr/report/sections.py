@@ -56,7 +56,8 @@ def _conjunction(conjunction: xr.Dataset, predicted: xr.Dataset | None) -> Secti
         at = conjunction.isel(event=e, span=answers.shortest_span(conjunction), cross=1)
         caption = (
             f"Event {e}. " * (len(events) > 1)
-            + f"2D {'holds' if at.valid_2d else 'fails'} without cross terms: {at.reason.item()}."
+            + ("2D holds" if conjunction.valid_2d.values[e].all() else "Without cross terms")
+            + f": {at.reason.item()}."
         )
         pictures.append(_one(encounter.encounter_plane, conjunction, caption if at.reason.item() else "", event=e))
         if np.isfinite(conjunction.span.values).any() and (len(events) == 1 or conjunction.sizes["span"] > 1):

@@ -32,8 +32,9 @@ def sweep_curves(
     sweep: xr.Dataset, ax: Axes | None = None, *, key: str | None = None, event: int | None = None
 ) -> Axes:
     """Pc with cross terms over Pc without, against one key, for each span. Above 1, they raise the risk."""
+    sweep = style.whole(sweep)
     key, e = varied_keys(sweep)[style.pick("key", varied_keys(sweep), key)], style.which_event(sweep, event)
-    own, ax, unit = sweep.isel(event=e), style.axes(ax), sweep[key].attrs.get("units")
+    own, ax, unit = sweep.isel(event=e), style.axes(ax), sweep[key].attrs.get("units") if key != "seed" else None
     own = own.sortby(key) if unit else own
     (ratio, note), x = _log_ratio(own, [key, "span"]), own[key].values
     ratio = 10 ** ratio.filled(np.nan)
@@ -46,16 +47,17 @@ def sweep_curves(
             if unit == "s" and x.max() > 7200
             else (x, unit)
         )
-        if x.min() > 0 and x.max() > 20 * x.min() and key != "seed":
+        if x.min() > 0 and x.max() > 20 * x.min():
             style.logarithmic(ax, "x", x)
     else:
-        ax.set_xticks(x := np.arange(x.size), _settings(own, key), fontsize="small")
+        x, shown = np.arange(x.size), slice(None, None, 1 + x.size // 13)
+        ax.set_xticks(x[shown], _settings(own, key)[shown], fontsize="small")
     for k, s in enumerate(np.argsort(sweep.span.values)[:8]):
         marker = style.MARKERS[k] if x.size < 30 else ""
         ax.plot(
             x,
             ratio[:, s],
-            marker + style.DASHES[k % 4],
+            marker + style.DASHES[k % 4] if unit else style.MARKERS[k],
             color=style.INK,
             fillstyle="none",
             linewidth=1,
@@ -78,9 +80,10 @@ def sweep_map(
     x: str | None = None,
     y: str | None = None,
     event: int | None = None,
-    span: float | None = None,
+    span: float | str | None = None,
 ) -> Axes:
     """The same ratio as a heat map over two keys, or over one key and the span."""
+    sweep = style.whole(sweep)
     keys, e, ax = [*varied_keys(sweep), "span"], style.which_event(sweep, event), style.axes(ax)
     x = keys.pop(style.pick("key", keys, x))
     y = keys[style.pick("key", keys, y)]
@@ -96,20 +99,20 @@ def sweep_map(
         ax.text(
             column,
             row,
-            f"{10**value:.2g}",
+            f"{10**value:.3g}",
             ha="center",
             va="center",
             fontsize="small",
             color="white" if abs(value) > 0.7 * reach else style.INK,
         )
     bar = ax.figure.colorbar(image, ax=ax, label=f"Pc ratio, with / without{note}")
-    bar.set_ticks(ticks := np.linspace(-reach, reach, 5).tolist(), labels=[f"{10**tick:.2g}" for tick in ticks])
+    bar.set_ticks(ticks := np.linspace(-reach, reach, 5).tolist(), labels=[f"{10**tick:.3g}" for tick in ticks])
     ax.set_title(f"Pc ratio: {style.pair_title(sweep, e, s)}")
     return ax
 
 
 def chi_square(
-    realism: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | None = None
+    realism: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | str | None = None
 ) -> Axes:
     """The relative position's normalised errors against chi-square. Above the band, the covariance is too small."""
     from scipy.special import betaincinv, chdtri
@@ -129,7 +132,9 @@ def chi_square(
     return ax
 
 
-def budget(budget: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | None = None) -> Axes:
+def budget(
+    budget: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | str | None = None
+) -> Axes:
     """Each source's share of the relative position's variance, with its cross terms and without."""
     e, s, ax = style.which_event(budget, event), style.which_span(budget, span), style.axes(ax)
     crossed = budget.relative_variance.values[:, e, s].sum(axis=1)

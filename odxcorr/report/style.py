@@ -47,7 +47,18 @@ def pick(what: str, choices: Iterable[Any], wanted: Any) -> int:
     return 0 if wanted is None else names.index(str(wanted))
 
 
-def which_span(dataset: xr.Dataset, span: float | None) -> int:
+def whole(dataset: xr.Dataset) -> xr.Dataset:
+    """Give a conjunction or a sweep back the dimensions that a selection has dropped."""
+    dims = [*dataset.attrs.get("varied", "").splitlines(), "event", "span"]
+    if "event" not in dataset.dims:
+        pair = {name: ("event", [dataset[name].item()]) for name in ("object_1", "object_2")}
+        dataset = dataset.expand_dims("event").assign_coords(pair)
+    return dataset.expand_dims([dim for dim in dims if dim not in dataset.dims]).transpose(*dims, ...)
+
+
+def which_span(dataset: xr.Dataset, span: float | str | None) -> int:
+    if isinstance(span, str):
+        return pick("span", map(duration, dataset.span.values), span)
     return shortest_span(dataset) if span is None else pick("span", dataset.span.values, float(span))
 
 
@@ -82,7 +93,7 @@ def logarithmic(ax: Axes, axis: str, values: Any, decades: float = np.inf) -> No
     ticks = 10.0 ** np.clip(MaxNLocator(7, integer=True).tick_values(np.floor(low), np.ceil(high)), -307, 307)
     if high - low < 2.5:
         ticks = np.outer(
-            10.0 ** np.arange(np.floor(low), high), [1, 2, 5] if high - low > 0.7 else [1, 1.5, 2, 3, 4, 6, 8]
+            10.0 ** np.arange(np.floor(low), high), [1, 2, 5] if high - low > 0.7 else [1, 1.1, 1.2, 1.5, 2, 3, 4, 6, 8]
         ).ravel()
     ax.set(**{f"{axis}lim": (10**low, 10**high)})
     ax.set(**{f"{axis}scale": "log"})

@@ -112,7 +112,7 @@ def conjunctions(campaign: Campaign, filtered: Filtered, events: Sequence[Event]
         )
     except InputError as error:
         raise plan.source.error("conjunction.method", str(error)) from None
-    return dataset.assign_attrs(threshold=plan.threshold)
+    return dataset.assign_attrs(threshold=plan.threshold, joint=int(not system.separate))
 
 
 def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[str]) -> Result:

@@ -55,7 +55,9 @@ def sweep(
             f"a sweep needs a key to vary, and 1 to {limits.POINTS} points; this has {count * bool(grid)}."
         )
     for key, value in ((key, value) for key, own in grid.items() for value in own):
-        check_keys(plan.source.override({name: own[0] for name, own in grid.items()} | {key: value}))
+        check_keys(source := plan.source.override({name: own[0] for name, own in grid.items()} | {key: value}))
+        if key in ("filter.ignore", "filter.consider"):  # labels are known only once the model is built
+            make_plan(source, plan.tracking)
     points: list[Done] = [""] * count
     for finished, (number, done) in enumerate(study.results(_plans(plan, grid), count), 1):
         points[number] = done
@@ -64,9 +66,9 @@ def sweep(
     if len(failures) == count:
         raise InputError(f"no point of the sweep has a result. The first: {failures[0]}")
     dataset = sweep_dataset(axes, points).assign_attrs(covariance_only=int(covariance_only), varied="\n".join(axes))
-    notes = [f"{len(failures)} of {count} points failed; `error` says why. The first: {f}" for f in failures[:1]]
+    notes = [f"{len(failures)} of {count} points failed. The first: {f}" for f in failures[:1]]
     if doubts := [text for text in dataset.run_warnings.values.ravel() if text]:
-        notes.append(f"{len(doubts)} of {count} points have `run_warnings`. The first: {doubts[0].splitlines()[0]}")
+        notes.append(f"{len(doubts)} of {count} points have warnings. The first: {doubts[0].splitlines()[0]}")
     dataset = conclude("sweep", dataset, plan, notes, folder, report)
     study.finish()
     return dataset

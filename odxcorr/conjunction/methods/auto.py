@@ -17,7 +17,8 @@ _FAST = 50.0  # m/s. Two orbits that cross this fast part by tens of kilometres 
 _ONE_NODE = 0.75  # of the default window: it leaves out the opposite node, which is an approach of its own
 _NOTHING = 1e-290
 OTHER_APPROACH = (  # this casts no doubt on the number itself
-    "The approach half an orbit away may be the riskier one, and is not included. A window can take it in."
+    "The approach half an orbit away may be the riskier one, and is not included. A window takes it in: "
+    "conjunction.start and .stop in a scenario, or pc --window."
 )
 _NONE_VALID = "No method is known to be valid here"
 

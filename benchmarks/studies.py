@@ -1,0 +1,27 @@
+"""The studies, each from a new process."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.timing import ROOT, SHARED, Line, alone, process, versus
+
+_EXAMPLES = ROOT / "data" / "examples"
+
+
+def measure(folder: Path) -> Iterator[Line]:
+    output = "-o", folder, "--no-report"
+    scenario = next(path for path in (SHARED / "scenarios", _EXAMPLES) if path.is_dir()) / "crosslink.toml"
+    grid = {"sigma": "{}%", "half_life": "{} h"}
+    vary = [
+        f"--vary=forces.density_error.{key}={','.join(map(form.format, range(5, 55, 5)))}" for key, form in grid.items()
+    ]
+    cost = process(
+        "odxcorr", "sweep", scenario, *vary, "--covariance-only", "--set=conjunction.method=exact2d", *output
+    )
+    yield alone("a covariance-only sweep of 100 points", cost)
+    few, many, shared = (
+        process("odxcorr", "realism", scenario, "--runs", runs, "--workers", workers, *output)
+        for runs, workers in ((60, 1), (600, 1), (600, 2))
+    )
+    yield versus("realism, 600 runs, two workers", shared.seconds, "one worker", many.seconds)
+    yield "its memory, one worker", f"{many.megabytes:.0f} MB", f"60 runs {few.megabytes:.0f} MB", ""
