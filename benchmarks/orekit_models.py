@@ -35,8 +35,17 @@ def _steady_weather() -> Any:
     """Return F10.7 = 150 and Ap = 15, through a file, since a Python callback would slow Orekit down."""
     days = (scenarios.START.item().date() + datetime.timedelta(k) for k in range(-10, 10))
     rows = [f"{day:%Y %m %d} 2599  1{' 30' * 8} 240{'  15' * 9} 0.9 4 100 150.0 0{' 150.0' * 5}" for day in days]
+    lines = [
+        "BEGIN OBSERVED",
+        *rows[:16],
+        "END OBSERVED",
+        "BEGIN DAILY_PREDICTED",
+        *rows[16:],
+        "END DAILY_PREDICTED",
+        "",
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "weather.txt")).write_text("\n".join(["BEGIN OBSERVED", *rows, "END OBSERVED", ""]))
+        (path := Path(folder, "weather.txt")).write_text("\n".join(lines))
         return atmosphere.data.CssiSpaceWeatherData(data.DataSource(File(str(path))))
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import xarray
+
 from benchmarks.timing import ROOT, SHARED, Line, alone, process, versus
 
 _EXAMPLES = ROOT / "data" / "examples"
@@ -25,3 +27,10 @@ def measure(folder: Path) -> Iterator[Line]:
     )
     yield versus("realism, 600 runs, two workers", shared.seconds, "one worker", many.seconds)
     yield "its memory, one worker", f"{many.megabytes:.0f} MB", f"60 runs {few.megabytes:.0f} MB", ""
+    yield alone(
+        "a week of a geostationary pair",
+        process("odxcorr", "run", _EXAMPLES / "colocated.toml", "-o", folder, repeats=2),
+    )
+    cost = process("odxcorr", "forecast", scenario, "--span", "6 h", "-o", folder, repeats=2)
+    found = xarray.load_dataset(folder / "forecast.nc")
+    yield alone(f"a forecast over {found.sizes['pass']} passes, {found.sizes['plan']} plans", cost)

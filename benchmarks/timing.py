@@ -1,9 +1,9 @@
 """Measuring, and the lines of the table."""
 
 import os
+import resource
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -42,20 +42,14 @@ def best(work: Callable[[], Any], repeats: int, before: Callable[[], Any] = lamb
 
 def process(*arguments: object, repeats: int = 1, env: dict[str, str] | None = None) -> Cost:
     """Return the least cost of `python -m ARGUMENTS`."""
-    command, costs = [sys.executable, "-m", *map(str, arguments)], []
-    for _ in range(repeats):
-        with tempfile.TemporaryFile("w+") as log:
-            start = time.perf_counter()
-            child = subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log, env=os.environ | (env or {}))
-            _, status, usage = os.wait4(child.pid, 0)
-            costs.append(
-                Cost(time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
-            )
-            child.returncode = os.waitstatus_to_exitcode(status)
-            if child.returncode:
-                log.seek(0)
-                raise RuntimeError(f"{' '.join(command)} failed:\n{log.read()[-3000:]}")
-    return min(costs)
+    command = [sys.executable, "-m", "benchmarks.timing", *map(str, arguments)]
+    runs = [
+        subprocess.run(command, cwd=ROOT, env=os.environ | (env or {}), capture_output=True, text=True, check=False)
+        for _ in range(repeats)
+    ]
+    if runs[0].returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{runs[0].stderr[-3000:]}")
+    return min(Cost(*map(float, run.stdout.split())) for run in runs)
 
 
 def forget_tables() -> None:
@@ -77,3 +71,9 @@ def versus(work: str, ours: float, peer: str, theirs: float) -> Line:
 
 def alone(work: str, cost: Cost) -> Line:
     return work, f"{shown(cost.seconds)}, {cost.megabytes:.0f} MB", "", ""
+
+
+if __name__ == "__main__":  # a small parent, since a child's peak memory starts from its parent's
+    seconds, status = best(lambda: subprocess.call([sys.executable, "-m", *sys.argv[1:]], stdout=sys.stderr), 1)
+    print(seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    sys.exit(status)

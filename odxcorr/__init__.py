@@ -12,9 +12,11 @@ from odxcorr.version import __version__
 if TYPE_CHECKING:
     from odxcorr import plot
     from odxcorr.scenario.loading import Scenario, load_scenario
+    from odxcorr.studies.adopting import scenario_from_cdm
     from odxcorr.studies.budgeting import budget
     from odxcorr.studies.examples import write_example
     from odxcorr.studies.exporting import Export, export
+    from odxcorr.studies.forecasting import forecast
     from odxcorr.studies.messages import assess_file
     from odxcorr.studies.probability import (
         Probability,
@@ -48,6 +50,8 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "studies.trials": ("realism",),
     "studies.budgeting": ("budget",),
     "studies.saving": ("write_report",),
+    "studies.forecasting": ("forecast",),
+    "studies.adopting": ("scenario_from_cdm",),
     "studies.result": ("Result",),
     "studies.run": ("run",),
     "studies.simulate": ("simulate",),
@@ -68,11 +72,13 @@ __all__ = [
     "combine_probabilities",
     "encounter_probability",
     "export",
+    "forecast",
     "load_scenario",
     "plot",
     "read_tracking",
     "realism",
     "run",
+    "scenario_from_cdm",
     "simulate",
     "sweep",
     "write_example",

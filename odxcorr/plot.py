@@ -6,6 +6,7 @@ report writes it ("6 h"), is by default the shortest.
 
 from odxcorr.report.encounter import encounter_plane, pc_against_span, pc_by_event
 from odxcorr.report.estimate import biases, correlation_matrix, errors, residuals
+from odxcorr.report.outlook import collision_rate, cumulative_pc, pair_map, ranked_plans
 from odxcorr.report.prediction import correlation, ground_tracks
 from odxcorr.report.studies import budget, chi_square, sweep_curves, sweep_map
 
@@ -13,13 +14,17 @@ __all__ = [
     "biases",
     "budget",
     "chi_square",
+    "collision_rate",
     "correlation",
     "correlation_matrix",
+    "cumulative_pc",
     "encounter_plane",
     "errors",
     "ground_tracks",
+    "pair_map",
     "pc_against_span",
     "pc_by_event",
+    "ranked_plans",
     "residuals",
     "sweep_curves",
     "sweep_map",

@@ -10,7 +10,7 @@ import odxcorr
 from odxcorr.cli import studying
 from odxcorr.cli.console import progress
 from odxcorr.cli.options import AsJson, CovarianceOnly, Folder, NoReport, ScenarioFile, Settings, load
-from odxcorr.errors import printable
+from odxcorr.errors import InputError, printable
 from odxcorr.files import check_folder
 from odxcorr.resources import data_path
 
@@ -39,6 +39,7 @@ def _main(
 def init(
     example: Annotated[str | None, typer.Argument(help="Which example. By default crosslink.")] = None,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to.")] = Path("scenario.toml"),
+    from_cdm: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from this message instead.")] = None,
     listing: Annotated[bool, typer.Option("--list", help="Only list the examples.")] = False,
 ) -> None:
     """Write a commented scenario to start from. Nothing is overwritten.
@@ -47,6 +48,12 @@ def init(
     """
     from odxcorr.studies.examples import examples
 
+    if from_cdm and example:
+        raise InputError("give either an example or --from-cdm.")
+    if from_cdm and not listing:
+        odxcorr.scenario_from_cdm(from_cdm, output)
+        print(f"Wrote {output}. Edit its stations, then: odxcorr forecast {output} -o plans")
+        return
     if not example or listing:
         print(
             "Examples, for odxcorr init EXAMPLE:",
@@ -171,5 +178,5 @@ def schema() -> None:
     print(data_path("scenario.schema.json").read_text(encoding="utf-8"), end="")
 
 
-for _study in (studying.sweep, studying.realism, studying.budget):
+for _study in (studying.sweep, studying.realism, studying.budget, studying.forecast):
     app.command()(_study)

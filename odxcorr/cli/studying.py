@@ -106,3 +106,33 @@ def budget(
         shown("Filtering", 0.0)
         found = odxcorr.budget(load(scenario, settings), covariance_only, folder=output, report=not no_report)
     conclude(grids.budget_grids(found), answers.budget_answer(found), output)
+
+
+def forecast(
+    scenario: ScenarioFile,
+    output: Folder,
+    passes: Annotated[int, typer.Option(metavar="N", help="The most passes in a plan.")] = 2,
+    decide_by: Annotated[str | None, typer.Option(metavar="TIME", help="In UTC. By default, closest approach.")] = None,
+    span: Annotated[str | None, typer.Option(help="Whose tracking is today's. By default the shortest.")] = None,
+    event: Annotated[int | None, typer.Option(metavar="N", help="Counted from 0. By default the riskiest.")] = None,
+    settings: Settings = None,
+    no_report: NoReport = False,
+) -> None:
+    """Rank the passes still to come by the chance that they clear the event.
+
+    Example: odxcorr forecast scenario.toml --span "12 h" --passes 2 --decide-by 2025-06-11T09:00:00Z -o plans
+    """
+    from odxcorr.datasets import outlook
+
+    with progress() as shown:
+        found = odxcorr.forecast(
+            load(scenario, settings),
+            passes,
+            decide_by,
+            span=span,
+            event=event,
+            folder=output,
+            report=not no_report,
+            progress=shown,
+        )
+    conclude(outlook.forecast_grids(found)[::-1], outlook.forecast_answer(found), output)

@@ -1,14 +1,16 @@
 """Results as text that an analyst can read at a glance."""
 
 import re
+import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from odxcorr.datasets.answers import counts, orbits_grid
+from odxcorr.datasets.answers import conjunction_grid, counts, orbits_grid
 from odxcorr.datasets.grids import table
+from odxcorr.datasets.outlook import window_answer, window_grids
 from odxcorr.datasets.records import Record, doubt_mark
 from odxcorr.datasets.words import chance, duration, figure
 from odxcorr.errors import printable
@@ -127,6 +129,19 @@ def describe_records(records: Sequence[Record]) -> str:
 
 
 def describe_run(result: "Result") -> str:
+    if result.window is not None:
+        events = conjunction_grid(result.conjunction)
+        riskiest = events._replace(
+            title=f"The riskiest of {result.conjunction.sizes['event']} approaches", rows=events.rows[:8]
+        )
+        grids = map(str, [*[riskiest] * bool(events.rows), *window_grids(result.window)[::-1]])
+        return "\n".join(
+            [
+                *grids,
+                textwrap.fill(printable(window_answer(result.window)), 100),
+                counts(result.estimate, result.residuals),
+            ]
+        )
     summary = result.summary()
     records = summary["conjunctions"]
     spans = result.conjunction.sizes["span"]

@@ -23,6 +23,19 @@ def least_distance(pairs: Floats, step: float) -> float:
     return float(distance.sum() - 1.2 * speed.max() * step) / 2
 
 
+def suspects(pairs: Floats, step: float, radius: float) -> Ints:
+    """Return the `brackets` in which the distance may fall below `radius`, judging by a cubic through the samples."""
+    cells = brackets(pairs)
+    early, late = (pairs[k, 1] - pairs[k, 0] for k in (cells, cells + 1))
+    u = np.linspace(0, 1, 9)[:, None, None]
+    bend = step * u * (1 - u) * ((1 - u) * early[:, 3:] - u * late[:, 3:])
+    points = early[:, :3] + u * u * (3 - 2 * u) * (late - early)[:, :3] + bend
+    chords = np.diff(points, axis=0)
+    along = np.clip(-np.sum(points[:-1] * chords, axis=2) / (np.sum(chords**2, axis=2) + 1e-300), 0, 1)
+    least = np.linalg.norm(points[:-1] + along[..., None] * chords, axis=2).min(axis=0)
+    return cells[least < 1.05 * radius + 0.05 * np.linalg.norm(chords, axis=2).max(axis=0)]
+
+
 def refine(pair_at: PairAt, early: float, late: float, mu: float) -> float:
     """Return the time of the minimum between two times: Newton's method on the range rate, inside the bracket."""
     t = (early + late) / 2

@@ -1,7 +1,7 @@
 """A batch of encounters, and the geometry that every probability method starts from."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from odxcorr.arrays import Bools, Floats, Ints, gram
+from odxcorr.conjunction.flight import Stretch
+from odxcorr.conjunction.path import Path, two_body_path
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.equinoctial import Pair, make_pair
 from odxcorr.earth.constants import EARTH_MU, EARTH_RADIUS
@@ -45,16 +47,18 @@ class Encounters:
     radius: Floats  # (b,), of both hard bodies together
     window: Floats  # (b,): seconds searched on each side; NaN for the default, half the shorter period
     mu: float = EARTH_MU
+    stretches: Sequence[Stretch] = ()  # for each case, if they come from a filter's own prediction
 
     def __len__(self) -> int:
         return len(self.states)
 
     def select(self, rows: Bools | Ints | slice) -> "Encounters":
-        return Encounters(self.states[rows], self.root[rows], self.radius[rows], self.window[rows], self.mu)
+        stretches = [self.stretches[k] for k in np.arange(len(self))[rows]] if self.stretches else ()
+        return Encounters(self.states[rows], self.root[rows], self.radius[rows], self.window[rows], self.mu, stretches)
 
     def without_cross(self) -> "Encounters":
         """Return the same encounters with each object's own covariance and no cross block."""
-        return replace(self, root=independent(self.root))
+        return replace(self, root=independent(self.root), stretches=[own.apart for own in self.stretches])
 
     def tidied(self, apart: "Encounters") -> "Encounters":
         """Take the root of `without_cross` where the cross block is only rounding, so that the two agree exactly."""
@@ -62,7 +66,22 @@ class Encounters:
         block = np.abs(self.root[:, :6] @ self.root[:, 6:].mT)
         none = np.all(block <= 1e-12 * sigma[:, :6, None] * sigma[:, None, 6:], axis=(1, 2))
         wide = np.concatenate([self.root, np.zeros(self.root.shape)], axis=2)
-        return replace(self, root=np.where(none[:, None, None], apart.root, wide)) if none.any() else self
+        stretches = [
+            own.apart if same and not own.cut else own for own, same in zip(self.stretches, none, strict=False)
+        ]
+        root = np.where(none[:, None, None], apart.root, wide)
+        return replace(self, root=root, stretches=stretches) if none.any() else self
+
+    @property
+    def cut(self) -> bool:
+        """Whether these are the encounters of a long window."""
+        return any(stretch.cut for stretch in self.stretches)
+
+    def paths(self) -> Iterator[tuple[Path, float]]:
+        """Yield each case's relative path and radius: along the filter's prediction if there is one."""
+        if self.stretches:
+            return ((stretch.path(), stretch.radius) for stretch in self.stretches)
+        return ((two_body_path(*case), case[1]) for case in self.cases())
 
     def cases(self) -> Iterator[tuple[Pair, float, float]]:
         """Yield each case's orbits in elements, its radius and its window."""

@@ -1,5 +1,6 @@
 """What 2D Pc could be, were the covariance or the miss other than stated. All of it rests on exact2d."""
 
+import functools
 import itertools
 import math
 
@@ -14,7 +15,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LATTICE = 4181  # a Fibonacci number of points
 
 
-def _flatten(encounters: Encounters) -> tuple[Floats, Floats, Floats]:
+def flatten(encounters: Encounters) -> tuple[Floats, Floats, Floats]:
     """Return the miss (b, 2) and each object's position root (b, 2, k) in some axes of the encounter plane."""
     relative = encounters.relative_state
     axes = np.linalg.svd(relative[:, None, 3:])[2][:, 1:]
@@ -23,7 +24,7 @@ def _flatten(encounters: Encounters) -> tuple[Floats, Floats, Floats]:
     return miss, axes @ encounters.root[:, :3], axes @ encounters.root[:, 6:9]
 
 
-def _pc(root: Floats, miss: Floats, radius: Floats | float) -> Floats:
+def plane_probability(root: Floats, miss: Floats, radius: Floats | float) -> Floats:
     """Return Pc for roots (..., 2, k) and misses (..., 2) in the plane."""
     axes, sigma, _ = np.linalg.svd(root, full_matrices=False)
     along = (axes.mT @ miss[..., None])[..., 0]
@@ -65,17 +66,20 @@ def with_one_unknown(encounters: Encounters) -> Floats:
 
     The worst unknown covariance lies along the miss, and is just large enough to put the miss at one sigma.
     """
-    miss, *roots = _flatten(encounters)
+    miss, *roots = flatten(encounters)
     moving, found = ~np.isnan(miss[:, 0]), np.full((len(encounters), 2), np.nan)
     miss = miss[moving]
     for unknown, known in enumerate(root[moving] for root in roots[::-1]):
         axes, sigma, _ = np.linalg.svd(known, full_matrices=False)
         squared = np.sum(((axes.mT @ miss[..., None])[..., 0] / np.maximum(sigma, 1e-12)) ** 2, axis=1)
         worst = miss * np.sqrt(1 - 1 / np.maximum(squared, 1))[:, None]
-        found[moving, unknown] = _pc(np.concatenate([known, worst[..., None]], axis=2), miss, encounters.radius[moving])
+        found[moving, unknown] = plane_probability(
+            np.concatenate([known, worst[..., None]], axis=2), miss, encounters.radius[moving]
+        )
     return found
 
 
+@functools.cache
 def normal_lattice() -> Floats:
     """Return evenly spread points (k, 2) of the standard normal distribution."""
     k = np.arange(_LATTICE)
@@ -89,17 +93,17 @@ def over_estimates(encounters: Encounters) -> Floats:
     Their miss scatters about the nominal one with the relative covariance, cross terms included.
     """
     found = np.full((len(encounters), 2, len(QUANTILES)), np.nan)
-    for k, (miss, first, second) in enumerate(zip(*_flatten(encounters), strict=True)):
+    for k, (miss, first, second) in enumerate(zip(*flatten(encounters), strict=True)):
         misses = miss + normal_lattice() @ triangular(second - first).T
         for c, root in enumerate((second - first, np.hstack([first, second]))):
-            found[k, c] = np.quantile(_pc(root, misses, encounters.radius[k]), QUANTILES)
+            found[k, c] = np.quantile(plane_probability(root, misses, encounters.radius[k]), QUANTILES)
     return found
 
 
 def over_correlation(encounters: Encounters, most: float) -> Floats:
     """Return the least and greatest Pc (b, 2) over all cross blocks with a canonical correlation up to `most`."""
     found = np.full((len(encounters), 2), np.nan)
-    for k, (miss, first, second) in enumerate(zip(*_flatten(encounters), strict=True)):
+    for k, (miss, first, second) in enumerate(zip(*flatten(encounters), strict=True)):
         if not np.isnan(miss).any():
             found[k] = _search(triangular(first), triangular(second), miss, encounters.radius[k], most)
     return found

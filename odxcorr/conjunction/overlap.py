@@ -36,11 +36,12 @@ class Sighting(NamedTuple):
 
 
 @kernel
-def _linearise(pair: Pair, t: float, z: Floats, mean: Floats, root: Floats) -> float:
+def _linearise(pair: Pair, t: float, shift: Floats, z: Floats, mean: Floats, root: Floats) -> float:
     """Write the moments about the deviate `z`. Return the sum of the two position sigmas, or NaN for an open orbit."""
     elements, state, jacobian, spread = np.empty(6), np.empty(6), np.empty((6, 6)), 0.0
-    mean.fill(0.0)
     root.fill(0.0)
+    for i in range(6):
+        mean[i] = shift[i]
     for body in range(2):
         sign, variance = 2.0 * body - 1, 0.0
         for i in range(6):
@@ -66,7 +67,7 @@ def _linearise(pair: Pair, t: float, z: Floats, mean: Floats, root: Floats) -> f
 
 
 @kernel
-def _settle(pair: Pair, t: float, radius: float, mean: Floats, root: Floats) -> bool:
+def _settle(pair: Pair, t: float, shift: Floats, radius: float, mean: Floats, root: Floats) -> bool:
     z, goal = np.zeros(12), np.zeros(12)
     for iteration in range(60):
         state = principal(mean, root, radius)
@@ -78,23 +79,33 @@ def _settle(pair: Pair, t: float, radius: float, mean: Floats, root: Floats) -> 
             z[j] += (goal[j] - z[j]) * (1.0 if iteration < 12 else 0.5)
         if step < 1e-9 * (1 + size):
             return True
-        if (iteration > 5 and size > 100 * BEYOND) or math.isnan(_linearise(pair, t, z, mean, root)):
+        if (iteration > 5 and size > 100 * BEYOND) or math.isnan(_linearise(pair, t, shift, z, mean, root)):
             break
     return False
 
 
 @kernel
+def blank_moments(count: int) -> Moments:
+    return Moments(np.empty((count, 6)), np.empty((count, 6, 12)), np.zeros(count, np.bool_), np.ones(count, np.bool_))
+
+
+@kernel
+def fill_moments(pair: Pair, t: float, shift: Floats, radius: float, curved: bool, found: Moments, k: int) -> None:
+    """Write entry `k`, for the relative two-body state plus a `shift` (6,)."""
+    mean, root, nominal = found.mean[k], found.root[k], np.zeros(12)
+    spread = _linearise(pair, t, shift, nominal, mean, root)
+    found.far[k] = curved and norm(take(mean, 0)) - radius > math.sqrt(BEYOND) * spread
+    if curved and not found.far[k] and not _settle(pair, t, shift, radius, mean, root):
+        found.settled[k] = False
+        _linearise(pair, t, shift, nominal, mean, root)
+
+
+@kernel
 def moments(pair: Pair, times: Floats, radius: float, curved: bool) -> Moments:
     """Linearise at each time: about the most probable touch if `curved`, else about the nominal orbits."""
-    count, nominal = times.size, np.zeros(12)
-    found = Moments(np.empty((count, 6)), np.empty((count, 6, 12)), np.zeros(count, np.bool_), np.ones(count, np.bool_))
-    for k in range(count):
-        mean, root = found.mean[k], found.root[k]
-        spread = _linearise(pair, times[k], nominal, mean, root)
-        found.far[k] = curved and norm(take(mean, 0)) - radius > math.sqrt(BEYOND) * spread
-        if curved and not found.far[k] and not _settle(pair, times[k], radius, mean, root):
-            found.settled[k] = False
-            _linearise(pair, times[k], nominal, mean, root)
+    found, none = blank_moments(times.size), np.zeros(6)
+    for k in range(times.size):
+        fill_moments(pair, times[k], none, radius, curved, found, k)
     return found
 
 

@@ -26,12 +26,20 @@ class Timeline:
     starts: Floats
     stops: Floats
     counts: Floats
+    rates: Floats  # (intervals, 7), at the nodes of each
     overlap: float
     unsettled: float  # the part of the count for which the linearisation was not found
 
     @property
     def total(self) -> float:
         return self.overlap + float(self.counts.sum())
+
+    def samples(self) -> Floats:
+        """Return times, the rate at each, and the count of entries since the time before (3, k)."""
+        areas = np.diff(_NODES) * (self.rates[:, 1:] + self.rates[:, :-1]) + 1e-308
+        gains = np.pad(areas / areas.sum(axis=1, keepdims=True) * self.counts[:, None], ((0, 0), (1, 0)))
+        times = self.starts[:, None] + (self.stops - self.starts)[:, None] * _NODES
+        return np.reshape([times, self.rates, gains], (3, -1))
 
     def quantiles(self, fractions: Floats) -> Floats:
         """Return the times by which these parts of the entries have happened."""
@@ -42,7 +50,7 @@ class Timeline:
 
 def orbit_grid(pair: Pair, first: float, last: float, per_orbit: int) -> Floats:
     """Return even times, `per_orbit` of them in a turn at the faster perigee's rate."""
-    n, e = pair.elements[[0, 6]], np.hypot(pair.elements[[1, 7]], pair.elements[[2, 8]])
+    n, e = pair.elements[..., [0, 6]], np.hypot(pair.elements[..., [1, 7]], pair.elements[..., [2, 8]])
     turns = (last - first) * np.max(n * np.sqrt(1 + e) / (1 - e) ** 1.5) / (2 * np.pi)
     return np.linspace(first, last, 2 * max(4, int(np.ceil(per_orbit * turns / 2))) + 1)
 
@@ -72,7 +80,7 @@ def integrate(moments_at: MomentsAt, grid: Floats, radius: float, negligible: fl
     distance = sight(moments_at(breaks), radius).distance
     limit = min(distance.min() + negligible, BEYOND)
     near = np.minimum(distance[:-1], distance[1:]) < limit
-    starts, stops, done = breaks[:-1][near], breaks[1:][near], np.zeros((4, 0))
+    starts, stops, done = breaks[:-1][near], breaks[1:][near], np.zeros((4 + _NODES.size, 0))
     for rounds_left in reversed(range(12)):
         found = moments_at((starts[:, None] + (stops - starts)[:, None] * _NODES).ravel())
         values = rates(found, radius, limit).reshape(-1, _NODES.size) * (stops - starts)[:, None]
@@ -82,10 +90,11 @@ def integrate(moments_at: MomentsAt, grid: Floats, radius: float, negligible: fl
             if rounds_left
             else counts < 0
         )
-        done = np.hstack([done, np.array([starts, stops, counts, doubtful])[:, ~rough]])
+        done = np.hstack([done, np.array([starts, stops, counts, doubtful, *values.T / (stops - starts)])[:, ~rough]])
         if not rough.any():
             break
         middles = (starts + stops)[rough] / 2
         starts, stops = np.append(starts[rough], middles), np.append(middles, stops[rough])
-    starts, stops, counts, doubtful = done[:, np.argsort(done[0])]
-    return Timeline(starts, stops, counts, overlap_probability(moments_at(grid[:1]), radius), float(doubtful.sum()))
+    (starts, stops, counts, doubtful), sampled = np.split(done[:, np.argsort(done[0])], [4])
+    overlap = overlap_probability(moments_at(grid[:1]), radius)
+    return Timeline(starts, stops, counts, sampled.T, overlap, float(doubtful.sum()))

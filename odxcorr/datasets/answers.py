@@ -7,7 +7,7 @@ from odxcorr.arrays import Bools, Floats
 from odxcorr.datasets.grids import Grid, first_rows, pair_name, varied_keys
 from odxcorr.datasets.layout import RTN
 from odxcorr.datasets.records import doubt_mark
-from odxcorr.datasets.words import chance, duration, figure
+from odxcorr.datasets.words import chance, duration, figure, moment
 from odxcorr.earth.frames import rtn_axes
 
 DEFAULT_THRESHOLD = 1e-4
@@ -57,7 +57,7 @@ def comparison(subject: str, pc: Floats, threshold: float) -> str:
     return f"{text} Both are {side}."
 
 
-def _mode(dataset: xr.Dataset) -> str:
+def mode_note(dataset: xr.Dataset) -> str:
     nominal = " This is a covariance-only run: Pc is that of the nominal miss."
     separate = " Each object had a filter of its own, which cannot see cross terms, however large they are."
     return nominal * int(dataset.attrs.get("covariance_only", 0)) + separate * (not dataset.attrs.get("joint", 1))
@@ -71,7 +71,9 @@ def conjunction_answer(conjunction: xr.Dataset) -> str:
     splits = _splits(pc, threshold)
     others = f" In {splits.sum()} of {splits.size} rows below, they lie on different sides."
     return (
-        comparison(subject, pc[e, s], threshold) + others * bool(splits.any() and not splits[e, s]) + _mode(conjunction)
+        comparison(subject, pc[e, s], threshold)
+        + others * bool(splits.any() and not splits[e, s])
+        + mode_note(conjunction)
     )
 
 
@@ -90,7 +92,7 @@ def conjunction_grid(conjunction: xr.Dataset) -> Grid:
         found = [chance(x) + doubt_mark(data["warnings"][e, s].splitlines() if x == x else ()) for x in pc]
         method = " / ".join(dict.fromkeys(data["method"][e, s][given])) or "withheld"
         holds = "-" if not given.any() else "yes" if data["valid_2d"][e, s][given].all() else "no"
-        rows.append([pair_name(conjunction, e), "-" if np.isnat(tca) else str(tca)[:19].replace("T", " ")] * several)
+        rows.append([pair_name(conjunction, e), moment(tca)] * several)
         rows[-1] += [duration(conjunction.span.values[s])] if spanned else []
         rows[-1] += [*found, against(pc, threshold), method, holds, figure(data["miss"][e, s])]
     header = ["objects", "TCA (UTC)"] * several + ["span"] * spanned + ["Pc with\ncross terms", "Pc\nwithout"]

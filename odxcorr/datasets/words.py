@@ -1,6 +1,9 @@
 """Numbers as people read them, the same in messages, tables and pages."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 
 def duration(seconds: float) -> str:
@@ -26,3 +29,8 @@ def setting(value: object, unit: str) -> str:
     if unit == "m" and abs(value) >= 1e4:
         return f"{value / 1e3:.8g} km"
     return f"{value:.6g} {unit}".removesuffix(" 1")
+
+
+def moment(time: Any) -> str:
+    """Return a numpy time to the second."""
+    return "-" if np.isnat(time) else str(np.datetime_as_string(time, unit="s")).replace("T", " ")

@@ -27,19 +27,25 @@ class Pair(NamedTuple):
 
 
 def make_pair(states: Floats, root: Floats, mu: float) -> Pair:
-    """Map two bound inertial states (2, 6) and a root (12, k) of their covariance to elements."""
-    axes, elements = rtn_axes(states), np.zeros((2, 6))
-    mapped, jacobian = triangular(root).reshape(2, 6, 12), np.empty((6, 6))
-    for i, state in enumerate(states):
-        r, (climb, along, _) = np.linalg.norm(state[:3]), axes[i] @ state[3:]
-        a = 1 / (2 / r - (climb**2 + along**2) / mu)
-        af, ag = r * along**2 / mu - 1, -r * along * climb / mu
-        beta = math.sqrt(1 - af * af - ag * ag)
-        sin, cos = ag - ag * af * r / (a * beta * (1 + beta)), af + (1 - af * af / (1 + beta)) * r / (a * beta)
-        elements[i] = math.sqrt(mu / a**3), af, ag, 0, 0, math.atan2(sin, cos) + ag * cos - af * sin
-        differentiate(elements[i], axes[i], 0.0, mu, np.empty(6), jacobian)
-        mapped[i] = np.linalg.solve(jacobian, mapped[i])
-    return Pair(elements.ravel(), axes, mapped.reshape(12, 12), mu)
+    """Map two bound inertial states (..., 2, 6) and a root (..., 12, k) of their covariance to elements."""
+    axes, r, batch = rtn_axes(states), np.linalg.norm(states[..., :3], axis=-1), states.shape[:-2]
+    climb, along, _ = np.einsum("...ij,...j->i...", axes, states[..., 3:])
+    a = 1 / (2 / r - (climb**2 + along**2) / mu)
+    af, ag = r * along**2 / mu - 1, -r * along * climb / mu
+    beta = np.sqrt(1 - af * af - ag * ag)
+    sin, cos = ag - ag * af * r / (a * beta * (1 + beta)), af + (1 - af * af / (1 + beta)) * r / (a * beta)
+    elements = np.stack([np.sqrt(mu / a**3), af, ag, 0 * a, 0 * a, np.arctan2(sin, cos) + ag * cos - af * sin], axis=-1)
+    jacobians = _jacobians(elements.reshape(-1, 6), axes.reshape(-1, 3, 3), mu).reshape(*batch, 2, 6, 6)
+    mapped = np.linalg.solve(jacobians, triangular(root).reshape(*batch, 2, 6, 12))
+    return Pair(elements.reshape(*batch, 12), axes, mapped.reshape(*batch, 12, 12), mu)
+
+
+@kernel
+def _jacobians(elements: Floats, axes: Floats, mu: float) -> Floats:
+    jacobians, state = np.empty((len(elements), 6, 6)), np.empty(6)
+    for k in range(len(elements)):
+        differentiate(elements[k], axes[k], 0.0, mu, state, jacobians[k])
+    return jacobians
 
 
 @kernel

@@ -92,7 +92,10 @@ def take_step(motion: Motion, state: Floats, t: float, goal: float, step: Step) 
 
 @kernel
 def coast(motion: Motion, state: Floats, t: float, times: Floats, states: Floats) -> tuple[float, int, int]:
-    """Move `state` through `times` in turn, writing it into `states`. Return as `take_step` does."""
+    """Move `state` through `times` in turn, adding each row of `states` to it and writing it back there.
+
+    Return as `take_step` does.
+    """
     step = blank_step(motion, times.size < 0)
     for k in range(times.size):
         while t != times[k]:
@@ -100,5 +103,5 @@ def coast(motion: Motion, state: Floats, t: float, times: Floats, states: Floats
             if status != FINE:
                 return t, status, culprit
         for i in range(state.size):
-            states[k, i] = state[i]
+            states[k, i] = state[i] = state[i] + states[k, i]
     return t, FINE, 0

@@ -42,6 +42,7 @@ class Prior:
     root: Floats  # (6, 6)
     in_rtn: bool = True  # else GCRF
     epoch: float = 0.0
+    by_density: Floats | None = None  # (6,): a further error, for each unit of the density's
 
 
 @dataclass(frozen=True)

@@ -99,10 +99,13 @@ def _hop(
 
 
 def propagate(
-    env: Environment, body: Floats, t: float, state: ArrayLike, length: float, levels: ArrayLike = 0.0
+    env: Environment, body: Floats, t: float, state: ArrayLike, length: float, levels: ArrayLike = 0.0, size: int = 6
 ) -> tuple[Floats, Floats]:
-    """Return the state (6,) `length` seconds after `t`, with the inputs at `levels`, and its transition matrix."""
-    moved, transition, drive = np.array(state, float), np.empty((6, 6)), np.zeros((INPUTS, DRIVE))
+    """Return the state (6,) `length` seconds after `t`, with the inputs at `levels`, and its transition matrix.
+
+    That has the `size` of a local state: the orbit, and the first inputs.
+    """
+    moved, transition, drive = np.array(state, float), np.empty((size, size)), np.zeros((INPUTS, DRIVE))
     drive[:, LEVEL] = levels
     status = fly(env, body, drive, float(t), float(length), moved, transition, np.zeros((0, 0)))
     if status != FINE:

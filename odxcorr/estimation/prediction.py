@@ -49,12 +49,12 @@ def predict(motion: Motion, snapshot: Snapshot, times: ArrayLike, size: int) -> 
     return states, roots
 
 
-def predict_states(motion: Motion, time: float, state: Floats, times: ArrayLike) -> Floats:
-    """Return the joint states (k, n) at `times`, without their covariance."""
+def predict_states(motion: Motion, time: float, state: Floats, times: ArrayLike, kicks: Floats | None = None) -> Floats:
+    """Return the joint states (k, n) at `times`, without their covariance. `kicks` (k, n) are added on the way."""
     wanted = np.array(times, float, ndmin=1)
     states = np.empty((wanted.size, state.size))
     for rows in outward(time, wanted):
-        reached = np.empty((rows.size, state.size))
+        reached = np.zeros((rows.size, state.size)) if kicks is None else kicks[rows]
         stopped, status, culprit = coast(_first_states(motion, state.size), state.copy(), time, wanted[rows], reached)
         if status != FINE:
             raise OrbitError(status, stopped, culprit)

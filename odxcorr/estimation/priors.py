@@ -15,24 +15,35 @@ from odxcorr.tracking.system import System
 def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
     """Return a root (n, n) of the joint covariance at time zero, given each object's mean (objects, 6) then."""
     root = np.diag(system.layout.column("sigma"))
-    for i, (craft, orbit) in enumerate(zip(system.objects, orbits, strict=True)):
-        own, levels = slice(6 * i, 6 * i + 6), system.steady_forcing(i).levels
-        then, transition = propagate(env, craft.body(system.forces), 0.0, orbit, craft.prior.epoch, levels)
-        turn = rtn_matrix(then).T if craft.prior.in_rtn else np.eye(6)
-        root[own, own] = np.linalg.solve(transition, turn @ craft.prior.root)
+    density = [
+        system.layout.find(own[DENSITY].label) for own in map(system.drivers, range(len(orbits))) if DENSITY in own
+    ]
     if system.forces.density_reach < np.inf and not system.separate:
-        rows = [system.layout.find(system.drivers(i)[DENSITY].label) for i in range(len(orbits))]
-        root[np.ix_(rows, rows)] @= weights_along(orbits[None, :, :3].copy(), system.forces.density_reach)[0]
+        root[np.ix_(density, density)] @= weights_along(orbits[None, :, :3].copy(), system.forces.density_reach)[0]
+    for i, (craft, orbit) in enumerate(zip(system.objects, orbits, strict=True)):
+        own, levels, prior = slice(6 * i, 6 * i + 6), system.steady_forcing(i).levels, craft.prior
+        then, transition = propagate(env, craft.body(system.forces), 0.0, orbit, prior.epoch, levels, 7 + DENSITY)
+        turn = rtn_matrix(then).T if prior.in_rtn else np.eye(6)
+        root[own, own] = np.linalg.solve(transition[:6, :6], turn @ prior.root)
+        if prior.by_density is not None:  # what our own drag does not make of it must be there from the start
+            unexplained = turn @ prior.by_density - transition[:6, 6 + DENSITY]
+            root[own] += np.outer(np.linalg.solve(transition[:6, :6], unexplained), root[density[i]])
     return root
 
 
 def prior_orbits(truth: Truth, env: Environment) -> Floats:
     """Return each object's true state (objects, 6) at time zero, plus an error drawn from its prior."""
-    orbits = np.array([path.at(0.0)[0] for path in truth.paths])
+    system, orbits = truth.system, np.array([path.at(0.0)[0] for path in truth.paths])
     if truth.seed is None:
         return orbits
-    draws = np.ravel([stream(truth.seed, f"{craft.name}.prior").standard_normal(6) for craft in truth.system.objects])
-    return orbits + (prior_root(truth.system, env, orbits)[: draws.size, : draws.size] @ draws).reshape(-1, 6)
+    own = np.ravel([stream(truth.seed, f"{craft.name}.prior").standard_normal(6) for craft in system.objects])
+    root, errors = prior_root(system, env, orbits), system.layout.column("mean") - truth.states(np.zeros(1))[0]
+    shared = (
+        np.linalg.lstsq(root[own.size :, own.size :], errors[own.size :])[0]
+        if root[: own.size, own.size :].any()
+        else 0 * errors[own.size :]
+    )
+    return orbits + (root[: own.size] @ np.append(own, shared)).reshape(-1, 6)
 
 
 def prior(system: System, env: Environment, orbits: Floats) -> tuple[Floats, Floats]:

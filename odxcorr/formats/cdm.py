@@ -124,7 +124,15 @@ def interpret(blocks: Blocks) -> Message:
         missing,
         density,
         created=_created(common),
+        ratios=np.array([[_ratio(fields, f"{force}_AREA_OVER_MASS") for force in ("CD", "CR")] for fields in objects]),
     )
+
+
+def _ratio(fields: Fields, key: str) -> float:
+    try:
+        return fields.number(key, "m**2/kg")
+    except InputError:  # Pc does not depend on it
+        return np.nan
 
 
 def _state(fields: Fields, instant: int) -> Floats:

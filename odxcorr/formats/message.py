@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from odxcorr.arrays import Floats
 
 NOT_THEIR_OWN = "These are equivalent covariances, not the objects' own: 2D Pc from them has the cross terms in it."
@@ -22,4 +24,5 @@ class Message:
     missing: tuple[int, ...] = ()  # the objects, 1 or 2, that have no covariance
     density: Floats | None = None  # (2, 6): each state's error for one sigma of the density forecast
     root: Floats | None = None  # of `covariance`, if the file has one
+    ratios: Floats = field(default_factory=lambda: np.full((2, 2), np.nan))  # each object's CD and CR area over mass
     created: int | None = None  # when the message was made

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from odxcorr.datasets import answers, grids
 from odxcorr.datasets.grids import Grid
 from odxcorr.datasets.layout import RTN
-from odxcorr.report import encounter, estimate, prediction, studies
+from odxcorr.datasets.outlook import forecast_answer, forecast_grids, window_answer, window_grids
+from odxcorr.report import encounter, estimate, outlook, prediction, studies
 
 _EVENTS, _OBJECTS = 3, 10  # that get figures of their own
 
@@ -37,6 +38,8 @@ def _one(plot: Callable[..., Axes], dataset: xr.Dataset, caption: str = "", rows
 
 def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
     meets = "conjunction" in datasets and datasets["conjunction"].sizes["event"] > 0
+    if "window" in datasets:
+        yield _window(datasets["window"])
     if meets:
         yield _conjunction(datasets["conjunction"], datasets.get("prediction"))
     if {"estimate", "residuals", "prediction"} <= set(datasets):
@@ -45,7 +48,7 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
     if "sweep" in datasets:
         yield _sweep(datasets["sweep"])
         yield Section("Points", grids=[grids.sweep_grid(datasets["sweep"])])
-    for name, section in {"realism": _realism, "budget": _budget}.items():
+    for name, section in {"realism": _realism, "budget": _budget, "forecast": _forecast}.items():
         if name in datasets:
             yield section(datasets[name])
 
@@ -70,6 +73,24 @@ def _conjunction(conjunction: xr.Dataset, predicted: xr.Dataset | None) -> Secti
     return Section(
         "Collision risk", answers.conjunction_answer(conjunction), [answers.conjunction_grid(conjunction)], pictures
     )
+
+
+def _window(window: xr.Dataset) -> Section:
+    caption, count = "The shade reaches from the lower bound to the upper.", window.sizes["pair"]
+    pictures = [
+        _one(outlook.cumulative_pc, window, caption),
+        _one(outlook.collision_rate, window),
+        _one(outlook.pair_map, window),
+    ]
+    return Section(
+        "Risk over the window", window_answer(window), window_grids(window), pictures[: 3 if count > 1 else 2 * count]
+    )
+
+
+def _forecast(forecast: xr.Dataset) -> Section:
+    caption = "On average the future Pc is today's. Tracking mostly lowers it, and rarely raises it a lot."
+    pictures = [_one(outlook.ranked_plans, forecast, caption)] * (forecast.sizes["plan"] > 1)
+    return Section("Forecast", forecast_answer(forecast), forecast_grids(forecast), pictures)
 
 
 def _orbits(estimated: xr.Dataset, residuals: xr.Dataset, meets: bool) -> Section:

@@ -37,6 +37,14 @@ from odxcorr.tracking.visibility import sample_count
 
 
 @dataclass(frozen=True)
+class Window:
+    start: float
+    stop: float
+    cycles: float
+    samples: int
+
+
+@dataclass(frozen=True)
 class Plan:
     """What a scenario asks for, as plain objects. Times are in the seconds of the system's clock."""
 
@@ -49,7 +57,8 @@ class Plan:
     observations: Observations | None  # None if the tracking is to be simulated
     tracking_stop: float
     gate: float
-    near: float | None
+    near: float | None  # or the start of the window
+    window: Window | None
     spans: Sequence[float]
     method: str
     threshold: float
@@ -134,7 +143,9 @@ def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
     spec = check(source)
     clock = Clock(spec.start)
     at = functools.partial(_optional_time, source, clock)
-    near = at("conjunction.near", spec.conjunction.near if spec.conjunction else None)
+    wanted = spec.conjunction or schema.Conjunction.model_construct()
+    window = _window(source, clock, spec.conjunction) if spec.conjunction else None
+    near = window.start if window else at("conjunction.near", wanted.near)
     spans = _spans(source, spec, near)
     stop, output_stop = at("tracking.stop", spec.tracking.stop), at("output.stop", spec.output.stop)
     true_system, anchors, trackers = _build_system(source, spec, warnings)
@@ -152,7 +163,6 @@ def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
         contents = files if tracking is None else [tracks_in(tracking, "the tracking dataset")]
         observations = load_observations(source, contents, system, math.inf if stop is None else stop, warnings)
         stop = float(observations.time.max(initial=0.0))
-    wanted = spec.conjunction or schema.Conjunction.model_construct()
     return Plan(
         source=source,
         system=system,
@@ -164,6 +174,7 @@ def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
         tracking_stop=stop,
         gate=spec.tracking.outlier_sigma,
         near=near,
+        window=window,
         spans=spans,
         method=wanted.method,
         threshold=wanted.threshold,
@@ -193,6 +204,22 @@ def _optional_time(source: Source, clock: Clock, key: str, instant: int | None) 
     return None if instant is None else seconds(source, key, clock, instant)
 
 
+def _window(source: Source, clock: Clock, table: schema.Conjunction) -> Window | None:
+    if table.near is not None:
+        for key in sorted({"start", "stop", "cycles", "samples"} & table.model_fields_set):
+            raise source.error(("conjunction", key), "this key belongs to a window, and does not go with `near`")
+        return None
+    start, stop = (
+        _optional_time(source, clock, f"conjunction.{key}", getattr(table, key)) for key in ("start", "stop")
+    )
+    if start is None or stop is None:
+        key = "stop" if start is not None else "near" if stop is None else "start"
+        raise source.error(("conjunction", key), "this key is required: give either `near`, or `start` and `stop`")
+    if stop < start + 1:
+        raise source.error("conjunction.stop", f"the window must end after it starts, at {clock.text(start)}")
+    return Window(start, stop, table.cycles, table.samples or 2000 * (table.method == "montecarlo"))
+
+
 def _spans(source: Source, spec: schema.Root, near: float | None) -> list[float]:
     if spec.conjunction is None or near is None:
         return [0.0]
@@ -201,7 +228,7 @@ def _spans(source: Source, spec: schema.Root, near: float | None) -> list[float]
     spans = [round(span, 9) for span in spec.conjunction.spans]
     for number, span in enumerate(spans):
         if span > near:
-            cause = f"{span / 3600:g} h reaches back before `start`, which is {near / 3600:g} h before `near`"
+            cause = f"{span / 3600:g} h reaches back before `start`, which is {near / 3600:g} h before the conjunction"
             raise source.error(("conjunction", "spans", number), f"{cause}. Use a shorter span or an earlier start")
         if span in spans[:number]:
             raise source.error(("conjunction", "spans", number), "this span is given twice")

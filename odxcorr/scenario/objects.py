@@ -115,10 +115,13 @@ def build_objects(source: Source, spec: schema.Root, forces: Forces, warnings: l
 def _prior(source: Source, spec: schema.Root, name: str, warnings: list[str]) -> Prior:
     key, table = ("objects", name, "prior"), spec.objects[name].prior
     epoch = seconds(source, (*key, "epoch"), Clock(spec.start), table.epoch or spec.start)
+    by_density = None if table.density_sensitivity is None else np.array(table.density_sensitivity)
+    if by_density is not None and spec.forces.density_error is None:
+        raise source.error((*key, "density_sensitivity"), "this needs `forces.density_error`")
     if table.covariance is None:
         if table.position is None or table.velocity is None:
             raise source.error((*key, "velocity" if table.position else "position"), "this key is required")
-        return Prior(np.diag([*table.position, *table.velocity]), table.frame == "RTN", epoch)
+        return Prior(np.diag([*table.position, *table.velocity]), table.frame == "RTN", epoch, by_density)
     if table.position or table.velocity or [len(row) for row in table.covariance] not in ([6] * 6, [1, 2, 3, 4, 5, 6]):
         raise source.error(
             (*key, "covariance"), "expected six rows, whole or up to the diagonal, and no sigmas beside it"
@@ -132,7 +135,7 @@ def _prior(source: Source, spec: schema.Root, name: str, warnings: list[str]) ->
     if lowest < -0.01:
         raise source.error((*key, "covariance"), f"it is {fault}")
     warnings += [f"The prior of {name} is {fault}, which is taken as zero."] * bool(lowest < -1e-6)
-    return Prior(root, table.frame == "RTN", epoch)
+    return Prior(root, table.frame == "RTN", epoch, by_density)
 
 
 def check_orbit(source: Source, name: str, state: Floats, mu: float) -> None:
@@ -165,7 +168,7 @@ def _form(source: Source, key: tuple[str, ...], table: schema.Orbit) -> str:
 def _orbit(source: Source, spec: schema.Root, name: str, forces: Forces, warnings: list[str]) -> orbits.Orbit:
     key, table, mu = ("objects", name, "orbit"), spec.objects[name].orbit, forces.field.mu
     form = _form(source, key, table)
-    instant = table.epoch or (spec.conjunction.near if form == "meets" and spec.conjunction else spec.start)
+    instant = table.epoch or (spec.conjunction.anchor if form == "meets" and spec.conjunction else spec.start)
     epoch = seconds(source, (*key, "epoch"), Clock(spec.start), instant)
     vector = np.array([*(table.position or table.miss or [0.0] * 3), *(table.velocity or [0.0] * 3)])
     if form in ("meets", "relative_to"):

@@ -120,6 +120,11 @@ class Prior(Table):
     velocity: q.VelocitySigma | None = key("Likewise.")
     covariance: list[list[q.Number]] | None = key("In their place, a 6 x 6 matrix in SI, or its lower triangle.")
     frame: Annotated[Literal["RTN", "GCRF"], _UPPER] = key("Whose axes these are.", "RTN")
+    density_sensitivity: list[q.Number] | None = key(
+        "Adds this state error at `epoch`, in SI, for each unit of `forces.density_error`, as a CDM does.",
+        min_length=6,
+        max_length=6,
+    )
     epoch: q.Instant | None = key("When they hold, if not at `start`. They are mapped there without process noise.")
 
 
@@ -204,13 +209,29 @@ class Tracking(Table):
 
 
 class Conjunction(Table):
-    near: q.Instant = key("Each pair's close approach nearest to this time is assessed.", ...)
+    near: q.Instant | None = key("Each pair's close approach nearest to this time is assessed.")
+    start: q.Instant | None = key("Or every approach from this time on, and the risk of the whole window.")
+    stop: q.Instant | None = key("The window's end.")
     spans: Annotated[list[q.Span], _LISTED] = key(
-        "A span uses the measurements tagged at or before `near` minus the span.", [0.0], min_length=1, max_length=1000
+        "A span uses the measurements tagged at or before `near`, or `start`, minus the span.",
+        [0.0],
+        min_length=1,
+        max_length=1000,
     )
     method: Annotated[Literal[NAMES], _LOWER] = key(f"How Pc is computed: {', '.join(NAMES)}.", "auto")  # type: ignore[valid-type]
     threshold: q.Number = key("The Pc at which you would act.", 1e-4, gt=0, lt=1)
     max_miss: q.Size = key("Pairs that stay further apart than this many metres do not meet.", 100e3)
+    cycles: q.Number = key("Takes the window as one control cycle, and also gives the risk of so many.", 1.0, gt=0)
+    samples: StrictInt | None = key(
+        'Trials of a window\'s Monte Carlo through the full dynamics. By default none, or 2,000 with "montecarlo".',
+        ge=1,
+        le=limits.FLIGHTS,
+    )
+
+    @property
+    def anchor(self) -> int:
+        """The time that spans count back from."""
+        return self.near or self.start or 0
 
 
 class Filter(Table):
@@ -226,7 +247,9 @@ class Filter(Table):
 
 class Output(Table):
     step: q.Duration | None = key("The prediction's grid, from `start`. By default 60 s, or more on a long arc.")
-    stop: q.Instant | None = key("Its end, always included. By default `near`, or else a day after the last data.")
+    stop: q.Instant | None = key(
+        "Its end, always included. By default `near`, the window's `stop`, or a day after the last data."
+    )
     estimate_step: q.Span | None = key("Keep one epoch of the estimate in each such interval. By default all that fit.")
 
 

@@ -106,7 +106,7 @@ def _scheduled(
             first = seconds(source, (*at, "start"), clock, window.start)
         elif window.start is None and window.orbits_before_tca is not None and spec.conjunction:
             leader = tracker.host if tracker.host >= 0 else min(tracker.targets, default=0)
-            middle = float(clock.seconds(spec.conjunction.near)) - window.orbits_before_tca * period(leader)
+            middle = float(clock.seconds(spec.conjunction.anchor)) - window.orbits_before_tca * period(leader)
             first = round(middle - window.duration / 2, 6)
         else:
             raise source.error(at, "give either `start`, or `orbits_before_tca` and a `[conjunction]`")

@@ -1,12 +1,14 @@
 """Which pairs meet, and each span's estimate of their encounter."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from odxcorr import limits
 from odxcorr.arrays import Floats, triangular
 from odxcorr.conjunction import approach
 from odxcorr.conjunction.encounter import Encounters
@@ -24,17 +26,27 @@ _SAMPLES_PER_ORBIT = 48
 class Event:
     pair: tuple[int, int]
     time: float
+    piece: tuple[float, float] | None = None  # its part of a window: to the greatest distance on either side
+
+
+def perigee_period(plan: Plan) -> float:
+    """Return the period of a circular orbit at the lowest perigee, which sets how fast anything can change."""
+    mu = plan.system.forces.field.mu
+    return 2 * np.pi * np.sqrt(min(kepler.apsides(anchor, mu)[0] for anchor in plan.anchors) ** 3 / mu)
+
+
+def even_times(plan: Plan, first: float, last: float, per_orbit: int) -> Floats:
+    return np.linspace(first, last, 2 * math.ceil(per_orbit / 2 * (last - first) / perigee_period(plan)) + 1)
 
 
 class Course:
-    """The joint state's mean on a grid about `near`, from which any time nearby is a short step."""
+    """The joint state's mean on a grid about `near` or over the window, from which any time nearby is a short step."""
 
     def __init__(self, plan: Plan, motion: Motion, time: float, state: Floats) -> None:
         assert plan.near is not None
-        mu, reach = motion.env.gravity.mu, search_reach(plan)
-        perigee = min(kepler.apsides(anchor, mu)[0] for anchor in plan.anchors)
-        half = int(np.ceil(_SAMPLES_PER_ORBIT * reach / (2 * np.pi * np.sqrt(perigee**3 / mu))))
-        self._motion, self.times = motion, plan.near + np.linspace(-reach, reach, 2 * half + 1)
+        reach, window = search_reach(plan), plan.window
+        ends = (window.start, window.stop) if window else (plan.near - reach, plan.near + reach)
+        self._motion, self.times = motion, even_times(plan, *ends, _SAMPLES_PER_ORBIT)
         self._states = predict_states(motion, time, state[: plan.system.layout.dynamic_size], self.times)
 
     def pair_at(self, pair: Sequence[int], t: float) -> Floats:
@@ -46,27 +58,57 @@ class Course:
 
     def nearest(self, pair: Sequence[int], time: float, within: float = np.inf) -> float | None:
         """Return the time of the approach nearest to `time`, among those closer than `within` metres."""
-        states, step = self._states[:, pair_rows(pair)].reshape(-1, 2, 6), self.times[1] - self.times[0]
+        states, step = self._of(pair), self.times[1] - self.times[0]
         best = None
         for k in sorted(approach.brackets(states), key=lambda k: abs(self.times[k] + step / 2 - time)):
             if best is not None and abs(self.times[k] + step / 2 - time) > abs(best - time) + step / 2:
                 break
-            if approach.least_distance(states[k : k + 2], step) <= within:
-                t = approach.refine(
-                    partial(self.pair_at, pair), self.times[k], self.times[k + 1], self._motion.env.gravity.mu
-                )
-                if self.distance(pair, t) <= within and (best is None or abs(t - time) < abs(best - time)):
-                    best = t
+            t = self._minimum(pair, k, within)
+            if t is not None and (best is None or abs(t - time) < abs(best - time)):
+                best = t
         return best
+
+    def _of(self, pair: Sequence[int], rows: slice = slice(None)) -> Floats:
+        return self._states[rows, pair_rows(pair)].reshape(-1, 2, 6)
+
+    def _minimum(self, pair: Sequence[int], k: int, within: float) -> float | None:
+        if approach.least_distance(self._of(pair, slice(k, k + 2)), self.times[1] - self.times[0]) > within:
+            return None
+        t = approach.refine(partial(self.pair_at, pair), self.times[k], self.times[k + 1], self._motion.env.gravity.mu)
+        return t if self.distance(pair, t) <= within else None
+
+    def every_event(self, pair: tuple[int, int], within: float) -> list[Event]:
+        """Return each approach closer than `within`; or the nearer end of the window, if that is so close."""
+        distance = np.linalg.norm(np.diff(self._of(pair), axis=1)[:, 0, :3], axis=1)
+        found = {k: t for k in approach.brackets(self._of(pair)) if (t := self._minimum(pair, k, within)) is not None}
+        if not found and distance.min() <= within:
+            found = {0: self.times[np.argmin(distance)]}
+        cuts = [0, *(a + 1 + np.argmax(distance[a + 1 : b + 1]) for a, b in itertools.pairwise(found)), -1]
+        pieces = itertools.pairwise(self.times[cuts].tolist())
+        return [Event(pair, t, piece) for t, piece in zip(found.values(), pieces, strict=False)]
+
+    def closest_in(self, event: Event) -> float:
+        """Return this course's own time of closest approach within an event's piece."""
+        assert event.piece is not None
+        found = self.nearest(event.pair, event.time)
+        if found is not None and event.piece[0] <= found <= event.piece[1]:
+            return found
+        return min(event.piece, key=partial(self.distance, event.pair))
 
 
 def find_events(plan: Plan, course: Course, diverged: bool = False, hint: str = "") -> list[Event]:
-    """Return the approach nearest to `near` of each pair that comes within `max_miss`.
+    """Return the approach nearest to `near` of each pair that comes within `max_miss`, or all in the window.
 
     If none does, that is the scenario's fault, unless the filter has `diverged`: then the nearest pair stands in.
     """
     assert plan.near is not None
     pairs, events = list(itertools.combinations(range(len(plan.system.objects)), 2)), []
+    if plan.window:
+        for pair in pairs:
+            events += course.every_event(pair, plan.max_miss)
+            if len(events) > limits.EVENTS:
+                raise plan.source.error("conjunction.stop", f"the window holds over {limits.EVENTS} approaches")
+        return sorted(events, key=lambda event: event.time)
     for pair in pairs:
         time = course.nearest(pair, plan.near, plan.max_miss)
         if time is not None or course.distance(pair, plan.near) <= plan.max_miss:
@@ -96,7 +138,7 @@ def estimate_encounters(
     for s, snapshot in enumerate(snapshots if events else ()):
         course = Course(plan, motion, snapshot.time, snapshot.state)
         for e, event in enumerate(events):
-            found = course.nearest(event.pair, event.time)
+            found = course.closest_in(event) if event.piece else course.nearest(event.pair, event.time)
             times[e, s] = plan.system.clock.snap(event.time if found is None else found)
             if found is None:
                 warnings[e][s].append(

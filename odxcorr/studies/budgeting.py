@@ -42,7 +42,9 @@ def budget(
         problem, system = campaign.problem, plan.system
         with following(plan, "the predicted orbit"):
             events = events_of(campaign, filtered)
-            conjunction = conjunctions(campaign, filtered, events)
+            if not events:
+                raise plan.source.error("conjunction", "no pair meets in this window, so there is nothing to split")
+            conjunction = conjunctions(campaign, filtered, events)[0]
             times = estimate_encounters(plan, problem.motion, events, filtered.snapshots)[1].reshape(len(events), -1)
         if 5000 * system.layout.size * times.size > limits.RESULT_BYTES:
             raise plan.source.error("conjunction", f"a budget of {times.size} encounters is past the limit on size")

@@ -59,7 +59,11 @@ def arc(plan: Plan) -> tuple[float, float]:
     times = [0.0, plan.tracking_stop, plan.output_stop or 0.0, *(craft.orbit.epoch for craft in plan.system.objects)]
     times += [craft.prior.epoch for craft in plan.system.objects]
     if plan.near is not None:
-        times += [plan.near - search_reach(plan), plan.near + search_reach(plan)]
+        times += [
+            plan.near - search_reach(plan),
+            plan.near + search_reach(plan),
+            plan.window.stop if plan.window else 0.0,
+        ]
     elif plan.output_stop is None:
         times.append(plan.tracking_stop + DAY)
     return min(times), max(times)
@@ -90,7 +94,7 @@ def prepare(plan: Plan, covariance_only: bool = False) -> Campaign:
                 if covariance_only
                 else random_truth(real, world, acceleration_noise(plan, real), plan.seed, first, last)
             )
-            orbits, observations = prior_orbits(truth, world), _observe(plan, truth, world)
+            orbits, observations = prior_orbits(truth, world), observed(plan, truth, world, plan.tracking_stop)
             truth = with_passes(truth, observations)
             observations = observations.select(
                 np.array([t.enabled for t in system.trackers], bool)[observations.tracker]
@@ -101,9 +105,9 @@ def prepare(plan: Plan, covariance_only: bool = False) -> Campaign:
     return Campaign(plan, env, noise, truth, observations, problem)
 
 
-def _observe(plan: Plan, truth: Truth, env: Environment) -> Observations:
+def observed(plan: Plan, truth: Truth, env: Environment, stop: float, after: float = -1.0) -> Observations:
     try:
-        return observe(truth, env, plan.tracking_stop)
+        return observe(truth, env, stop, after)
     except TooManyMeasurementsError:
         cause = f"the simulation gives more than the limit of {limits.MEASUREMENTS} measurements. Use a longer cadence"
         raise plan.source.error("tracking", cause) from None

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ import xarray as xr
 from odxcorr.conjunction import extremes
 from odxcorr.conjunction.covariance import CrossBlockError
 from odxcorr.conjunction.encounter import Encounters
+from odxcorr.conjunction.methods.auto import FOLLOWED
 from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
 from odxcorr.datasets.netcdf import is_netcdf, read_dataset
 from odxcorr.earth.time import to_utc
@@ -118,7 +120,7 @@ def _assess_message(message: Message, request: Request, hbr: float | None, windo
 
 def stored_encounters(path: Path, stored: xr.Dataset) -> tuple[Encounters, Labels]:
     """Return the encounters of a conjunction dataset, event by event and span by span."""
-    needed = {"state": 3, "covariance_root": 4, "hbr": 1, "tca": 2, "data_end": 2, "pc": 3, "object_1": 1}
+    needed = {"state": 3, "covariance_root": 4, "hbr": 1, "tca": 2, "data_end": 2, "pc": 3, "reason": 3, "object_1": 1}
     if any(name not in stored.variables or stored[name].ndim != rank for name, rank in needed.items()):
         raise InputError(f"{path}: this is not the conjunction.nc of a run.")
     if not stored.sizes["event"]:
@@ -136,6 +138,9 @@ def stored_encounters(path: Path, stored: xr.Dataset) -> tuple[Encounters, Label
 def _reassess(path: Path, request: Request, hbr: float | None, window: float | None) -> xr.Dataset:
     stored = read_dataset(path)
     encounters, labels = stored_encounters(path, stored)
+    for notes, reasons in zip(labels.warnings, stored.reason.values.reshape(-1, 2), strict=True):
+        if any(FOLLOWED in reason for reason in reasons):
+            cast(list[str], notes).append("This is Pc in two-body motion about TCA. The run's own follows all forces.")
     try:
         checked = make_encounters(encounters.states, np.eye(12), encounters.radius if hbr is None else hbr, window)[0]
         encounters = replace(encounters, radius=checked.radius, window=checked.window)

@@ -13,7 +13,9 @@ from odxcorr.arrays import Floats, gram
 from odxcorr.datasets.answers import conjunction_answer, conjunction_grid, counts, orbits_grid
 from odxcorr.datasets.grids import Grid
 from odxcorr.datasets.layout import FORMAT_VERSION, ROOT, covariance_dataset
+from odxcorr.datasets.outlook import window_answer, window_grids
 from odxcorr.datasets.records import records
+from odxcorr.datasets.window import window_records
 from odxcorr.datasets.words import duration
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY
@@ -26,11 +28,14 @@ from odxcorr.scenario.quantities import parse_quantity
 from odxcorr.studies.campaign import Campaign, arc, environment, following
 from odxcorr.studies.saving import save
 
-DATASETS = ("estimate", "residuals", "prediction", "conjunction")
+DATASETS = ("estimate", "residuals", "prediction", "conjunction", "window")
 
 
 class Result:
-    """What `run` returns. `estimate`, `residuals`, `prediction` and `conjunction` are xarray datasets."""
+    """What `run` returns. `estimate`, `residuals`, `prediction` and `conjunction` are xarray datasets.
+
+    So is `window`, if the scenario has `conjunction.start` and `.stop`; else it is None.
+    """
 
     def __init__(
         self,
@@ -40,9 +45,14 @@ class Result:
         conjunction: xr.Dataset,
         *,
         campaign: Campaign,
+        window: xr.Dataset | None = None,
     ) -> None:
         self.estimate, self.residuals, self.prediction, self.conjunction = estimate, residuals, prediction, conjunction
-        self._campaign = campaign
+        self._campaign, self.window = campaign, window
+
+    @property
+    def _datasets(self) -> dict[str, xr.Dataset]:
+        return {name: dataset for name in DATASETS if (dataset := getattr(self, name)) is not None}
 
     @property
     def warnings(self) -> list[str]:
@@ -53,12 +63,18 @@ class Result:
         meets = self.conjunction.sizes["event"] > 0
         lines = [conjunction_answer(self.conjunction)] if meets else []
         lines += [counts(self.estimate, self.residuals), *(f"Warning: {line}" for line in self.warnings)]
+        if self.window is not None:
+            return [window_answer(self.window), *lines[int(meets) :]], window_grids(self.window)[0]
         return lines, conjunction_grid(self.conjunction) if meets else orbits_grid(self.estimate)
 
     def __repr__(self) -> str:
         lines, grid = self._overview()
         return "\n".join(
-            [f"<Result: {', '.join(DATASETS)}>", str(grid), *(textwrap.fill(printable(line), 100) for line in lines)]
+            [
+                f"<Result: {', '.join(self._datasets)}>",
+                str(grid),
+                *(textwrap.fill(printable(line), 100) for line in lines),
+            ]
         )
 
     def _repr_html_(self) -> str:
@@ -73,12 +89,13 @@ class Result:
             "format_version": FORMAT_VERSION,
             "measurements": {"used": int(used.sum()), "rejected": int((~used).sum())},
             "conjunctions": records(self.conjunction),
+            **({} if self.window is None else {"window": window_records(self.window)}),
             "warnings": self.warnings,
         }
 
     def save(self, folder: str | PathLike[str], report: bool = True) -> None:
-        """Write the four datasets, `summary.json` and the `report`. If that fails, the folder stays as it was."""
-        save(folder, {name: getattr(self, name) for name in DATASETS}, report, self.summary())
+        """Write the datasets, `summary.json` and the `report`. If that fails, the folder stays as it was."""
+        save(folder, self._datasets, report, self.summary(), DATASETS)
 
     def covariance_at(self, times: Any, span: Any = None, frame: str = "GCRF") -> xr.Dataset:
         """Return the joint `state`, `covariance` and `covariance_root` at any UTC times from `start` on.

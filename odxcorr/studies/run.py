@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -25,6 +26,8 @@ from odxcorr.studies.approaches import Course, Event, estimate_encounters, find_
 from odxcorr.studies.campaign import Campaign, following, prepare
 from odxcorr.studies.cautions import cautions, distinct, findings_until
 from odxcorr.studies.result import Result
+from odxcorr.studies.stretches import stretches
+from odxcorr.studies.window import assess_window
 
 DIVERGED = "the filter has diverged: its estimate"
 _PRIORS_ONLY = "A covariance-only run ignores the measured values, so the miss is that of the scenario's prior orbits."
@@ -74,30 +77,36 @@ def need_conjunction(plan: Plan, study: str) -> None:
 
 
 def events_of(campaign: Campaign, filtered: Filtered) -> list[Event]:
-    """Return the encounters: those of the true orbits in a simulation, else those of the best estimate."""
+    """Return the encounters: those of the true orbits in a simulation about `near`, else those of the best estimate."""
     plan, snapshot = campaign.plan, filtered.snapshots[int(np.argmin(campaign.plan.spans))]
     if plan.near is None:
         return []
     time, state = snapshot.time, snapshot.state
-    if campaign.truth:
+    if campaign.truth and not plan.window:
         time, state = plan.near, campaign.true_states(np.array([plan.near]))[0]
     diverged = any(finding.fatal for finding in findings_until(campaign, filtered, snapshot.time))
     hint = f" {_PRIORS_ONLY}" if campaign.problem.covariance_only and not campaign.truth else ""
     return find_events(plan, Course(plan, campaign.problem.motion, time, state), diverged and not campaign.truth, hint)
 
 
-def conjunctions(campaign: Campaign, filtered: Filtered, events: Sequence[Event]) -> xr.Dataset:
+def conjunctions(
+    campaign: Campaign, filtered: Filtered, events: Sequence[Event]
+) -> tuple[xr.Dataset, xr.Dataset | None]:
+    """Return the conjunction dataset, and that of the window if there is one."""
     plan, system = campaign.plan, campaign.plan.system
-    encounters, times, notes = estimate_encounters(plan, campaign.problem.motion, events, filtered.snapshots)
+    predicted = plan, campaign.problem.motion, events, filtered.snapshots
+    encounters, times, notes = estimate_encounters(*predicted)
+    encounters = replace(encounters, stretches=stretches(*predicted, encounters, times))
     findings = [findings_until(campaign, filtered, snapshot.time) for snapshot in filtered.snapshots]
     trusted = []
+    expected = any(tracker.enabled for tracker in system.trackers) and bool(campaign.truth or campaign.observations)
     for (e, s), lines in zip(np.ndindex(len(events), len(plan.spans)), notes, strict=True):
         own = [finding for finding in findings[s] if finding.index in events[e].pair]
         lines += [finding.message for finding in own]
         trusted.append(not any(finding.fatal for finding in own))
         seen = campaign.observations.select(campaign.observations.time <= filtered.snapshots[s].time)
         lines += [_PRIORS_ONLY] * (campaign.problem.covariance_only and not campaign.truth)
-        for index in events[e].pair if any(tracker.enabled for tracker in system.trackers) else ():
+        for index in events[e].pair if expected else ():
             if index not in seen.target and index not in seen.observer:
                 lines.append(
                     f"This span has no measurement of {system.objects[index].name}: its prior alone is predicted."
@@ -105,48 +114,57 @@ def conjunctions(campaign: Campaign, filtered: Filtered, events: Sequence[Event]
     pairs = [[system.objects[index].name for index in event.pair] for event in events]
     data_end = system.clock.utc(np.tile([snapshot.time for snapshot in filtered.snapshots], len(events)))
     labels = Labels(pairs, plan.spans, system.clock.utc(times), data_end, notes)
-    request = Request(plan.method, Options(plan.seed), quantiles=campaign.problem.covariance_only)
+    window = assess_window(*predicted, encounters, np.array(trusted, bool)) if plan.window else None
+    method = "auto" if plan.window and plan.method == "montecarlo" else plan.method  # the trials are the window's
+    request = Request(method, Options(plan.seed), quantiles=campaign.problem.covariance_only)
     try:
         dataset = conjunction_dataset(
             encounters, labels, request, np.repeat(np.array(trusted, bool)[:, None], 2, axis=1)
         )
     except InputError as error:
         raise plan.source.error("conjunction.method", str(error)) from None
-    return dataset.assign_attrs(threshold=plan.threshold, joint=int(not system.separate))
+    if window is not None:
+        dataset["window_pc"] = window.total_pc
+    attrs = {"threshold": plan.threshold, "joint": int(not system.separate)}
+    return dataset.assign_attrs(attrs), None if window is None else window.assign_attrs(attrs)
 
 
 def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[str]) -> Result:
     plan, system = campaign.plan, campaign.plan.system
     with following(plan, "the predicted orbit"):
         events = events_of(campaign, filtered)
-        conjunction, grid = conjunctions(campaign, filtered, events), _grid(plan, filtered)
+        (conjunction, window), grid = conjunctions(campaign, filtered, events), _grid(plan, filtered, len(events))
         size, motion = system.layout.orbit_size, campaign.problem.motion
         predictions = [predict(motion, snapshot, grid[grid >= snapshot.time], size) for snapshot in filtered.snapshots]
     truth = campaign.true_states(filtered.events.times[filtered.kept]) if campaign.truth else None
     pairs = [event.pair for event in events]
     prediction = prediction_dataset(system.layout, plan.spans, system.clock.utc(grid), pairs, predictions)
     prediction = prediction.assign(origins(system, filtered.snapshots))
-    datasets = [
-        estimate_dataset(system, filtered, truth, campaign.noise),
-        residuals_dataset(system, campaign.observations, campaign.problem.rows.noise, filtered),
-        with_context(prediction, system, campaign.env.sky, grid, campaign.observations, filtered, pairs),
-        conjunction,
-    ]
+    datasets = {
+        "estimate": estimate_dataset(system, filtered, truth, campaign.noise),
+        "residuals": residuals_dataset(system, campaign.observations, campaign.problem.rows.noise, filtered),
+        "prediction": with_context(prediction, system, campaign.env.sky, grid, campaign.observations, filtered, pairs),
+        "conjunction": conjunction,
+    }
+    if window is not None:
+        datasets["window"], notes = window, notes + window.attrs["warnings"].splitlines()
     notes += cautions(campaign, filtered, [filtered.output.states, *(states for states, _ in predictions)])
     notes += all_warnings(conjunction)
     attrs = {"scenario": plan.source.text, "engine": engine, "covariance_only": int(campaign.problem.covariance_only)}
     attrs["scenario_folder"] = str(plan.source.folder)
     attrs["warnings"] = "\n".join(distinct(notes))
-    return Result(*(dataset.assign_attrs(attrs) for dataset in datasets), campaign=campaign)
+    return Result(**{name: dataset.assign_attrs(attrs) for name, dataset in datasets.items()}, campaign=campaign)
 
 
-def _grid(plan: Plan, filtered: Filtered) -> Floats:
+def _grid(plan: Plan, filtered: Filtered, events: int) -> Floats:
     """Return the prediction's times: multiples of the step from the earliest span's last data, and the stop."""
     first = min(snapshot.time for snapshot in filtered.snapshots)
-    stop = next(t for t in (plan.output_stop, plan.near, first + DAY) if t is not None)
+    stop = next(
+        t for t in (plan.output_stop, plan.window.stop if plan.window else plan.near, first + DAY) if t is not None
+    )
     if stop < first:
         raise plan.source.error("output.stop", f"this is before the last data, at {plan.system.clock.text(first)}")
-    each = 16 * len(plan.spans) * plan.system.layout.orbit_size**2  # bytes: a root and a covariance
+    each = 8 * len(plan.spans) * (2 * plan.system.layout.orbit_size**2 + 7 * events)  # bytes for each time
     room = min(_GRID_POINTS, max(2, limits.DEFAULT_HISTORY_BYTES // each))
     step = plan.output_step or 60.0 * max(1, math.ceil((stop - first) / 60 / room))
     if (needed := (stop - first) / step * each) > limits.RESULT_BYTES:

@@ -16,12 +16,17 @@ from odxcorr.scenario.loading import Plan
 
 Folder = str | PathLike[str]
 REPORT = "report.html"
-_DRAWN = ("conjunction", "estimate", "residuals", "prediction", "sweep", "realism", "budget")
+_DRAWN = ("conjunction", "estimate", "residuals", "prediction", "window", "sweep", "realism", "budget", "forecast")
 
 
-def save(folder: Folder, datasets: Mapping[str, xr.Dataset], report: bool, summary: Any = None) -> None:
-    """Write each dataset under its name, all or nothing. Without `report`, an earlier report.html goes."""
-    with staged(Path(folder), outdated=[REPORT]) as scratch:
+def save(
+    folder: Folder, datasets: Mapping[str, xr.Dataset], report: bool, summary: Any = None, family: Iterable[str] = ()
+) -> None:
+    """Write each dataset under its name, all or nothing. Without `report`, an earlier report.html goes.
+
+    So do earlier datasets of the same `family` that this result lacks.
+    """
+    with staged(Path(folder), outdated=[REPORT, *(f"{name}.nc" for name in family)]) as scratch:
         if report:
             (scratch / REPORT).write_text(_page(datasets), encoding="utf-8")
         for name, dataset in datasets.items():

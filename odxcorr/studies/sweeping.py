@@ -99,6 +99,7 @@ def _point(plan: Plan, covariance_only: bool) -> xr.Dataset:
     need_conjunction(plan, "a sweep")
     campaign, filtered = filter_spans(plan, covariance_only)
     with following(plan, "the predicted orbit"):
-        dataset = conjunctions(campaign, filtered, events_of(campaign, filtered))
+        dataset, window = conjunctions(campaign, filtered, events_of(campaign, filtered))
     notes = distinct([*cautions(campaign, filtered, [filtered.output.states]), *all_warnings(dataset)])
+    notes += [] if window is None else window.attrs["warnings"].splitlines()
     return dataset.assign(run_warnings=((), "\n".join(notes), {"comment": "one on each line"}))

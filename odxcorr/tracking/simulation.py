@@ -58,8 +58,11 @@ def follow(
 def nominal_truth(system: System, env: Environment, first: float, last: float) -> Truth:
     """Return the truth in which no force is random and every parameter keeps its mean."""
     forcings = [system.steady_forcing(index) for index in range(len(system.objects))]
-    histories = [_interpolated(np.zeros(1), np.array([p.model.mean])) for p in system.layout.parameters]
-    return Truth(system, follow(system, env, forcings, first, last), histories, None)
+    return Truth(system, follow(system, env, forcings, first, last), nominal_histories(system), None)
+
+
+def nominal_histories(system: System) -> list[History]:
+    return [_interpolated(np.zeros(1), np.array([p.model.mean])) for p in system.layout.parameters]
 
 
 def random_truth(system: System, env: Environment, noise: Floats, seed: int, first: float, last: float) -> Truth:
@@ -119,8 +122,8 @@ def _driver(forcing: Forcing, slot: int) -> History:
     return lambda at: input_at(forcing, slot, at)
 
 
-def observe(truth: Truth, env: Environment, stop: float) -> Observations:
-    """Return all that the trackers measure of `truth` up to `stop`."""
+def observe(truth: Truth, env: Environment, stop: float, after: float = -1.0) -> Observations:
+    """Return all that the trackers measure of `truth` up to `stop`, and later than `after`."""
     system, parts, total = truth.system, [], 0
     known: dict[tuple[int, bytes], Floats] = {}
 
@@ -131,6 +134,7 @@ def observe(truth: Truth, env: Environment, stop: float) -> Observations:
 
     for number, tracker in enumerate(system.trackers):
         times = sample_times(tracker, system.clock, stop) if tracker.enabled else np.zeros(0)
+        times = times[times > after]
         for target in tracker.targets if times.size else ():
             ends = states(target, times), states(target if tracker.host < 0 else tracker.host, times)
             seen = visible(tracker, env.sky, times, *ends)

@@ -7,6 +7,7 @@ import numpy as np
 from odxcorr.arrays import Bools, Floats
 from odxcorr.conjunction.disc import disc_probability
 from odxcorr.conjunction.encounter import Encounters
+from odxcorr.conjunction.flight import Stretch
 from odxcorr.conjunction.methods import curved3d, montecarlo
 from odxcorr.conjunction.methods.base import Options, refuse
 from odxcorr.conjunction.timeline import Timeline
@@ -20,6 +21,7 @@ OTHER_APPROACH = (  # this casts no doubt on the number itself
     "The approach half an orbit away may be the riskier one, and is not included. A window takes it in: "
     "conjunction.start and .stop in a scenario, or pc --window."
 )
+FOLLOWED = "the rate is taken along the filter's prediction"
 _NONE_VALID = "No method is known to be valid here"
 
 
@@ -77,10 +79,12 @@ def _agree(pc: float, better: float) -> bool:
 def _compare(case: Encounters, flat: float, options: Options) -> Verdict:
     pair, radius, whole = next(case.cases())
     one_node = np.isnan(case.window[0]) and np.linalg.norm(case.relative_state[0, 3:]) > _FAST
+    if case.stretches and not one_node and (verdict := _along_prediction(case.stretches[0], pair, flat)):
+        return verdict
     window = whole * _ONE_NODE if one_node else whole
     line = curved3d.timeline(pair, radius, -window, window)
     curved, doubt = min(line.total, 1.0), curved3d.doubt(pair, line)
-    remark, warnings = _other_node(pair, radius, window, whole, curved) if one_node else ("", [])
+    remark, warnings = _other_node(pair, radius, window, whole, curved) if one_node and not case.cut else ("", [])
     if _agree(flat, curved) and not doubt:
         return Verdict(flat, "exact2d", True, f"curved3d agrees with it{remark}", warnings=warnings)
     reason = "the relative speed is zero" if np.isnan(flat) else f"2D gives {flat:.3g}, but {_why(case, line)}{remark}"
@@ -106,6 +110,23 @@ def _compare(case: Encounters, flat: float, options: Options) -> Verdict:
         f"{reason}; curved3d gives {curved:.3g}, but {doubt}",
         sampled.interval,
         warnings,
+    )
+
+
+def _along_prediction(stretch: Stretch, pair: Pair, flat: float) -> Verdict | None:
+    """Judge a slow encounter by the filter's own prediction, unless two-body motion serves as well."""
+    line, why = stretch.timeline(), "the encounter is slow"
+    pc = min(line.total, 1.0)
+    if not stretch.cut:
+        simple = curved3d.timeline(pair, stretch.radius, stretch.first - stretch.tca, stretch.last - stretch.tca).total
+        if _agree(simple, line.total):
+            return None
+        why = f"two-body motion gives {min(simple, 1.0):.3g}"
+    elif _agree(flat, pc):
+        return Verdict(flat, "exact2d", True, "the rate along the prediction agrees with it")
+    doubt = curved3d.doubt(pair, line) if not stretch.cut or line.unsettled > 0.01 * line.total else ""
+    return Verdict(
+        pc, "curved3d", False, f"{why}, so {FOLLOWED}", warnings=[f"This Pc may be off: {doubt}."] * bool(doubt)
     )
 
 

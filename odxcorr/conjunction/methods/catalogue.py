@@ -22,6 +22,7 @@ METHODS: dict[str, Method] = {
     "instantaneous": phillips.instantaneous,
 }
 NAMES = ("auto", *METHODS)
+ALONG_PATH = ("mckinley", "phillips", "mahalanobis", "instantaneous")
 FLAT = ("exact2d", "chan", "xu")  # those that assume a short encounter
 
 
@@ -51,7 +52,8 @@ class Evaluation:
             outcome = Outcome(np.array([verdict.pc for verdict in self.verdicts]), warnings, interval)
         else:
             outcome = METHODS[self.method](self.encounters, self.options)
-        outcome.warn(outcome.pc == 0, self._why_zero)
+        remote = self.encounters.cut and self.encounters.radius.all()  # a long window is full of harmless approaches
+        outcome.warn((outcome.pc == 0) & (not remote), self._why_zero)
         return outcome
 
     def _why_zero(self, k: int) -> str:
@@ -78,6 +80,8 @@ class Evaluation:
                 f"{self.method} is outside its range here: {verdict.method} gives {verdict.pc:.3g}. It follows the "
                 "nominal path, and misses how a long in-track error bends and how velocity errors act."
             )
+        if self.method in ("curved3d", "montecarlo") and auto.FOLLOWED in verdict.reason and not self.encounters.cut:
+            lines.append(f"{self.method} assumes two-body motion. With all forces, Pc is {verdict.pc:.3g}.")
         if self.method in ("curved3d", "montecarlo") and verdict.valid_2d and pc > 1.1 * verdict.pc > 0:
             lines.append(
                 f"The window holds another approach too. This one alone gives {verdict.pc:.3g}, and 2D holds for it."

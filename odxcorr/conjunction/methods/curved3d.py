@@ -33,7 +33,7 @@ def compute(encounters: Encounters, options: Options) -> Outcome:
     need_orbits(encounters, "curved3d")
     outcome = Outcome(np.empty(len(encounters)))
     for k, (pair, radius, window) in enumerate(encounters.cases()):
-        line = timeline(pair, radius, -window, window)
+        line = encounters.stretches[k].timeline() if encounters.cut else timeline(pair, radius, -window, window)
         outcome.pc[k] = min(line.total, 1.0)
         if reason := doubt(pair, line):
             outcome.warn(k, f"curved3d may be off: {reason}. montecarlo has no such limit.")

@@ -11,7 +11,7 @@ from odxcorr.arrays import Floats, gram
 from odxcorr.conjunction.disc import band
 from odxcorr.conjunction.encounter import Encounters
 from odxcorr.conjunction.methods.base import Options, Outcome, need_orbits, refuse
-from odxcorr.conjunction.path import Path, two_body_path
+from odxcorr.conjunction.path import Path
 from odxcorr.kernel import kernel
 
 _WIDEST = 40.0  # sigmas of radius that the quadrature over the cross-section resolves
@@ -107,5 +107,5 @@ def compute(encounters: Encounters, options: Options) -> Outcome:
         np.abs(encounters.relative_state).sum(axis=1) == 0,
         "the two orbits are the same, so mckinley has no tube. Use auto.",
     )
-    found = [along(two_body_path(pair, radius, window), radius) for pair, radius, window in encounters.cases()]
+    found = [along(path, radius) for path, radius in encounters.paths()]
     return Outcome(np.array([pc for pc, _ in found]), {k: lines for k, (_, lines) in enumerate(found) if lines})

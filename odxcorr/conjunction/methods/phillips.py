@@ -9,7 +9,6 @@ from odxcorr.arrays import Floats
 from odxcorr.conjunction.encounter import Encounters
 from odxcorr.conjunction.methods.base import Options, Outcome, need_orbits
 from odxcorr.conjunction.overlap import Moments
-from odxcorr.conjunction.path import two_body_path
 from odxcorr.conjunction.sphere import nearest, principal, whiten
 from odxcorr.kernel import kernel
 from odxcorr.vectors import ZERO, dot, norm, take
@@ -74,7 +73,7 @@ def judge(found: list[Measures], which: str) -> Outcome:
 
 def _compute(encounters: Encounters, which: str) -> Outcome:
     need_orbits(encounters, f"the {which} measure")
-    return judge([measures(two_body_path(*case).moments, case[1]) for case in encounters.cases()], which)
+    return judge([measures(path.moments, radius) for path, radius in encounters.paths()], which)
 
 
 def hybrid(encounters: Encounters, options: Options) -> Outcome:

@@ -1,0 +1,45 @@
+"""The forecast dataset."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from odxcorr.conjunction.extremes import QUANTILES
+from odxcorr.conjunction.future import Future
+from odxcorr.datasets import layout as names
+from odxcorr.datasets.layout import measure
+from odxcorr.tracking.system import System
+from odxcorr.tracking.trackers import Observations
+
+
+def forecast_dataset(
+    system: System,
+    today: xr.Dataset,
+    passes: Sequence[Observations],
+    ranked: Mapping[tuple[int, ...], Future],
+    ends: tuple[float, float],
+) -> xr.Dataset:
+    """`today` is one event and span of the conjunction dataset; `ends` are now and the time of the decision."""
+    below, mean, quantiles, sigmas = map(np.array, zip(*ranked.values(), strict=True))
+    uses = np.array([np.isin(np.arange(len(passes)), plan) for plan in ranked])
+    variables: dict[str, Any] = {
+        "probability_below_threshold": ("plan", below, measure("1", "that Pc will then be below the threshold")),
+        "pc_mean": ("plan", mean, measure("1", "mean of the future Pc")),
+        "pc_quantile": (("plan", "quantile"), quantiles, measure("1", "quantiles of the future Pc")),
+        "sigma": (("plan", "principal"), sigmas, measure("m", "future sigmas in the encounter plane")),
+        "pc_now": ((), ranked[()].mean, measure("1", "today's 2D probability, with cross terms")),
+        "uses": (("plan", "pass"), uses, {"long_name": "whether the plan takes this pass"}),
+        "passes": ("plan", names.text([" + ".join(map(str, plan)) or "none" for plan in ranked])),
+        "pass_tracker": ("pass", names.text([system.trackers[own.tracker[0]].name for own in passes])),
+        "pass_object": ("pass", names.text([system.objects[own.target[0]].name for own in passes])),
+        "pass_start": ("pass", system.clock.utc([own.time[0] for own in passes])),
+        "pass_stop": ("pass", system.clock.utc([own.time[-1] for own in passes])),
+        "pass_measurements": ("pass", np.array([len(own) for own in passes], int), measure("1", "scalars")),
+        **dict(zip(("now", "decide_by"), system.clock.utc(ends), strict=True)),
+        "tca": today.tca.values,
+    }
+    coords = {"plan": np.arange(len(ranked)), "pass": np.arange(len(passes)), "quantile": list(QUANTILES)}
+    coords |= {"principal": ["larger", "smaller"], "object_1": today.object_1.item(), "object_2": today.object_2.item()}
+    return names.dataset(variables, coords)

@@ -1,0 +1,170 @@
+"""Which tracking would settle an encounter."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from odxcorr.arrays import Floats
+from odxcorr.conjunction.future import Future, future
+from odxcorr.datasets.answers import by_risk
+from odxcorr.datasets.forecast import forecast_dataset
+from odxcorr.datasets.history import pair_rows
+from odxcorr.dynamics.trajectory import Trajectory
+from odxcorr.earth.time import as_instants, from_utc
+from odxcorr.errors import InputError
+from odxcorr.estimation.filtering import run_filter
+from odxcorr.estimation.prediction import Snapshot, predict
+from odxcorr.files import check_folder
+from odxcorr.kernel import serial_blas
+from odxcorr.progress import Progress, silent
+from odxcorr.scenario.loading import ScenarioLike, plan_of
+from odxcorr.studies.campaign import Campaign, following, observed
+from odxcorr.studies.cautions import cautions, distinct
+from odxcorr.studies.result import span_index
+from odxcorr.studies.run import conjunctions, events_of, filter_spans, need_conjunction
+from odxcorr.studies.saving import Folder, conclude
+from odxcorr.threads import map_in_threads
+from odxcorr.tracking.simulation import Truth, nominal_histories
+from odxcorr.tracking.trackers import Observations
+
+Choice = tuple[int, ...]  # the passes of a plan
+_EXHAUSTIVE = 600  # plans
+_BATCH = 32
+
+
+def forecast(
+    scenario: ScenarioLike,
+    passes: int = 2,
+    decide_by: Any = None,
+    *,
+    span: Any = None,
+    event: int | None = None,
+    folder: Folder | None = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Rank the plans of up to `passes` coming passes, by the probability that Pc will then be below the threshold.
+
+    Today is the end of the tracking that `span` uses, by default the shortest. `decide_by` is a UTC time, by default
+    closest approach, and `event` is by default the riskiest. A `folder` gets `forecast.nc` and the `report`.
+    """
+    plan = plan_of(scenario)
+    need_conjunction(plan, "a forecast")
+    if not 0 <= passes <= 100:
+        raise InputError(f"the number of passes must be between 0 and 100, not {passes}.")
+    if folder is not None:
+        check_folder(Path(folder))
+    plan = replace(
+        plan,
+        spans=[min(plan.spans) if span is None else plan.spans[span_index(np.array(plan.spans), span)]],
+        method="auto",
+    )
+    system, clock = plan.system, plan.system.clock
+    with serial_blas(), following(plan, "the predicted orbit"):
+        campaign, filtered = filter_spans(plan, covariance_only=False)
+        events, snapshot = events_of(campaign, filtered), filtered.snapshots[0]
+        conjunction = conjunctions(campaign, filtered, events)[0]
+        if not 0 <= (event or 0) < len(events):
+            raise InputError(f"{plan.source.path}: there is no event {event or 0}: the scenario has {len(events)}.")
+        event = by_risk(conjunction)[0] if event is None else event
+        today = conjunction.isel(event=event, span=0, cross=0)
+        if np.isnan(today.pc) or np.isnan(today.sigma_minor):
+            why = today.warnings.item() or "The relative speed is zero."
+            raise InputError(f"{plan.source.path}: today's 2D Pc is unknown. {why}")
+        tca, now = float(clock.seconds(from_utc(today.tca.values))), min(float(plan.cutoffs[0]), plan.tracking_stop)
+        deadline = tca if decide_by is None else float(clock.seconds(as_instants(decide_by)[0]))
+        if deadline > max(tca, events[event].time) + 1 or deadline < min(now, tca):
+            raise InputError(
+                f"the decision, at {clock.text(deadline)}, must come between the end of the tracking, at "
+                f"{clock.text(now)}, and closest approach, at {clock.text(tca)}."
+            )
+        coming = _passes(campaign, snapshot, events[event].pair, now, min(deadline, tca))
+        judge = _judge(campaign, snapshot, pair_rows(events[event].pair), tca, today, coming)
+        found, search = _search(judge, len(coming), min(passes, len(coming)), progress or silent)
+    ranked = dict(sorted(found.items(), key=_rank))
+    notes = [*cautions(campaign, filtered, [filtered.output.states]), *str(today.input_warnings.item()).splitlines()]
+    if not today.valid_2d:
+        notes.append(
+            f"The forecast is of 2D Pc, which does not hold today: {today.reason.item()}. "
+            f"{today.method.item()} gives {float(today.pc):.3g}."
+        )
+    dataset = forecast_dataset(system, today, coming, ranked, (now, deadline)).assign_attrs(search=search)
+    return conclude("forecast", dataset, plan, distinct(notes), folder, report)
+
+
+def _passes(campaign: Campaign, snapshot: Snapshot, pair: Sequence[int], now: float, last: float) -> list[Observations]:
+    """Return each pass of one tracker over one of the pair, as today's estimate predicts them."""
+    system, passes = campaign.plan.system, []
+    paths = [
+        Trajectory(
+            campaign.env,
+            craft.body(system.forces),
+            system.steady_forcing(i),
+            snapshot.time,
+            snapshot.state[6 * i : 6 * i + 6],
+            now,
+            last,
+        )
+        for i, craft in enumerate(system.objects)
+    ]
+    seen = observed(campaign.plan, Truth(system, paths, nominal_histories(system), None), campaign.env, last, now)
+    for number, target in np.unique([seen.tracker, seen.target], axis=1).T:
+        own = seen.select((seen.tracker == number) & (seen.target == target))
+        if target in pair or own.observer[0] in pair:
+            ends = system.trackers[number].passes(own.time)
+            passes += [own.select((own.time >= first) & (own.time <= end)) for first, end in ends]
+    return sorted(passes, key=lambda own: own.time[0])
+
+
+def _judge(
+    campaign: Campaign,
+    snapshot: Snapshot,
+    rows: list[int],
+    tca: float,
+    today: xr.Dataset,
+    passes: Sequence[Observations],
+) -> Callable[[Choice], Future]:
+    system, relative = campaign.plan.system, np.diff(today.state.values.reshape(2, 6), axis=0)[0]
+    plane, radius = np.linalg.svd(relative[None, 3:])[2][1:], float(today.hbr)
+    start = replace(
+        campaign.problem, time=snapshot.time, state=snapshot.state, root=snapshot.root, covariance_only=True
+    )
+
+    def root_after(choice: Choice) -> Floats:
+        taken = Observations.concatenate([passes[k] for k in choice]).in_order()
+        last = run_filter(replace(start, rows=system.rows(taken)), (), spacing=np.inf).last if choice else snapshot
+        root = predict(start.motion, last, tca, system.layout.orbit_size)[1][0, rows]
+        return plane @ (root[6:9] - root[:3])
+
+    now = root_after(())
+    return lambda choice: future(plane @ relative[:3], now, root_after(choice), radius, campaign.plan.threshold)
+
+
+def _rank(item: tuple[Choice, Future]) -> tuple[float, int, float]:
+    return -round(item[1].below, 3), len(item[0]), float(item[1].sigmas.prod())
+
+
+def _search(
+    judge: Callable[[Choice], Future], count: int, most: int, progress: Progress
+) -> tuple[dict[Choice, Future], str]:
+    """Try every plan; or if they are too many, add to the best plan so far the pass that helps it most."""
+    total, found, best = (
+        sum(math.comb(count, k) for k in range(most + 1)),
+        dict[Choice, Future]({(): judge(())}),
+        tuple[int, ...](),
+    )
+    greedy = total > _EXHAUSTIVE and most > 1
+    for size in range(1, most + 1):
+        added = (tuple(sorted((*best, k))) for k in range(count) if k not in best)
+        choices = list(added if greedy else itertools.combinations(range(count), size))
+        for batch in (choices[k : k + _BATCH] for k in range(0, len(choices), _BATCH)):
+            found |= zip(batch, map_in_threads(judge, batch), strict=True)
+            progress("Trying plans", min(1.0, len(found) / (count * most if greedy else total)))
+        best = min(((choice, found[choice]) for choice in choices), key=_rank)[0]
+    return found, "greedy" if greedy else "exhaustive"

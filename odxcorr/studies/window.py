@@ -1,0 +1,62 @@
+"""The risk of a whole window, from its encounters' stretches."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from odxcorr.arrays import Bools
+from odxcorr.conjunction.accumulation import accumulate, together
+from odxcorr.conjunction.encounter import Encounters
+from odxcorr.conjunction.flight import Stretch
+from odxcorr.conjunction.methods.base import Options
+from odxcorr.conjunction.methods.catalogue import ALONG_PATH, METHODS
+from odxcorr.datasets.window import window_dataset, with_trials
+from odxcorr.dynamics.joint import Motion
+from odxcorr.estimation.prediction import Snapshot
+from odxcorr.scenario.loading import Plan
+from odxcorr.studies.approaches import Event
+from odxcorr.studies.cluster import count_hits
+from odxcorr.threads import map_in_threads
+
+
+def assess_window(
+    plan: Plan,
+    motion: Motion,
+    events: Sequence[Event],
+    snapshots: Sequence[Snapshot],
+    found: Encounters,
+    trusted: Bools,
+) -> xr.Dataset:
+    """`found` and `trusted` go event by event and span by span. The dataset's `warnings` are its own alone."""
+    assert plan.window is not None
+    if events and not found.stretches:
+        raise plan.source.error("conjunction", "a window needs elliptic orbits, with an eccentricity below 0.99")
+    pairs, ends, count = sorted({event.pair for event in events}), (plan.window.start, plan.window.stop), len(snapshots)
+    curves, pc = {}, np.full((len(pairs), count, 2), np.nan)
+    notes = [f"No pair comes within `conjunction.max_miss`, {plan.max_miss / 1e3:g} km, in the window."] * (not pairs)
+    for p, s in np.ndindex(len(pairs), count):
+        rows = np.array([e * count + s for e, event in enumerate(events) if event.pair == pairs[p]])
+        for c, own in enumerate((found.select(rows), found.select(rows).without_cross())):
+            own.stretches[0].flight(c == 0)  # once, and not in every thread
+            lines = map_in_threads(Stretch.timeline, own.stretches)
+            curves[p, s, c] = curve = accumulate(lines, *ends)
+            if sum(line.unsettled for line in lines) > 0.01 * curve.upper[-1]:
+                notes.append(
+                    "The window's risk may be off: the covariance is too wide for the orbits to be linearised."
+                )
+            pc[p, s, c] = curve.cumulative[-1] if trusted[rows].all() else np.nan
+            if plan.method in ALONG_PATH and trusted[rows].all():
+                whole = replace(own.stretches[0], last=ends[1], _known=[])
+                outcome = METHODS[plan.method](replace(own.select(slice(1)), stretches=[whole]), Options())
+                pc[p, s, c], notes = outcome.pc[0], notes + outcome.warnings.get(0, [])
+    for s, c in np.ndindex(count, 2):
+        curves[len(pairs), s, c] = together([curves[p, s, c] for p in range(len(pairs))], *ends)
+    labels = [[plan.system.objects[index].name for index in pair] for pair in pairs]
+    dataset = window_dataset(plan.system.clock, labels, plan.spans, curves, pc, plan.threshold, plan.window.cycles)
+    if plan.window.samples and trusted.all():
+        hits = np.transpose([count_hits(plan, motion, snapshot, pairs) for snapshot in snapshots])
+        dataset = with_trials(dataset, hits, plan.window.samples)
+    method = plan.method if plan.method in ALONG_PATH else "curved3d"
+    return dataset.assign_attrs(method=method, warnings="\n".join(notes))
