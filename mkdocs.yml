@@ -13,6 +13,8 @@ nav:
       - tutorials/sensitivity.md
       - tutorials/engines.md
       - tutorials/real-data.md
+      - tutorials/window.md
+      - tutorials/forecast.md
   - Reference:
       - scenario.md
       - commands.md
@@ -22,7 +24,9 @@ nav:
       - studies.md
   - Methods:
       - probability.md
+      - outlook.md
       - method.md
       - papers.md
       - validation.md
+      - performance.md
   - contributing.md

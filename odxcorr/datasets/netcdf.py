@@ -1,4 +1,4 @@
-"""Datasets on disk."""
+"""Datasets on disk. The C library writes four times as fast; h5netcdf reads, and takes no path for a URL."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ _TIME = {"units": "nanoseconds since 1970-01-01", "dtype": "int64", "calendar": 
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     """Write netCDF-4. The file is built in memory, because HDF5 does not survive a disk that fills up under it."""
     encoding = {name: dict(_TIME) for name, variable in dataset.variables.items() if variable.dtype.kind == "M"}
-    path.write_bytes(dataset.to_netcdf(engine="h5netcdf", encoding=encoding))
+    path.write_bytes(dataset.to_netcdf(engine="netcdf4", encoding=encoding))
 
 
 def is_netcdf(path: Path) -> bool:

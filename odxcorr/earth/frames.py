@@ -12,11 +12,16 @@ from odxcorr.earth.orientation import orientation
 _WGS84 = 1
 
 
-def earth_rotation(instants: Ints) -> tuple[Floats, Floats, Floats]:
+def celestial_pole(instants: Ints) -> Floats:
+    """Return X, Y and s (t, 3) of the IAU 2006/2000A model."""
+    return np.column_stack(erfa.xys06a(*time.julian_date(instants + time.TT_MINUS_TAI)))
+
+
+def earth_rotation(instants: Ints, pole: Floats | None = None) -> tuple[Floats, Floats, Floats]:
     """Return the three factors of GCRF to ITRF: precession-nutation (t, 3, 3), angle (t,), polar motion (t, 3, 3)."""
     eop = orientation(instants)
     tt = time.julian_date(instants + time.TT_MINUS_TAI)
-    x, y, s = erfa.xys06a(*tt)
+    x, y, s = (celestial_pole(instants) if pole is None else pole).T
     day, fraction = time.julian_date(instants)
     angle = erfa.era00(day, fraction + eop.ut1_minus_tai / 86_400)
     return erfa.c2ixys(x + eop.dx, y + eop.dy, s), angle, erfa.pom00(eop.xp, eop.yp, erfa.sp00(*tt))

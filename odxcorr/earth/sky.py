@@ -11,10 +11,10 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Floats, Ints
 from odxcorr.earth import time
 from odxcorr.earth.constants import ASTRONOMICAL_UNIT, DAY
-from odxcorr.earth.frames import earth_rotation
+from odxcorr.earth.frames import celestial_pole, earth_rotation
 from odxcorr.kernel import kernel
 from odxcorr.vectors import Vector, put, take, turn
 
@@ -34,13 +34,23 @@ def tabulate_sky(clock: time.Clock, first: float, last: float) -> Sky:
     return Sky(float(clock.seconds((low - 1) * hour)), _rows(low - 1, high + 2))
 
 
+def _long_series(instants: Ints) -> Floats:
+    """Return the pole and the Sun (t, 9). Both are slow to sum, so they are interpolated between half days."""
+    cell, rest = np.divmod(instants, time.DAY // 2)
+    nodes, offsets = np.arange(cell[0] - 2, cell[-1] + 4) * (time.DAY // 2), np.arange(-2, 4)
+    earth = erfa.ufunc.epv00(*time.julian_date(nodes + time.TT_MINUS_TAI))[0]  # the bare ufunc is quiet after 2100
+    known = np.hstack([celestial_pole(nodes), -earth["p"], -earth["v"] / DAY])
+    weights = np.vander(rest / (time.DAY // 2), 6) @ np.linalg.inv(np.vander(offsets))
+    return np.einsum("tk,tkc->tc", weights, known[(cell - cell[0] + 2)[:, None] + offsets])
+
+
 @functools.lru_cache(maxsize=4)
 def _rows(first_hour: int, last_hour: int) -> Floats:
     instants = np.arange(first_hour, last_hour + 2) * int(STEP) * time.SECOND
-    celestial, angle, polar = earth_rotation(instants)
-    tt = time.julian_date(instants + time.TT_MINUS_TAI)
-    earth, moon = erfa.ufunc.epv00(*tt)[0], erfa.moon98(*tt)  # the bare ufunc does not warn after the year 2100
-    bodies = np.hstack([-earth["p"], -earth["v"] / DAY, moon["p"], moon["v"] / DAY]) * ASTRONOMICAL_UNIT
+    pole, sun = np.split(_long_series(instants), [3], axis=1)
+    celestial, angle, polar = earth_rotation(instants, pole)
+    moon = erfa.moon98(*time.julian_date(instants + time.TT_MINUS_TAI))
+    bodies = np.hstack([sun, moon["p"], moon["v"] / DAY]) * ASTRONOMICAL_UNIT
     turned = np.diff(angle, append=0.0) % (2 * np.pi)
     return np.column_stack([celestial.reshape(-1, 9), polar.reshape(-1, 9), angle, turned, bodies])[:-1].copy()
 

@@ -28,6 +28,15 @@ _KINDS = {
 _WORDS = {"°": "deg", "degrees": "deg", "sec": "s", "seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
 _CASELESS = {*_WORDS, "m", "km", "cm", "s", "min", "h", "d", "deg", "rad", "arcsec", "kg", "m2", "m2/s3", "m/s2"}
 _CASELESS |= {"m/s", "km/s", "cm/s"}  # not mm, for Mm is a unit too
+COMMON = {  # astropy knows the rest, but takes a quarter of a second to import
+    **{
+        (f"{prefix}{unit}", unit): size
+        for prefix, size in (("k", 1e3), ("c", 1e-2), ("m", 1e-3))
+        for unit in ("m", "m/s")
+    },
+    **{(name, "s"): size for name, size in (("min", 60.0), ("h", 3600.0), ("d", 86400.0))},
+    ("deg", "rad"): math.pi / 180,
+}
 _LARGEST = 1e20  # in SI; nothing here is that large, and its square must not overflow
 
 
@@ -36,6 +45,8 @@ def unit_factor(written: str, unit: str) -> float:
     """Return how many of the SI `unit` make one of the `written` unit."""
     if written != written.lower() and written.lower() in _CASELESS:
         return unit_factor(written.lower(), unit)
+    if written == unit or (written, unit) in COMMON:
+        return COMMON.get((written, unit), 1.0)
     from astropy import units
 
     try:

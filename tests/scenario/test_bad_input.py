@@ -1,6 +1,8 @@
 import pytest
+from astropy import units
 
 import odxcorr
+from odxcorr.scenario.quantities import COMMON
 from tests.support import EXAMPLE
 
 EDITS = [  # what is replaced, by what, and what the message must then hold
@@ -52,3 +54,8 @@ def test_overrides_reach_into_lists_and_say_so_when_wrong():
     assert '"7 min"' in scenario.text
     with pytest.raises(odxcorr.InputError, match=r'sede \(overridden\): unknown key. Did you mean "seed"'):
         odxcorr.load_scenario(EXAMPLE, {"sede": 3})
+
+
+def test_the_common_units_are_astropys():
+    for (written, unit), factor in COMMON.items():
+        assert factor == pytest.approx(units.Unit(written).to(unit), rel=1e-15)
