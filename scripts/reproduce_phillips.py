@@ -42,7 +42,7 @@ def look_ahead() -> str:
         for name in CLUSTERS
         for method in ("phillips", "auto")
     ]
-    return markdown(["cluster", "method", *(f"{count} orbits" for count in orbits)], rows)
+    return markdown(["cluster", "method", *(f"{count} orbit{'s' * (count != 1)}" for count in orbits)], rows)
 
 
 def against_monte_carlo(samples: int = 10_000) -> str:

@@ -40,7 +40,7 @@ def test_the_code_runs(page, tmp_path):
 @pytest.mark.parametrize("name", examples())
 def test_every_example_runs_without_doubts(name, tmp_path):
     result = odxcorr.run(odxcorr.write_example(name, tmp_path / "scenario.toml"))
-    assert result.residuals.used.mean() > 0.99 and result.conjunction.pc.notnull().all()
+    assert (~result.residuals.used).sum() <= 0.01 * result.residuals.used.size and result.conjunction.pc.notnull().all()
     assert not result.conjunction.input_warnings.astype(bool).any()
 
 

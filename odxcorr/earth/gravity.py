@@ -4,6 +4,7 @@ The derivative of a solid harmonic is a sum of harmonics one degree higher (Cunn
 the three accelerations and six gradients are found once, and an evaluation is one recursion and one matrix product.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from odxcorr.kernel import kernel
 Complexes = NDArray[np.complex128]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GravityField:
     """Fully normalised coefficients `[degree, order]`, as C - iS."""
 
@@ -54,6 +55,7 @@ def _differentiate(k: Complexes) -> tuple[Complexes, Complexes, Complexes]:
     return down - up, 1j * (down + up), -level
 
 
+@functools.lru_cache(maxsize=4)
 def truncate(field: GravityField, degree: int, order: int) -> Harmonics:
     """Prepare `field` to a degree and order."""
     k = field.coefficients[: degree + 1, : degree + 1].copy()

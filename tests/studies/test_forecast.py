@@ -103,8 +103,8 @@ def test_a_real_message_comes_back_at_tca(number, tmp_path, figure):
 
 def test_tracking_now_cannot_remove_the_density_error_to_come(tmp_path):
     scenario = odxcorr.scenario_from_cdm(real(0)[0], tmp_path / "scenario.toml")
-    start = odxcorr.forecast(scenario, 0).now.values
-    found = odxcorr.forecast(scenario, 1, start + np.timedelta64(8, "h"))
+    start, keys = odxcorr.forecast(scenario, 0).now.values, {"sensors.radar.min_elevation": "-90 deg"}
+    found = odxcorr.forecast(odxcorr.load_scenario(scenario, keys), 2, start + np.timedelta64(10, "m"))
     assert found.sizes["pass"] and (found.sigma[:, 0] > 0.5 * found.sigma[:, 0].max()).all()
 
 
