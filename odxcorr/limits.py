@@ -10,6 +10,7 @@ POINTS = 100_000  # of a sweep, or runs of a Monte Carlo study
 FLIGHTS = 10**7  # trials of a Monte Carlo through the full dynamics
 EVENTS = 5_000  # close approaches in a window
 OBJECTS = 200
+BURNS = 50  # of one object
 STATES = 3_000
 MEASUREMENTS = 5_000_000
 TRACKING_CHANCES = 200_000_000  # sample times, summed over trackers and objects, that a simulation tests for sight

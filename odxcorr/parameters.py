@@ -10,6 +10,7 @@ import numpy as np
 from odxcorr.arrays import Floats, Ints
 
 AXES = ("x", "y", "z", "vx", "vy", "vz")
+RTN = ("radial", "transverse", "normal")
 AXIS_UNITS = ("m", "m", "m", "m/s", "m/s", "m/s")
 
 

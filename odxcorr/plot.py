@@ -5,7 +5,7 @@ report writes it ("6 h"), is by default the shortest.
 """
 
 from odxcorr.report.encounter import encounter_plane, pc_against_span, pc_by_event
-from odxcorr.report.estimate import biases, correlation_matrix, errors, residuals
+from odxcorr.report.estimate import biases, consistency, correlation_matrix, errors, residuals
 from odxcorr.report.outlook import collision_rate, cumulative_pc, pair_map, ranked_plans
 from odxcorr.report.prediction import correlation, ground_tracks
 from odxcorr.report.studies import budget, chi_square, sweep_curves, sweep_map
@@ -15,6 +15,7 @@ __all__ = [
     "budget",
     "chi_square",
     "collision_rate",
+    "consistency",
     "correlation",
     "correlation_matrix",
     "cumulative_pc",

@@ -1,6 +1,7 @@
 """Orekit as an oracle, in a process of its own: `python -m tests.orekit_oracle FUNCTION JSON`."""
 
 import json
+import math
 import subprocess
 import sys
 
@@ -37,6 +38,40 @@ def read(files, radius):
         return Patera2005().compute(ParserBuilder().buildCdmParser().parseMessage(DataSource(path)), radius).getValue()
 
     return [one(path) for path in files]
+
+
+def media(elevations, latitude, height, pressure, temperature, humidity):
+    """Return the laser delay, the radio delay (Saastamoinen's with Niell's mapping) and the bending at each elevation."""
+    from org.orekit.bodies import GeodeticPoint
+    from org.orekit.models.earth import EarthITU453AtmosphereRefraction, troposphere, weather
+    from org.orekit.time import AbsoluteDate
+    from org.orekit.utils import TrackingCoordinates
+    from org.orekit.utils.units import Unit
+
+    point, date = GeodeticPoint(latitude, 0.0, height), AbsoluteDate.J2000_EPOCH.shiftedBy(1e7)
+    vapour = weather.water.CIPM2007().waterVaporPressure(pressure, temperature, humidity)
+    air = weather.PressureTemperatureHumidity(height, pressure, temperature, vapour, math.nan, math.nan)
+    steady = weather.ConstantPressureTemperatureHumidityProvider(air)
+    laser, radio = (
+        troposphere.MendesPavlisModel(steady, 532e-9, Unit.METRE),
+        troposphere.CanonicalSaastamoinenModel(5e-2, steady),
+    )
+    found = []
+    for elevation in map(math.radians, elevations):
+        sight = TrackingCoordinates(0.0, elevation, 0.0)
+        zenith, factors = (
+            radio.pathDelay(sight, point, [], date),
+            troposphere.NiellMappingFunctionModel().mappingFactors(sight, point, date),
+        )
+        bent = EarthITU453AtmosphereRefraction(height).getRefraction(elevation)
+        found.append(
+            [
+                laser.pathDelay(sight, point, [], date).getDelay(),
+                zenith.getZh() * factors[0] + zenith.getZw() * factors[1],
+                bent,
+            ]
+        )
+    return found
 
 
 if __name__ == "__main__":

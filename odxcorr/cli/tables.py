@@ -10,6 +10,7 @@ import numpy as np
 
 from odxcorr.datasets.answers import conjunction_grid, counts, orbits_grid
 from odxcorr.datasets.grids import table
+from odxcorr.datasets.learning import burn_grids, undetermined
 from odxcorr.datasets.outlook import window_answer, window_grids
 from odxcorr.datasets.records import Record, doubt_mark
 from odxcorr.datasets.words import chance, duration, figure
@@ -130,20 +131,18 @@ def describe_records(records: Sequence[Record]) -> str:
 
 def describe_run(result: "Result") -> str:
     if result.window is not None:
-        events = conjunction_grid(result.conjunction)
-        riskiest = events._replace(
-            title=f"The riskiest of {result.conjunction.sizes['event']} approaches", rows=events.rows[:8]
+        events, title = (
+            conjunction_grid(result.conjunction),
+            f"The riskiest of {result.conjunction.sizes['event']} approaches",
         )
-        grids = map(str, [*[riskiest] * bool(events.rows), *window_grids(result.window)[::-1]])
-        return "\n".join(
-            [
-                *grids,
-                textwrap.fill(printable(window_answer(result.window)), 100),
-                counts(result.estimate, result.residuals),
-            ]
-        )
-    summary = result.summary()
-    records = summary["conjunctions"]
-    spans = result.conjunction.sizes["span"]
-    parts = [_encounter(records[first : first + spans]) for first in range(0, len(records), spans)]
-    return "\n".join([*(parts or [str(orbits_grid(result.estimate))]), counts(result.estimate, result.residuals)])
+        grids = [events._replace(title=title, rows=events.rows[:8])] * bool(events.rows) + window_grids(result.window)[
+            ::-1
+        ]
+        parts = [*map(str, grids), textwrap.fill(printable(window_answer(result.window)), 100)]
+    else:
+        records, spans = result.summary()["conjunctions"], result.conjunction.sizes["span"]
+        parts = [_encounter(records[first : first + spans]) for first in range(0, len(records), spans)]
+    parts = [*map(str, burn_grids(result.estimate)), *(parts or [str(orbits_grid(result.estimate))])]
+    return "\n".join(
+        [*parts, counts(result.estimate, result.residuals), *map(printable, undetermined(result.estimate))]
+    )

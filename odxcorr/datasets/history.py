@@ -24,10 +24,18 @@ def estimate_dataset(system: System, filtered: Filtered, truth: Floats | None, n
     """`truth` holds the true states at the kept epochs; `noise` (objects, 3) is the white acceleration in use."""
     times, output = system.clock.utc(filtered.events.times[filtered.kept]), filtered.output
     estimate = names.covariance_dataset(times, system.layout, output.states[filtered.kept], output.covariances)
-    extra = {
+    extra: dict[str, Any] = {
         "covariance_root": (("parameter", "column"), filtered.last.root, names.ROOT),
         "acceleration_noise": (("body", "axis"), noise, names.measure("m2/s3", "white acceleration noise")),
     }
+    constant = (
+        system.layout.column("sigma") * (system.layout.column("rate") == 0) * (1 - system.layout.column("per_pass"))
+    )
+    extra["constant_sigma"] = (
+        ("parameter",),
+        constant,
+        {"long_name": "prior sigma of a constant, else 0", **names.IN_UNIT},
+    )
     if truth is not None:
         extra["truth"] = (("time", "parameter"), truth, names.IN_UNIT)
     coords = {"column": np.arange(system.layout.size), "body": names.text(system.layout.objects)}

@@ -9,11 +9,11 @@ import xarray as xr
 from odxcorr.arrays import Bools, Floats
 from odxcorr.earth.time import Times
 from odxcorr.parameters import AXES, AXIS_UNITS, Layout
+from odxcorr.parameters import RTN as RTN
 from odxcorr.version import __version__
 
 FORMAT_VERSION = 1
 CROSS = ("with", "without")
-RTN = ("radial", "transverse", "normal")
 ELEMENTS = tuple(f"{number}.{axis}" for number in (1, 2) for axis in AXES)
 IN_UNIT = {"comment": "each entry is in the `unit` of its label"}
 IN_UNIT_PRODUCT = {"comment": "each entry is in unit * unit_2"}

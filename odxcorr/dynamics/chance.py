@@ -71,14 +71,17 @@ def draw_forcings(
     `mixings` correlate an input between the objects; that of `PUSH` is the white acceleration's.
     """
     before, after = 1 - min(0, math.floor(arc[0] / CELL)), math.ceil(arc[1] / CELL) + 1
-    cells, series = np.arange(-before, after)[:, None], np.zeros((len(names), before + after, INPUTS, TERMS))
+    count = max(INPUTS, *(max(own, default=0) + 1 for own in drivers))
+    cells, series = np.arange(-before, after)[:, None], np.zeros((len(names), before + after, count, TERMS))
     for name, own in zip(names, series, strict=True):
-        own[:before, PUSH:] = stream(seed, f"{name}.acceleration before").standard_normal((before, 3, TERMS))[::-1]
-        own[before:, PUSH:] = stream(seed, f"{name}.acceleration after").standard_normal((after, 3, TERMS))
+        own[:before, PUSH:INPUTS] = stream(seed, f"{name}.acceleration before").standard_normal((before, 3, TERMS))[
+            ::-1
+        ]
+        own[before:, PUSH:INPUTS] = stream(seed, f"{name}.acceleration after").standard_normal((after, 3, TERMS))
     if PUSH in mixings:
         weights = mixings[PUSH](((cells + FRACTIONS) * CELL).ravel()).reshape(-1, TERMS, len(names), len(names))
-        series[:, :, PUSH:] = np.einsum("cqij,jcaq->icaq", weights, series[:, :, PUSH:]) @ TO_NODES
-    series[:, :, PUSH:] *= np.sqrt(noise / CELL)[:, None, :, None]
+        series[:, :, PUSH:INPUTS] = np.einsum("cqij,jcaq->icaq", weights, series[:, :, PUSH:INPUTS]) @ TO_NODES
+    series[:, :, PUSH:INPUTS] *= np.sqrt(noise / CELL)[:, None, :, None]
     fractions = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     times, fit = ((cells + fractions) * CELL).ravel(), np.linalg.pinv(_basis(fractions)).T
     for i, slot, parameter in ((i, *item) for i, own_drivers in enumerate(drivers) for item in own_drivers.items()):
@@ -89,7 +92,7 @@ def draw_forcings(
         elif i == 0:
             samples = gauss_markovs(parameter.model, seed, [each[slot].label for each in drivers], times, mixings[slot])
             series[:, :, slot] += samples.reshape(len(names), -1, _SAMPLES) @ fit
-    return [Forcing(np.zeros(INPUTS), own, -before) for own in series]
+    return [Forcing(np.zeros(count), own, -before) for own in series]
 
 
 def input_at(forcing: Forcing, slot: int, times: Floats) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 
 from odxcorr.arrays import Floats, Ints
 from odxcorr.dynamics import mixing
-from odxcorr.dynamics.forces.nodes import INPUTS, Environment
+from odxcorr.dynamics.burns import input_count
+from odxcorr.dynamics.forces.nodes import Environment
 from odxcorr.dynamics.leg import DRIVE, EXCESS, LEVEL, RATE, TERMS, fly
 from odxcorr.dynamics.stepping import FINE, check, longest_step
 from odxcorr.kernel import kernel
@@ -17,7 +18,7 @@ class Motion(NamedTuple):
     """How the joint state moves. An object's *local* state is its orbit, then its p force inputs."""
 
     env: Environment
-    bodies: Floats  # (objects, 2), see `forces.total`
+    bodies: Floats  # (objects, any), see `forces.total` and `burns`
     local: Ints  # (objects, 6 + p): where each local state lies in the joint one, or -1
     noise: Floats  # (objects, 3 + p): the root of each white noise's density, in the order of `leg.fly`
     reach: Floats  # (3 + p,): over what distance objects feel the same noise; zero if never, infinite if always
@@ -66,7 +67,8 @@ def take_step(motion: Motion, state: Floats, t: float, goal: float, step: Step) 
             longest = min(longest, mixing.longest_step(state, count, motion.reach[source]))
     before = state.copy()
     pieces = math.ceil(abs(goal - t) / longest)
-    h, drive = (goal - t) / max(pieces, 1), np.zeros((INPUTS, DRIVE))
+    end = t + (goal - t) / pieces if pieces > 1 else goal
+    h, drive = end - t, np.zeros((input_count(motion.bodies[0]), DRIVE))
     for i in range(count):
         for p in range(size - 6):
             index = motion.local[i, 6 + p]
@@ -87,7 +89,7 @@ def take_step(motion: Motion, state: Floats, t: float, goal: float, step: Step) 
         if motion.rate[index] > 0:
             step.decay[index] = math.exp(-motion.rate[index] * abs(h))
             state[index] = motion.mean[index] + step.decay[index] * (state[index] - motion.mean[index])
-    return (t + h if pieces > 1 else goal), FINE, 0
+    return end, FINE, 0
 
 
 @kernel

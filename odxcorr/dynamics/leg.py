@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from odxcorr.arrays import Floats
+from odxcorr.dynamics import burns
 from odxcorr.dynamics.collocation import FRACTIONS, NODES, WEIGHTS, solve, vary
-from odxcorr.dynamics.forces.nodes import INPUTS, PUSH, Environment, Sums
+from odxcorr.dynamics.forces.nodes import PUSH, Environment, Sums
 from odxcorr.dynamics.forces.total import REFLECTIVE
 from odxcorr.dynamics.stepping import FINE, check, longest_step, until_shadow_edge
 from odxcorr.kernel import kernel
@@ -19,7 +20,7 @@ from odxcorr.kernel import kernel
 TERMS = 4
 CELL = 60.0  # s, the fixed grid on which a simulation draws its random forces
 
-# A drive (INPUTS, DRIVE) gives each input against time: level + excess exp(-rate |t - start|) + Legendre terms,
+# A drive (inputs, DRIVE) gives each input against time: level + excess exp(-rate |t - start|) + Legendre terms,
 # the last over the grid cell that holds the interval.
 LEVEL, EXCESS, RATE, SERIES, DRIVE = 0, 1, 2, 3, 3 + TERMS
 
@@ -63,6 +64,20 @@ def _collect(sums: Sums, y: Floats, profiles: Floats, done: float, h: float, len
 
 
 @kernel
+def _fill_inputs(drive: Floats, in_cell: float, done: float, h: float, inputs: Floats, profiles: Floats) -> None:
+    """Write the inputs at the nodes of a step, and what is left there of a departure at the interval's start."""
+    for k in range(NODES):
+        elapsed = done + h * FRACTIONS[k]
+        terms = legendre_terms((in_cell + elapsed) / CELL)
+        for p in range(len(drive)):
+            if drive[p, RATE] > 0:
+                profiles[k, p] = math.exp(-drive[p, RATE] * abs(elapsed))
+            inputs[k, p] = drive[p, LEVEL] + drive[p, EXCESS] * profiles[k, p]
+            for j in range(TERMS):
+                inputs[k, p] += drive[p, SERIES + j] * terms[j]
+
+
+@kernel
 def fly(
     env: Environment,
     body: Floats,
@@ -80,7 +95,7 @@ def fly(
     and normal acceleration and in the rate of each input. The response needs an interval of one `longest_step`.
     """
     size = transition.shape[0]
-    inputs, profiles = np.empty((NODES, INPUTS)), np.ones((NODES, INPUTS))
+    inputs, profiles = np.empty((NODES, len(drive))), np.ones((NODES, len(drive)))
     pulled = np.zeros(response.shape)
     for i in range(size):
         for j in range(size):
@@ -91,20 +106,22 @@ def fly(
         status = check(env, t + done, state)
         if status != FINE:
             return status
-        rest = length - done
+        edge = burns.next_edge(body, t, done, length)
+        rest = edge - done
+        burn = burns.impulse_at(body, t, done) if rest > 0 else -1
+        if burn >= 0:
+            _fill_inputs(drive, t - cell, done, 0.0, inputs, profiles)
+            burns.kick(body, burn, inputs[:1], rest > 0, state, transition)
         h = rest / math.ceil(abs(rest) / longest_step(env, state) / 1.05)
         if body[REFLECTIVE] > 0:
             h = until_shadow_edge(env, t + done, state, h)
-        for k in range(NODES):
-            elapsed = done + h * FRACTIONS[k]
-            terms = legendre_terms((t + elapsed - cell) / CELL)
-            for p in range(INPUTS):
-                if drive[p, RATE] > 0:
-                    profiles[k, p] = math.exp(-drive[p, RATE] * abs(elapsed))
-                inputs[k, p] = drive[p, LEVEL] + drive[p, EXCESS] * profiles[k, p]
-                for j in range(TERMS):
-                    inputs[k, p] += drive[p, SERIES + j] * terms[j]
+        _fill_inputs(drive, t - cell, done, h, inputs, profiles)
+        burn = burns.under_way(body, t, done + h / 2)
+        if burn >= 0:
+            burns.add_thrust(body, burn, inputs)
         sums = solve(env, body, t + done, h, inputs, state)
+        if burn >= 0:
+            burns.add_partials(body, burn, sums.by_input)
         if size > 0:
             y = vary(sums, h, profiles, transition)
             for i in range(6):
@@ -112,7 +129,10 @@ def fly(
                     transition[i, j] = y[NODES, i, j]
             if response.size > 0:
                 _collect(sums, y, profiles, done, h, length, pulled)
-        done = length if h == rest else done + h
+        done = edge if h == rest else done + h
+        burn = burns.impulse_at(body, t, done) if rest < 0 else -1
+        if burn >= 0:
+            burns.kick(body, burn, inputs[NODES - 1 :], rest > 0, state, transition)
     if response.size > 0:
         np.dot(transition, pulled, response)
     return check(env, t + length, state)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from odxcorr.arrays import Floats
+from odxcorr.dynamics.burns import NO_BURN, Burn
 from odxcorr.dynamics.forces.nodes import Environment
 from odxcorr.dynamics.kepler import apsides
 from odxcorr.dynamics.orbits import Orbit
@@ -58,10 +59,18 @@ class Spacecraft:
     drag_error: Uncertain | None = None
     solar_pressure_error: Uncertain | None = None
     transponder_bias: Uncertain | None = None
+    empirical: Sequence[Uncertain] = ()  # accelerations in RTN: none, or three
+    burns: Sequence[Burn] = ()
+    range_offset: float = 0.0  # known, and in every two-way range to it
 
-    def body(self, forces: Forces) -> Floats:
-        """Return the `body` of `forces.total`."""
-        return np.array([self.ballistic, self.reflective if forces.solar_pressure else 0.0])
+    def body(self, forces: Forces, burns: int = 0) -> Floats:
+        """Return the `body` of `forces.total`, with room for at least so many `burns`."""
+        own = [self.ballistic, self.reflective if forces.solar_pressure else 0.0]
+        return np.concatenate([own, *(burn.record for burn in self.burns), *[NO_BURN] * (burns - len(self.burns))])
+
+    def undisturbed(self) -> "Spacecraft":
+        """Return the object as it would fly without its avoidance burns."""
+        return replace(self, burns=[replace(burn, start=math.inf) if burn.avoidance else burn for burn in self.burns])
 
 
 def make_environment(forces: Forces, clock: Clock, first: float, last: float, orbits: Sequence[Floats]) -> Environment:

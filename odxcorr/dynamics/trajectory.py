@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from odxcorr.arrays import Floats, Ints
+from odxcorr.dynamics.burns import input_count
 from odxcorr.dynamics.forces.nodes import INPUTS, Environment
 from odxcorr.dynamics.leg import CELL, DRIVE, LEVEL, SERIES, TERMS, fly
 from odxcorr.dynamics.stepping import FINE, TROUBLE
@@ -25,8 +26,8 @@ class OrbitError(Exception):
 class Forcing:
     """The force inputs against time: constant `levels`, plus Legendre `series` in grid cells from `first_cell` on."""
 
-    levels: Floats  # (INPUTS,)
-    series: Floats  # (cells, INPUTS, TERMS)
+    levels: Floats  # (inputs,); any that a body has beyond these are zero
+    series: Floats  # (cells, inputs, TERMS)
     first_cell: int = 0
 
     @classmethod
@@ -82,13 +83,13 @@ def _hop(
     rows: Ints,
 ) -> tuple[int, float]:
     """Fill `states[rows[k]]` at `times[k]`, starting from `known[origins[k]]`."""
-    drive, nothing = np.zeros((INPUTS, DRIVE)), np.zeros((0, 0))
+    drive, nothing = np.zeros((input_count(body), DRIVE)), np.zeros((0, 0))
     for k in range(times.size):
         t, state = known_times[origins[k]], states[rows[k]]
         for i in range(6):
             state[i] = known[origins[k], i]
         cell = math.floor((t + times[k]) / 2 / CELL) - first_cell
-        for p in range(INPUTS):
+        for p in range(levels.size):
             drive[p, LEVEL] = levels[p]
             for j in range(TERMS):
                 drive[p, SERIES + j] = series[cell, p, j] if 0 <= cell < series.shape[0] else 0.0
@@ -105,8 +106,8 @@ def propagate(
 
     That has the `size` of a local state: the orbit, and the first inputs.
     """
-    moved, transition, drive = np.array(state, float), np.empty((size, size)), np.zeros((INPUTS, DRIVE))
-    drive[:, LEVEL] = levels
+    moved, transition, drive = np.array(state, float), np.empty((size, size)), np.zeros((input_count(body), DRIVE))
+    drive[:INPUTS, LEVEL] = levels
     status = fly(env, body, drive, float(t), float(length), moved, transition, np.zeros((0, 0)))
     if status != FINE:
         raise OrbitError(status, t + length)

@@ -2,12 +2,12 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Floats, Ints
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS
 from odxcorr.kernel import kernel
@@ -38,6 +38,37 @@ class Weather:
     f107_mean: float = 150.0
     ap: float = 15.0
     version: str = "00"
+    days: tuple[tuple[float, float, float, float], ...] = field(default=(), repr=False)  # in their place; see `at`
+
+    def at(self, instants: Ints) -> Floats:
+        """Return the three drivers (3, t). `days` hold a day since 1970, F10.7, its mean, and Ap or NaN."""
+        if not self.days:
+            return np.outer([self.f107, self.f107_mean, self.ap], np.ones(instants.size))
+        (days, flux, mean, ap), today = (
+            np.transpose(self.days),
+            time.to_utc(instants).astype("datetime64[D]").astype(int),
+        )
+        flux, ap = np.where(flux > 400, mean, flux), np.nan_to_num(ap, nan=self.ap)  # such a flux is a radio burst
+        return np.array([np.interp(today - 1, days, flux), np.interp(today, days, mean), np.interp(today, days, ap)])
+
+    def gaps(self, first: int, last: int) -> list[str]:
+        """Say what is assumed between two instants, where `days` do not reach."""
+        if not self.days:
+            return []
+        (days, _, _, ap), (early, late) = np.transpose(self.days), (instant // time.DAY for instant in (first, last))
+        start, stop = days[[0, -1]].astype(int).astype("datetime64[D]")
+        wanted = np.arange(early, late + 1)
+        notes = {
+            f"The space weather begins on {start}; that day's indices are assumed before it.": early < days[0],
+            f"The space weather ends on {stop}; that day's indices are assumed after it.": late > days[-1],
+            f"The space weather has no daily Ap for part of the arc; {self.ap:g} is assumed.": np.isnan(
+                np.interp(wanted, days, ap)
+            ).any(),
+            "The space weather skips days of the arc, which are interpolated.": not np.isin(
+                np.clip(wanted, days[0], days[-1]), days
+            ).all(),
+        }
+        return [note for note, holds in notes.items() if holds]
 
 
 class Air(NamedTuple):
@@ -79,9 +110,10 @@ def _msis_table(early: int, late: int, bottom: int, top: int, weather: Weather) 
         np.arange(bottom, top + 1),
         indexing="ij",
     )
-    longitude, ones = (hour - instants % time.DAY / time.DAY) % 1 * 360, np.ones(instants.size)
+    longitude = (hour - instants % time.DAY / time.DAY) % 1 * 360
     place = longitude.ravel(), latitude.ravel(), np.exp(level.ravel() * _LOG_HEIGHT_STEP) / 1000
-    drivers = weather.f107 * ones, weather.f107_mean * ones, np.full((ones.size, 7), weather.ap)
+    flux, mean, ap = np.repeat(weather.at(instants[:, 0, 0, 0].astype(np.int64)), instants[0].size, axis=1)
+    drivers = flux, mean, np.repeat(ap[:, None], 7, axis=1)
     output = pymsis.calculate(time.to_utc(instants.ravel()), *place, *drivers, version=weather.version)
     log = np.log(output[:, 0].astype(float)).reshape(instants.shape)
     # A meridian runs on over the pole and down the far side, which makes latitude periodic too.

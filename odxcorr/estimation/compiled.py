@@ -76,8 +76,9 @@ def _run(
             for i in range(2):
                 if rows.columns[k, i] >= 0:
                     release_object(motion, belief, rows.columns[k, i] // 6)
-                if rows.columns[k, 2 + i] >= 0:
-                    release_bias(belief, rows.columns[k, 2 + i])
+            for column in rows.columns[k, 2:]:
+                if column >= 0:
+                    release_bias(belief, column)
             predicted = predict(sky, mu, rows, k, belief.state, columns, partials)
             innovation = 0.0 if covariance_only else difference(rows, k, predicted)
             output.bending[k] = bending_noise(sky, rows, k, belief.state, belief.root, belief.width[0])

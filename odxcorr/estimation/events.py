@@ -8,7 +8,7 @@ import numpy as np
 
 from odxcorr.arrays import Bools, Floats, Ints
 from odxcorr.dynamics.joint import Motion
-from odxcorr.tracking.measurements.catalogue import ROW, Rows
+from odxcorr.tracking.measurements.catalogue import COLUMNS, ROW, Rows
 
 
 class Events(NamedTuple):
@@ -66,5 +66,10 @@ def make_output(problem: Problem, events: Events, root_size: int, record: bool =
 
 
 def no_rows() -> Rows:
-    ints, floats, columns, sites = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 4), np.int64), np.zeros((0, 4, 3))
-    return Rows(floats, ints, floats, floats, ints, columns, sites, ints, floats, floats, 0.0, ints > 0)
+    ints, floats, columns, sites = (
+        np.zeros(0, np.int64),
+        np.zeros(0),
+        np.zeros((0, COLUMNS), np.int64),
+        np.zeros((0, 8, 3)),
+    )
+    return Rows(floats, ints, floats, floats, ints, columns, sites, ints, floats, floats, 0.0, ints > 0, floats)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from odxcorr import limits
 from odxcorr.arrays import Bools, Floats
+from odxcorr.errors import InputError
 from odxcorr.estimation import compiled
 from odxcorr.estimation.events import Events, Output, Problem, make_events, make_output
 from odxcorr.estimation.prediction import Snapshot
@@ -37,11 +38,13 @@ def run_filter(
     spacing: float | None = None,
     progress: Callable[[float], None] | None = None,
     record: bool = False,
+    every_root: bool = False,
 ) -> Filtered:
     """Filter all measurements.
 
     The covariance is stored at one epoch in each `spacing` seconds: by default at every epoch, as far as the size
     limit allows. That of each snapshot is always stored. With `record`, so are each update's partials and gains.
+    The smoother needs `every_root`.
     """
     ends = np.append(np.asarray(cutoffs, float), np.inf)
     times = np.unique(problem.rows.time)
@@ -50,7 +53,9 @@ def run_filter(
     last = np.searchsorted(times, ends, side="right") - 1
     snapshot = np.isin(np.arange(times.size), last)
     kept, thinned = _choose(times, spacing, problem.state.size)
-    events = make_events(times, problem.rows, kept | snapshot, snapshot)
+    if every_root and 8 * times.size * problem.state.size**2 > limits.RESULT_BYTES:
+        raise InputError(f"to smooth {times.size} epochs of {problem.state.size} states is past the limit on size.")
+    events = make_events(times, problem.rows, kept | snapshot, snapshot | every_root)
     output = make_output(problem, events, problem.state.size, record)
     for done in _engine(engine)(problem, events, output):
         if progress:

@@ -22,7 +22,9 @@ def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
         root[np.ix_(density, density)] @= weights_along(orbits[None, :, :3].copy(), system.forces.density_reach)[0]
     for i, (craft, orbit) in enumerate(zip(system.objects, orbits, strict=True)):
         own, levels, prior = slice(6 * i, 6 * i + 6), system.steady_forcing(i).levels, craft.prior
-        then, transition = propagate(env, craft.body(system.forces), 0.0, orbit, prior.epoch, levels, 7 + DENSITY)
+        then, transition = propagate(
+            env, craft.undisturbed().body(system.forces), 0.0, orbit, prior.epoch, levels, 7 + DENSITY
+        )
         turn = rtn_matrix(then).T if prior.in_rtn else np.eye(6)
         root[own, own] = np.linalg.solve(transition[:6, :6], turn @ prior.root)
         if prior.by_density is not None:  # what our own drag does not make of it must be there from the start

@@ -1,6 +1,7 @@
 """Plots of the estimate and the residuals."""
 
 import itertools
+import re
 
 import numpy as np
 import xarray as xr
@@ -46,7 +47,14 @@ def errors(
     stride = slice(None, None, 1 + estimate.sizes["time"] // 3000)
     sigma, error = (part[:, a] for part in rtn_errors(estimate.isel(time=stride), i))
     times = style.hours(ax, estimate.time.values[stride], estimate.time.values[0])
-    ax.fill_between(times, -3 * sigma, 3 * sigma, color=style.BAND, label="3 sigma, after each update", rasterized=True)
+    ax.fill_between(
+        times,
+        -3 * sigma,
+        3 * sigma,
+        color=style.BAND,
+        label="3 sigma, smoothed" if "consistency" in estimate else "3 sigma, after each update",
+        rasterized=True,
+    )
     if "truth" in estimate:
         ax.plot(times, error, ".", color=style.ESTIMATE, markersize=2.5, label="estimate minus truth", rasterized=True)
     reach = 1.1 * max(min(3 * sigma.max(), 15 * np.median(sigma)), 2 * np.median(np.abs(np.nan_to_num(error))), 1e-9)
@@ -57,11 +65,27 @@ def errors(
     return ax
 
 
+def consistency(smoothed: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """McReynolds's test: each position coordinate of the filter minus the smoother's, over the sigma of that."""
+    ax, stride = style.axes(ax), slice(None, None, 1 + smoothed.sizes["time"] // 3000)
+    times = style.hours(ax, smoothed.time.values[stride], smoothed.time.values[0])
+    ax.axhspan(-3, 3, color=style.BAND, label="3 sigma")
+    for i in range(smoothed.sizes["body"]):
+        own = smoothed.consistency.values[stride, 6 * i : 6 * i + 3].clip(-8, 8)
+        ax.plot(times, own, ".", color=style.ESTIMATE, markersize=2, rasterized=True)
+    ax.set(ylabel="filter minus smoother (sigmas)", title="Filter-smoother consistency")
+    style.legend(ax)
+    return ax
+
+
 def bias_types(estimate: xr.Dataset) -> dict[str, list[int]]:
-    """Return the biases' indices by their kind, such as `range`."""
+    """Return the indices of the biases, station errors and empirical accelerations by kind, such as `range`."""
     kinds: dict[str, list[int]] = {}
     for k, label in enumerate(estimate.parameter.values):
-        if (kind := label.partition(".")[2].partition("@")[0]).endswith("_bias"):
+        if (kind := label.partition(".")[2].partition("@")[0]).endswith(
+            ("_bias", "_offset", "_delay", "_acceleration")
+        ):
+            kind = re.sub("^(east|north|up)_", "position_", re.sub("^(radial|transverse|normal)_", "", kind))
             kinds.setdefault(kind.removesuffix("_bias"), []).append(k)
     return kinds
 
@@ -73,7 +97,7 @@ def biases(estimate: xr.Dataset, ax: Axes | None = None, *, type: str | None = N
         return style.nothing(ax, "No bias is estimated.")
     kind, own = list(kinds.items())[style.pick("type of bias", kinds, type)]
     unit, size = ("deg", 180 / np.pi) if estimate.unit.values[own[0]] == "rad" else (estimate.unit.values[own[0]], 1.0)
-    places = style.rows(ax, [label.replace(f".{kind}_bias", "") for label in estimate.parameter.values[own]])
+    places = style.rows(ax, [re.sub(rf"\.{kind}(_bias)?\b", "", label) for label in estimate.parameter.values[own]])
     value, sigma = estimate.state.values[-1, own] * size, np.sqrt(estimate.covariance.values[-1, own, own]) * size
     ax.errorbar(value, places, xerr=3 * sigma, fmt="o", color=style.ESTIMATE, markersize=4, label="estimate, 3 sigma")
     if "truth" in estimate:

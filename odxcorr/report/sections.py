@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from odxcorr.datasets import answers, grids
 from odxcorr.datasets.grids import Grid
 from odxcorr.datasets.layout import RTN
+from odxcorr.datasets.learning import burn_grids, undetermined
 from odxcorr.datasets.outlook import forecast_answer, forecast_grids, window_answer, window_grids
 from odxcorr.report import encounter, estimate, outlook, prediction, studies
 
@@ -45,6 +46,8 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
     if {"estimate", "residuals", "prediction"} <= set(datasets):
         yield _orbits(datasets["estimate"], datasets["residuals"], meets)
         yield _tracking(datasets["estimate"], datasets["residuals"], datasets["prediction"])
+    if "smoothed" in datasets:
+        yield _smoothed(datasets["smoothed"])
     if "sweep" in datasets:
         yield _sweep(datasets["sweep"])
         yield Section("Points", grids=[grids.sweep_grid(datasets["sweep"])])
@@ -93,12 +96,21 @@ def _forecast(forecast: xr.Dataset) -> Section:
     return Section("Forecast", forecast_answer(forecast), forecast_grids(forecast), pictures)
 
 
+def _errors(estimated: xr.Dataset) -> list[Picture]:
+    return [
+        Picture([partial(estimate.errors, estimated, object=name, axis=axis) for axis in RTN], "", 4.6)
+        for name in (estimated.body.values[:_OBJECTS] if estimated.sizes["time"] > 1 else ())
+    ]
+
+
+def _smoothed(smoothed: xr.Dataset) -> Section:
+    caption = "If the covariance is realistic, nearly all points lie in the band."
+    return Section("Smoothed orbits", pictures=[_one(estimate.consistency, smoothed, caption), *_errors(smoothed)])
+
+
 def _orbits(estimated: xr.Dataset, residuals: xr.Dataset, meets: bool) -> Section:
     names = estimated.body.values
-    pictures = [
-        Picture([partial(estimate.errors, estimated, object=name, axis=axis) for axis in RTN], "", 4.6)
-        for name in (names[:_OBJECTS] if estimated.sizes["time"] > 1 else ())
-    ]
+    pictures = _errors(estimated)
     caption = "The block between two objects holds the cross terms."
     pictures.append(Picture([partial(estimate.correlation_matrix, estimated)], caption * (len(names) > 1), 4.6))
     counts, note = (
@@ -108,9 +120,9 @@ def _orbits(estimated: xr.Dataset, residuals: xr.Dataset, meets: bool) -> Sectio
     return Section(
         "Orbits",
         "" if meets else counts,
-        [answers.orbits_grid(estimated)],
+        [answers.orbits_grid(estimated), *burn_grids(estimated)],
         pictures,
-        f"{counts * meets} {note}".strip(),
+        " ".join([counts * meets, note, *undetermined(estimated)]).strip(),
     )
 
 

@@ -29,6 +29,7 @@ from odxcorr.scenario.checking import check
 from odxcorr.scenario.data import file_name, load_observations
 from odxcorr.scenario.expanding import expand
 from odxcorr.scenario.objects import build_forces, build_objects, check_orbit, seconds
+from odxcorr.scenario.resuming import Earlier, read_earlier
 from odxcorr.scenario.source import Source
 from odxcorr.scenario.trackers import Place, build_trackers
 from odxcorr.tracking.system import ATMOSPHERE, System
@@ -66,6 +67,9 @@ class Plan:
     output_step: float | None
     output_stop: float | None
     estimate_step: float | None
+    smooth: bool
+    restarts: int
+    earlier: Earlier | None
     warnings: Sequence[str]
     tracking: xr.Dataset | None = None  # if the caller gave it
 
@@ -76,8 +80,10 @@ class Plan:
 
     def fingerprint(self) -> str:
         """Return a digest of all that a result depends on, the content of other files included."""
-        arrays = [system.forces.field.coefficients for system in (self.system, self.true_system)]
+        arrays: list[Any] = [system.forces.field.coefficients for system in (self.system, self.true_system)]
         arrays += vars(self.observations).values() if self.observations else ()
+        arrays += [np.array(system.forces.weather.days) for system in (self.system, self.true_system)]
+        arrays += [self.earlier.snapshot.state, self.earlier.snapshot.root] if self.earlier else []
         text = f"{self.source.text} {self.seed} {self.system.forces.field.mu} {self.system.forces.field.radius}"
         return hashlib.sha256(
             b"".join([text.encode(errors="replace"), *(array.tobytes() for array in arrays)])
@@ -163,11 +169,21 @@ def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
         contents = files if tracking is None else [tracks_in(tracking, "the tracking dataset")]
         observations = load_observations(source, contents, system, math.inf if stop is None else stop, warnings)
         stop = float(observations.time.max(initial=0.0))
+    earlier = read_earlier(source, spec.tracking.resume, system, warnings) if spec.tracking.resume else None
+    considered = sorted({*matching(source, "consider", spec.filter.consider, system.layout), *_unestimated(system)})
+    if considered and (spec.filter.smooth or spec.filter.restarts):
+        cause = (
+            f"smoothing needs every state to be estimated, and {system.layout.labels[considered[0]]} is only considered"
+        )
+        raise source.error(("filter", "smooth" if spec.filter.smooth else "restarts"), cause)
+    if earlier:
+        stop = max(stop, earlier.snapshot.time)
+        _check_resume(source, spec, clock, earlier.snapshot.time, math.inf if near is None else near - max(spans))
     return Plan(
         source=source,
         system=system,
         true_system=true_system,
-        considered=matching(source, "consider", spec.filter.consider, system.layout),
+        considered=considered,
         seed=spec.seed,
         anchors=anchors,
         observations=observations,
@@ -182,9 +198,27 @@ def make_plan(source: Source, tracking: xr.Dataset | None = None) -> Plan:
         output_step=spec.output.step,
         output_stop=output_stop,
         estimate_step=spec.output.estimate_step,
+        smooth=spec.filter.smooth,
+        restarts=spec.filter.restarts,
+        earlier=earlier,
         warnings=warnings,
         tracking=tracking,
     )
+
+
+def _unestimated(system: System) -> list[int]:
+    burns = [(craft.name, burn) for craft in system.objects for burn in craft.burns if not burn.estimated]
+    return [system.layout.find(f"{whose}.{burn.name}.{error}") for whose, burn in burns for error in burn.errors]
+
+
+def _check_resume(source: Source, spec: schema.Root, clock: Clock, time: float, cutoff: float) -> None:
+    if spec.filter.restarts:
+        raise source.error("filter.restarts", "a run that carries on has no first guess to improve")
+    if time > limits.ARC_DAYS * 86400:
+        raise source.error("start", f"move this to within {limits.ARC_DAYS} days before the earlier run's last data")
+    if cutoff < time - 1e-9:
+        cause = f"a span ends at {clock.text(cutoff)}, but the earlier run has used the data up to {clock.text(time)}"
+        raise source.error("conjunction.spans", cause)
 
 
 def _build_system(

@@ -9,14 +9,16 @@ from odxcorr.arrays import Floats, matrix_root
 from odxcorr.dynamics import kepler, orbits
 from odxcorr.dynamics.model import Forces, Prior, Spacecraft
 from odxcorr.dynamics.stepping import FARTHEST
-from odxcorr.earth import atmosphere, frames
+from odxcorr.earth import atmosphere, frames, time
 from odxcorr.earth.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS
 from odxcorr.earth.gravity import truncate
 from odxcorr.earth.time import Clock, format_time
 from odxcorr.errors import excerpt, suggest
 from odxcorr.formats.icgem import bundled_field, read_icgem
+from odxcorr.formats.space_weather import read_space_weather
 from odxcorr.parameters import Uncertain
 from odxcorr.scenario import schema
+from odxcorr.scenario.burns import build_burns
 from odxcorr.scenario.source import Key, Source
 
 _AIR = {"none": atmosphere.VACUUM, "exponential": atmosphere.EXPONENTIAL, "msis": atmosphere.MSIS}
@@ -59,7 +61,13 @@ def build_forces(source: Source, spec: schema.Root) -> Forces:
     order = degree if table.gravity_order is None else table.gravity_order
     if degree > field.degree:
         raise source.error("forces.gravity_degree", f"{field.name} goes only to degree {field.degree} here")
-    weather = atmosphere.Weather(table.f107, table.f107_mean or table.f107, table.ap, table.msis_version)
+    if table.space_weather and table.atmosphere != "msis":
+        raise source.error("forces.space_weather", 'only the atmosphere "msis" depends on it')
+    today = spec.start // time.DAY
+    days = (
+        read_space_weather(source.file(table.space_weather), today, limits.ARC_DAYS + 5) if table.space_weather else ()
+    )
+    weather = atmosphere.Weather(table.f107, table.f107_mean or table.f107, table.ap, table.msis_version, days)
     bodies = "sun" in table.third_bodies, "moon" in table.third_bodies
     density = table.density_error
     if density and density.correlation_length and not density.half_life:
@@ -101,6 +109,9 @@ def build_objects(source: Source, spec: schema.Root, forces: Forces, warnings: l
             drag_error=uncertain(table.drag_error),
             solar_pressure_error=uncertain(table.solar_pressure_error),
             transponder_bias=uncertain(table.transponder_bias),
+            empirical=_empirical(table.empirical_acceleration),
+            burns=build_burns(source, spec, name),
+            range_offset=table.transponder_delay - table.reflector_offset,
         )
         objects.append(craft)
     for craft in objects:
@@ -110,6 +121,12 @@ def build_objects(source: Source, spec: schema.Root, forces: Forces, warnings: l
             if hops > len(objects):
                 raise source.error(("objects", craft.name, "orbit"), "it is defined in a circle, in terms of itself")
     return objects
+
+
+def _empirical(table: schema.Empirical | None) -> list[Uncertain]:
+    if table is None:
+        return []
+    return [Uncertain(*pair, table.half_life or math.inf) for pair in zip(table.sigma, table.mean, strict=True)]
 
 
 def _prior(source: Source, spec: schema.Root, name: str, warnings: list[str]) -> Prior:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 
+from odxcorr.earth.constants import LIGHT_SPEED
 from odxcorr.earth.time import parse_time
 from odxcorr.errors import excerpt
 from odxcorr.formats.text import parse_number
@@ -24,6 +25,8 @@ _KINDS = {
     "m2": "an area",
     "m/s2": "an acceleration",
     "m2/s3": "a spectral density of acceleration",
+    "Pa": "a pressure",
+    "K": "a temperature",
 }
 _WORDS = {"°": "deg", "degrees": "deg", "sec": "s", "seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
 _CASELESS = {*_WORDS, "m", "km", "cm", "s", "min", "h", "d", "deg", "rad", "arcsec", "kg", "m2", "m2/s3", "m/s2"}
@@ -120,6 +123,16 @@ def _auto(value: Any) -> Any:
     return None if value == "auto" else _converter("m2/s3", (1, 3), 0, math.inf, False)(value)
 
 
+def _delay(value: Any) -> Any:
+    """Return what a delay adds to a range, which is half the round trip."""
+    found = as_number(value)
+    return (
+        found[0] * LIGHT_SPEED / 2
+        if found and found[1] == "s"
+        else _converter("m", (1,), -math.inf, math.inf, False)(value)
+    )
+
+
 def _number(value: Any) -> Any:
     if isinstance(value, str) and value.strip().endswith("%"):
         return parse_number(value.strip()[:-1]) / 100
@@ -154,6 +167,12 @@ Position = Annotated[Triple, quantity("m", sizes=(3,)), _STRINGS]
 Velocity = Annotated[Triple, quantity("m/s", sizes=(3,)), _STRINGS]
 PositionSigma = Annotated[Triple, quantity("m", least=0, sizes=(1, 3)), _STRINGS]
 VelocitySigma = Annotated[Triple, quantity("m/s", least=0, sizes=(1, 3)), _STRINGS]
+Accelerations = Annotated[Triple, quantity("m/s2", sizes=(1, 3)), _STRINGS]
+AccelerationSigma = Annotated[Triple, quantity("m/s2", least=0, sizes=(1, 3)), _STRINGS]
+Pressure = Annotated[float, quantity("Pa", 1e4, 1.2e5), _STRING]
+Temperature = Annotated[float, quantity("K", 170, 340), _STRING]
+Wavelength = Annotated[float, quantity("m", 3e-7, 2.5e-6), _STRING]
+Delay = Annotated[float, BeforeValidator(_delay), _STRING]
 NoiseDensity = Annotated[Triple | None, BeforeValidator(_auto), _STRINGS]
 
 

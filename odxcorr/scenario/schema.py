@@ -71,7 +71,7 @@ def _channels(name: str, types: tuple[MeasurementType, ...]) -> Any:
     return create_model(name, __base__=Table, **fields)
 
 
-LengthBias, LengthChannel = _bias("m"), _channel("m")
+LengthBias, TimeBias, LengthChannel = _bias("m"), _bias("s"), _channel("m")
 GroundChannels, LinkChannels = _channels("GroundChannels", GROUND), _channels("LinkChannels", CROSSLINK)
 
 
@@ -84,6 +84,7 @@ class Forces(Table):
     f107: q.Number = key("The previous day's F10.7, in solar flux units.", 150.0, ge=50, le=400)
     f107_mean: q.Number | None = key("Its 81-day mean. By default, `f107`.", ge=50, le=350)
     ap: q.Number = key("The daily Ap index.", 15.0, ge=0, le=400)
+    space_weather: str | None = key("CelesTrak's SW-All.csv or .txt, whose daily indices go over those three.")
     third_bodies: list[Annotated[Literal["sun", "moon"], _LOWER]] = key("Whose tides act.", ["sun", "moon"])
     solar_pressure: StrictBool = key("Solar radiation pressure, with the Earth's shadow.", True)
     density_error: DensityError | None = key("One relative density error, shared by all objects.")
@@ -147,6 +148,25 @@ class Gnss(Schedule, LengthChannel):  # type: ignore[misc, valid-type]
     """Position fixes in ITRF, with the same noise and a separate bias on each axis."""
 
 
+class Empirical(Table):
+    sigma: q.AccelerationSigma = key("Steady-state sigma: one for all axes, or an RTN vector.", ...)
+    mean: q.Accelerations = key("Its mean, likewise.", (0.0, 0.0, 0.0))
+    half_life: q.ForceHalfLife | None = key("Gauss-Markov half-life, a minute or more. Without it, a constant.")
+
+
+class Burn(Table):
+    time: q.Instant | None = key("When it starts.")
+    before_tca: q.Span | None = key("Or how long before `conjunction.near`, or the window's `start`.")
+    delta_v: q.Velocity = key("The planned change of velocity, in RTN.", ...)
+    duration: q.Span = key("Over which it is spread evenly. By default it is an impulse.", 0.0)
+    magnitude_error: q.Number = key("Sigma of the relative error of its size.", 0.0, ge=0, le=10)
+    pointing_error: q.Inclination = key("Sigma of its direction, about each of two axes.", 0.0)
+    sigma: q.VelocitySigma | None = key("Or the error's sigma: one for all axes, or an RTN vector.")
+    estimate: StrictBool = key("Whether the errors are estimated. If not, their uncertainty still counts.", True)
+    avoidance: StrictBool = key("An `orbit` or `prior` with a later epoch is as it would be without this burn.", True)
+    enabled: StrictBool = key("Whether it happens.", True)
+
+
 class Object(Table):
     orbit: Orbit = key("The truth in a simulation; the prior mean with real tracking.", ...)
     prior: Prior = key("The uncertainty that the filter starts with, unless `orbit.file` holds one.", ...)
@@ -162,6 +182,12 @@ class Object(Table):
         'White noise in RTN, in m2/s3. By default "auto": from the omitted forces.'
     )
     transponder_bias: LengthBias | None = key("A bias in every range to this object.")  # type: ignore[valid-type]
+    transponder_delay: q.Delay = key(
+        "Known: the time that it holds a signal, or the length that it adds to a range.", 0.0
+    )
+    reflector_offset: q.Length = key("Known: how much nearer its reflectors are than its centre of mass.", 0.0)
+    empirical_acceleration: Empirical | None = key("Estimated accelerations in RTN, for a force that the model lacks.")
+    burns: dict[q.Name, Burn] = key("Manoeuvres, by name.", {}, max_length=limits.BURNS)
     gnss: Gnss | None = key("Position fixes from an on-board receiver.")
 
 
@@ -180,6 +206,17 @@ class Ground(Signal, GroundChannels):  # type: ignore[misc, valid-type]
         "The object must be in sunlight. By default, true for right ascension and declination."
     )
     max_sun_elevation: q.Altitude | None = key("The sky must be this dark. By default -12 deg for those same types.")
+    troposphere: Annotated[Literal["none", "radio", "laser"], _LOWER] = key(
+        "The delay in its ranges and range rates.", "none"
+    )
+    refraction: StrictBool = key("Whether its elevations are bent, as radio's are.", False)
+    pressure: q.Pressure | None = key("At the station. By default, that of a standard atmosphere at its height.")
+    temperature: q.Temperature | None = key("Likewise, in K.")
+    humidity: q.Number = key("Relative.", 0.5, ge=0, le=1)
+    wavelength: q.Wavelength | None = key("The laser's. By default 532 nm.")
+    zenith_delay: LengthBias | None = key("An estimated delay at the zenith, beyond the model's.")  # type: ignore[valid-type]
+    position_error: LengthBias | None = key("Estimated offsets of the station: east, north and up.")  # type: ignore[valid-type]
+    clock_offset: TimeBias | None = key("How far its time tags are ahead, estimated.")  # type: ignore[valid-type]
 
 
 class Sensor(Ground):
@@ -204,6 +241,7 @@ class Crosslink(Signal, LinkChannels):  # type: ignore[misc, valid-type]
 class Tracking(Table):
     files: Annotated[list[str], _LISTED] | None = key("Real data, relative to the scenario. Without it, a simulation.")
     stop: q.Instant | None = key("The end of tracking. A simulation's default is the shortest span's cut-off.")
+    resume: str | None = key("An earlier run's folder. The filter starts from its last estimate, with the later data.")
     two_way: TwoWay = key("How much of the round trip a TDM's range and integrated Doppler give.", "half")
     outlier_sigma: q.Number = key("A measurement is rejected beyond so many sigmas of its innovation.", 5.0, gt=0)
 
@@ -238,6 +276,10 @@ class Filter(Table):
     joint: StrictBool = key("If false, each object has a filter of its own, and no crosslink is used.", True)
     ignore: Annotated[list[str], _LISTED] = key('Parameters held at their means, by label; "*" matches anything.', [])
     consider: Annotated[list[str], _LISTED] = key("Those whose uncertainty counts, but which are not estimated.", [])
+    smooth: StrictBool = key("Also give `smoothed.nc`: each epoch's estimate from all the data.", False)
+    restarts: StrictInt = key(
+        "For a poor first guess: start again from the smoothed orbits, at most so often.", 0, ge=0, le=20
+    )
     forces: dict[str, Any] = key("Keys that the filter assumes, over the scenario's own.", {})
     objects: dict[str, dict[str, Any]] = key("Likewise, but for `orbit`.", {})
     sensors: dict[str, dict[str, Any]] = key("Likewise.", {})

@@ -125,7 +125,7 @@ def lower_keys(data: Any, named: bool = False) -> Any:
     lowered: dict[str, Any] = {}
     for key, value in data.items():
         name = key if named else key.lower()
-        own, other = lower_keys(value, not named and name in _NAMED), lowered.get(name)
+        own, other = lower_keys(value, not named and name in (*_NAMED, "burns")), lowered.get(name)
         if isinstance(own, dict) and isinstance(other, dict) and not set(own) & set(other):
             lowered[name] = other | own
         else:  # a key that stands twice keeps a spelling that the schema will refuse

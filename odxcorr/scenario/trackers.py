@@ -10,11 +10,14 @@ import numpy as np
 from odxcorr.arrays import Floats
 from odxcorr.earth import frames
 from odxcorr.earth.time import Clock
+from odxcorr.parameters import Uncertain
 from odxcorr.scenario import schema
 from odxcorr.scenario.objects import object_index, seconds, uncertain
 from odxcorr.scenario.source import Key, Source
 from odxcorr.tracking.measurements.base import MeasurementType
 from odxcorr.tracking.measurements.catalogue import CROSSLINK, GROUND, ON_BOARD
+from odxcorr.tracking.measurements.media import Medium
+from odxcorr.tracking.measurements.site import ERRORS
 from odxcorr.tracking.trackers import Channel, Tracker
 
 _MIN_ELEVATION, _DARK_SKY = math.radians(5), math.radians(-12)
@@ -88,7 +91,24 @@ def _station(source: Source, spec: schema.Root, name: str, table: schema.Station
         max_range=table.max_range or math.inf,
         sunlit=optical if table.sunlit is None else table.sunlit,
         max_sun_elevation=dark if table.max_sun_elevation is None else table.max_sun_elevation,
+        medium=Medium(
+            table.troposphere,
+            table.refraction,
+            table.pressure,
+            table.temperature,
+            table.humidity,
+            table.wavelength or Medium.wavelength,
+        ),
+        errors=_errors(source, key, table),
     )
+
+
+def _errors(source: Source, key: Place, table: schema.Station) -> dict[str, Uncertain]:
+    keys = dict(zip(ERRORS, ["position_error"] * 3 + ["zenith_delay", "clock_offset"], strict=True))
+    errors = {name: model for name, own in keys.items() if (model := uncertain(getattr(table, own)))}
+    for name in (name for name, model in errors.items() if model.per_pass):
+        raise source.error((*key, keys[name], "per_pass"), "only a measurement's bias can be drawn for each pass")
+    return errors
 
 
 def _scheduled(

@@ -35,6 +35,8 @@ def budget(
     """
     plan = plan_of(scenario)
     need_conjunction(plan, "a budget")
+    if plan.earlier:
+        raise plan.source.error("tracking.resume", "the earlier run's covariance cannot be split by source")
     if folder is not None:
         check_folder(Path(folder))
     with serial_blas():
@@ -73,7 +75,11 @@ def _systematic(system: System, real: System) -> bool:
     def fixed(model: System) -> list[object]:
         f = model.forces
         forces = [f.field.name, f.degree, f.order, f.air, f.weather, f.sun, f.moon, f.solar_pressure]
-        return [*forces, *(c.body(f).tolist() for c in model.objects), *(str(t.site) for t in model.trackers)]
+        return [
+            *forces,
+            *([*c.body(f), c.range_offset] for c in model.objects),
+            *(f"{t.site} {t.medium}" for t in model.trackers),
+        ]
 
     places = system.layout.places_in(real.layout)
     means = np.where(places >= 0, real.layout.column("mean")[places], 0.0)

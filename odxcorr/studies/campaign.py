@@ -13,7 +13,9 @@ from odxcorr.dynamics.model import make_environment
 from odxcorr.dynamics.omitted import omitted_noise
 from odxcorr.earth.constants import DAY
 from odxcorr.estimation.events import Problem
+from odxcorr.estimation.prediction import Snapshot
 from odxcorr.estimation.priors import prior, prior_orbits
+from odxcorr.estimation.smoothing import restarted
 from odxcorr.formats.icgem import bundled_field
 from odxcorr.scenario.loading import Plan, orbit_errors
 from odxcorr.tracking.simulation import (
@@ -99,9 +101,23 @@ def prepare(plan: Plan, covariance_only: bool = False) -> Campaign:
             observations = observations.select(
                 np.array([t.enabled for t in system.trackers], bool)[observations.tracker]
             )
-        start = prior(system, env, orbits)
-    motion, rows = system.motion(env, noise), system.rows(observations)
-    problem = Problem(motion, 0.0, *start, rows, plan.gate, covariance_only, plan.considered)
+        start = Snapshot(0.0, *prior(system, env, orbits))
+    if plan.earlier:
+        start, observations = plan.earlier.snapshot, observations.select(observations.time > plan.earlier.snapshot.time)
+    rows = system.rows(observations, plan.earlier.last_seen if plan.earlier else None)
+    problem = Problem(
+        system.motion(env, noise),
+        start.time,
+        start.state,
+        start.root,
+        rows,
+        plan.gate,
+        covariance_only,
+        plan.considered,
+    )
+    if plan.restarts and not covariance_only:
+        with following(plan, "while restarting, the estimate"):
+            problem = restarted(problem, plan.restarts, system.layout.orbit_size)
     return Campaign(plan, env, noise, truth, observations, problem)
 
 

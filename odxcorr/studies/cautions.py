@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from odxcorr.arrays import Floats
+from odxcorr.datasets.words import figure
 from odxcorr.earth import atmosphere
 from odxcorr.earth.constants import EARTH_RADIUS
 from odxcorr.earth.orientation import coverage_warnings
+from odxcorr.estimation.diagnosis import find_manoeuvre, resting_on_the_prior
 from odxcorr.estimation.filtering import Filtered
 from odxcorr.estimation.health import Finding, convention_hints, examine
+from odxcorr.parameters import RTN
 from odxcorr.studies.campaign import Campaign, arc
 
 
@@ -30,10 +33,42 @@ def distinct(notes: Sequence[str]) -> list[str]:
     return list(first.values())
 
 
+def _burns(campaign: Campaign, filtered: Filtered) -> list[str]:
+    plan, notes = campaign.plan, []
+    last = (
+        plan.window.stop
+        if plan.window
+        else max(plan.near, plan.tracking_stop, plan.output_stop or 0)
+        if plan.near is not None
+        else arc(plan)[1]
+    )
+    for index, craft in enumerate(plan.system.objects):
+        late = [burn.name for burn in craft.burns if burn.start >= last]
+        notes += [
+            f"The burn {name} of {craft.name} changes nothing: the arc ends at {plan.system.clock.text(last)}."
+            for name in late
+        ]
+        if found := find_manoeuvre(campaign.problem, filtered.output.used, index):
+            notes.append(
+                f"{craft.name} seems to have manoeuvred at about {plan.system.clock.text(round(found.time))}, by "
+                f"[{', '.join(f'{x:.3g}' for x in found.change)}] m/s in RTN. Declare that under "
+                f"`objects.{craft.name}.burns`, with a `sigma`."
+            )
+    return notes
+
+
 def cautions(campaign: Campaign, filtered: Filtered, histories: Sequence[Floats]) -> list[str]:
     plan, system = campaign.plan, campaign.plan.system
     notes = [*plan.warnings, *coverage_warnings(*system.clock.instants(arc(plan)))]
     notes += [finding.message for finding in findings_until(campaign, filtered, np.inf)]
+    notes += system.forces.weather.gaps(*system.clock.instants(arc(plan))) + _burns(campaign, filtered)
+    if not plan.earlier:
+        for i, own in enumerate(resting_on_the_prior(campaign.problem, filtered, len(system.objects))):
+            if axes := [f"{axis} (sigma {figure(sigma)} m)" for axis, sigma in zip(RTN, own, strict=True) if sigma]:
+                notes.append(
+                    f"The tracking does not determine the position of {system.objects[i].name} in these axes, where it "
+                    f"rests on `prior`: {', '.join(axes)}. Another station, type or a longer arc would help."
+                )
     notes += convention_hints(system, campaign.observations, filtered.output.innovation)
     if campaign.truth:
         idle = [t.name for i, t in enumerate(system.trackers) if t.enabled and i not in campaign.observations.tracker]

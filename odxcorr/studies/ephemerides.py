@@ -40,7 +40,7 @@ def _history(prediction: xr.Dataset, step: float | None) -> tuple[Ints, Floats, 
         rows = np.searchsorted(instants, wanted)
         return wanted, stored.state.values[rows], stored.covariance.values[rows]
     source = Source.parse(Path(prediction.attrs["scenario_folder"], "scenario"), prediction.attrs["scenario"])
-    plan = make_plan(source.override({"tracking.files": []}))
+    plan = make_plan(source.override({"tracking.files": [], "tracking.resume": None}))
     first, *seconds = plan.system.clock.seconds([time.from_utc(stored.origin_time.values), *wanted])
     motion = plan.system.motion(environment(plan, first, seconds[-1]), acceleration_noise(plan))
     with following(plan, "the predicted orbit"):

@@ -13,6 +13,7 @@ from odxcorr.arrays import Floats, gram
 from odxcorr.datasets.answers import conjunction_answer, conjunction_grid, counts, orbits_grid
 from odxcorr.datasets.grids import Grid
 from odxcorr.datasets.layout import FORMAT_VERSION, ROOT, covariance_dataset
+from odxcorr.datasets.learning import undetermined
 from odxcorr.datasets.outlook import window_answer, window_grids
 from odxcorr.datasets.records import records
 from odxcorr.datasets.window import window_records
@@ -28,13 +29,13 @@ from odxcorr.scenario.quantities import parse_quantity
 from odxcorr.studies.campaign import Campaign, arc, environment, following
 from odxcorr.studies.saving import save
 
-DATASETS = ("estimate", "residuals", "prediction", "conjunction", "window")
+DATASETS = ("estimate", "residuals", "prediction", "conjunction", "window", "smoothed")
 
 
 class Result:
     """What `run` returns. `estimate`, `residuals`, `prediction` and `conjunction` are xarray datasets.
 
-    So is `window`, if the scenario has `conjunction.start` and `.stop`; else it is None.
+    So are `window`, with `conjunction.start` and `.stop`, and `smoothed`, with `filter.smooth`; else they are None.
     """
 
     def __init__(
@@ -46,9 +47,10 @@ class Result:
         *,
         campaign: Campaign,
         window: xr.Dataset | None = None,
+        smoothed: xr.Dataset | None = None,
     ) -> None:
         self.estimate, self.residuals, self.prediction, self.conjunction = estimate, residuals, prediction, conjunction
-        self._campaign, self.window = campaign, window
+        self._campaign, self.window, self.smoothed = campaign, window, smoothed
 
     @property
     def _datasets(self) -> dict[str, xr.Dataset]:
@@ -90,6 +92,7 @@ class Result:
             "measurements": {"used": int(used.sum()), "rejected": int((~used).sum())},
             "conjunctions": records(self.conjunction),
             **({} if self.window is None else {"window": window_records(self.window)}),
+            "undetermined": undetermined(self.estimate),
             "warnings": self.warnings,
         }
 
@@ -111,6 +114,10 @@ class Result:
         if not seconds.size or seconds.min() < 0 or seconds.max() > limits.ARC_DAYS * DAY:
             raise InputError(
                 f"times must lie within {limits.ARC_DAYS} days after `start`, {plan.system.clock.text(0)}."
+            )
+        if seconds.min() < (first := self._campaign.problem.time):
+            raise InputError(
+                f"times must not be before the earlier run's last data, at {plan.system.clock.text(first)}."
             )
         if 16 * seconds.size * layout.size**2 > limits.RESULT_BYTES:
             raise InputError(f"{seconds.size} covariances would pass the limit of {limits.RESULT_BYTES / 1e9:g} GB.")

@@ -14,11 +14,13 @@ from odxcorr.conjunction.methods.base import Options
 from odxcorr.datasets.conjunction import Labels, Request, conjunction_dataset
 from odxcorr.datasets.context import with_context
 from odxcorr.datasets.history import estimate_dataset, origins, prediction_dataset, residuals_dataset
+from odxcorr.datasets.learning import inconsistencies, smoothed_dataset, with_burns
 from odxcorr.datasets.records import all_warnings
 from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, OdxcorrWarning, excerpt, suggest
 from odxcorr.estimation.filtering import ENGINES, Filtered, run_filter
 from odxcorr.estimation.prediction import predict
+from odxcorr.estimation.smoothing import smooth
 from odxcorr.kernel import serial_blas
 from odxcorr.progress import Progress, silent
 from odxcorr.scenario.loading import Plan, ScenarioLike, plan_of
@@ -50,11 +52,18 @@ def run(
         report("Preparing the tracking", 0.0)
         campaign = prepare(plan, covariance_only)
         if engine == "filterpy" and (plan.considered or campaign.problem.rows.renew.any()):
-            raise InputError("the filterpy engine covers the plain filter, without `consider` or `per_pass`.")
+            raise InputError(
+                "the filterpy engine covers the plain filter, without `consider`, `estimate = false` or `per_pass`."
+            )
         with following(plan, DIVERGED), warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", OdxcorrWarning)
             filtered = run_filter(
-                campaign.problem, plan.cutoffs, engine, plan.estimate_step, lambda f: report("Filtering", f)
+                campaign.problem,
+                plan.cutoffs,
+                engine,
+                plan.estimate_step,
+                lambda f: report("Filtering", f),
+                every_root=plan.smooth,
             )
         report("Predicting", 0.0)
         notes = [str(warning.message) for warning in raised if warning.category is OdxcorrWarning]
@@ -100,6 +109,7 @@ def conjunctions(
     findings = [findings_until(campaign, filtered, snapshot.time) for snapshot in filtered.snapshots]
     trusted = []
     expected = any(tracker.enabled for tracker in system.trackers) and bool(campaign.truth or campaign.observations)
+    expected &= not plan.earlier
     for (e, s), lines in zip(np.ndindex(len(events), len(plan.spans)), notes, strict=True):
         own = [finding for finding in findings[s] if finding.index in events[e].pair]
         lines += [finding.message for finding in own]
@@ -141,11 +151,14 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
     prediction = prediction_dataset(system.layout, plan.spans, system.clock.utc(grid), pairs, predictions)
     prediction = prediction.assign(origins(system, filtered.snapshots))
     datasets = {
-        "estimate": estimate_dataset(system, filtered, truth, campaign.noise),
+        "estimate": with_burns(estimate_dataset(system, filtered, truth, campaign.noise), system),
         "residuals": residuals_dataset(system, campaign.observations, campaign.problem.rows.noise, filtered),
         "prediction": with_context(prediction, system, campaign.env.sky, grid, campaign.observations, filtered, pairs),
         "conjunction": conjunction,
     }
+    if plan.smooth:
+        datasets["smoothed"] = smoothed_dataset(datasets["estimate"], *smooth(campaign.problem, filtered))
+        notes += inconsistencies(datasets["smoothed"])
     if window is not None:
         datasets["window"], notes = window, notes + window.attrs["warnings"].splitlines()
     notes += cautions(campaign, filtered, [filtered.output.states, *(states for states, _ in predictions)])

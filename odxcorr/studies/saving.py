@@ -16,7 +16,18 @@ from odxcorr.scenario.loading import Plan
 
 Folder = str | PathLike[str]
 REPORT = "report.html"
-_DRAWN = ("conjunction", "estimate", "residuals", "prediction", "window", "sweep", "realism", "budget", "forecast")
+_DRAWN = (
+    "conjunction",
+    "estimate",
+    "residuals",
+    "prediction",
+    "window",
+    "smoothed",
+    "sweep",
+    "realism",
+    "budget",
+    "forecast",
+)
 
 
 def save(

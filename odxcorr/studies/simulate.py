@@ -39,6 +39,8 @@ def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
         raise InputError(
             f"{target}: the new scenario.toml would replace the one being simulated. Choose another folder."
         )
+    if plan.earlier:
+        raise plan.source.error("tracking.resume", "a simulation is written from `start`; remove this key")
     check_folder(target)
     with serial_blas():
         campaign = prepare(replace(plan, system=plan.true_system, considered=()))
@@ -71,8 +73,9 @@ def _filtering_scenario(campaign: Campaign, files: list[str], assumed_noise: Flo
     data.pop("seed", None)
     data.setdefault("tracking", {})["files"] = files
     data["tracking"].pop("two_way", None)
-    if name := data.get("forces", {}).get("gravity_file"):
-        data["forces"]["gravity_file"] = str(source.file(name).resolve())
+    for forces in (data.get("forces", {}), data.get("filter", {}).get("forces", {})):
+        for key in {"gravity_file", "space_weather"} & set(forces):
+            forces[key] = str(source.file(forces[key]).resolve())
     for i, (name, table) in enumerate(data["objects"].items()):
         position, velocity = campaign.problem.state[6 * i : 6 * i + 6].reshape(2, 3).tolist()
         table["orbit"] = {

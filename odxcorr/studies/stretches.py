@@ -39,6 +39,8 @@ def stretches(
     if not found.in_orbit.all():
         return []
     shape, made = (len(events), len(snapshots)), []
+    burns = (burn for craft in plan.system.objects for burn in craft.burns)
+    edges = [t for burn in burns for t in (burn.start, burn.start + max(burn.duration, 2e-3))]
     times, reach = (
         times.reshape(shape),
         np.minimum(found.periods.min(axis=1) / 2, search_reach(plan) / 2).reshape(shape),
@@ -53,6 +55,7 @@ def stretches(
         ends[:, s, 0] = np.maximum(ends[:, s, 0], np.minimum(snapshot.time, times[:, s]))  # the rest is past
         first = ends[:, s, 0].min()
         knots = np.union1d(even_times(plan, first, ends[:, s, 1].max(), KNOTS_PER_ORBIT), times[:, s])
+        knots = np.union1d(knots, [t for t in edges if knots[0] < t < knots[-1]])
         made.append(_Prediction(plan, motion, snapshot, knots[np.diff(knots, prepend=-np.inf) > 1e-3]))
     return [
         Stretch(

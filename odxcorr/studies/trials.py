@@ -49,6 +49,8 @@ def realism(
     if not 2 <= runs <= limits.POINTS:
         raise InputError(f"the number of runs must be between 2 and {limits.POINTS}.")
     simulated = plan.observations is None
+    if simulated and plan.earlier:
+        raise plan.source.error("tracking.resume", "the earlier run belongs to one seed, so no others can be drawn")
     with serial_blas(), following(plan):
         campaign, filtered = filter_spans(plan, covariance_only=simulated)
         events = events_of(campaign, filtered) if simulated else []

@@ -13,8 +13,8 @@ from odxcorr.dynamics.forces.nodes import DENSITY, PUSH, Environment
 from odxcorr.dynamics.leg import CELL
 from odxcorr.dynamics.mixing import weights_along
 from odxcorr.dynamics.orbits import place
-from odxcorr.dynamics.trajectory import Forcing, Trajectory
-from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, predict_each
+from odxcorr.dynamics.trajectory import Forcing, OrbitError, Trajectory
+from odxcorr.tracking.measurements.catalogue import BY_NAME, COLUMNS, TYPES, predict_each
 from odxcorr.tracking.system import System
 from odxcorr.tracking.trackers import Observations
 from odxcorr.tracking.visibility import sample_times, visible
@@ -45,14 +45,26 @@ class Truth:
 def follow(
     system: System, env: Environment, forcings: Sequence[Forcing], first: float, last: float
 ) -> list[Trajectory]:
-    """Integrate every orbit outward from its epoch, over the two times and the epochs of all."""
+    """Integrate every orbit outward from its epoch, over the two times and the epochs of all.
+
+    Orbits are placed as they would be without avoidance burns, and then flown anew from the first of those.
+    """
     times = [first, last, *(craft.orbit.epoch for craft in system.objects)]
 
     def trajectory(index: int, epoch: float, state: Floats) -> Trajectory:
-        body = system.objects[index].body(system.forces)
+        body = system.objects[index].undisturbed().body(system.forces)
         return Trajectory(env, body, forcings[index], epoch, state, min(times), max(times))
 
-    return place([craft.orbit for craft in system.objects], trajectory)
+    paths = place([craft.orbit for craft in system.objects], trajectory)
+    for index, craft in enumerate(system.objects):
+        if (start := min((burn.start for burn in craft.burns if burn.avoidance), default=np.inf)) <= max(times):
+            flown = env, craft.body(system.forces), forcings[index], start, paths[index].at(start)[0]
+            try:
+                paths[index] = Trajectory(*flown, min(times), max(times))
+            except OrbitError as error:
+                error.index = index
+                raise
+    return paths
 
 
 def nominal_truth(system: System, env: Environment, first: float, last: float) -> Truth:
@@ -70,8 +82,11 @@ def random_truth(system: System, env: Environment, noise: Floats, seed: int, fir
     drivers, histories = [system.drivers(index) for index in range(len(system.objects))], dict[str, History]()
     mixings = _mixings(system, env, first, last)
     forcings = draw_forcings(seed, system.layout.objects, noise, drivers, (first, last), mixings)
+    quiet = forcings
+    if any(craft.empirical for craft in system.objects):  # they share their inputs with the white noise
+        quiet = draw_forcings(seed, system.layout.objects, 0 * noise, drivers, (first, last), mixings)
     for index, craft in enumerate(system.objects):
-        histories |= {p.label: _driver(forcings[index], slot) for slot, p in drivers[index].items()}
+        histories |= {p.label: _driver(quiet[index], slot) for slot, p in drivers[index].items()}
         if own := system.transponder(craft):
             grid = np.arange(0.0, last + _TRANSPONDER_STEP, _TRANSPONDER_STEP)
             histories[own.label] = _interpolated(grid, gauss_markov(own.model, seed, own.label, grid))
@@ -157,12 +172,12 @@ def _measure(truth: Truth, env: Environment, parts: Sequence[tuple[Observations,
     """Add the true value to observations that hold only their noise; each comes with its ends' states (k, 12)."""
     blank = Observations.concatenate([part for part, _ in parts])
     truth, rows = with_passes(truth, blank), truth.system.rows(blank)
-    ends = np.full(rows.columns.shape, -1, np.int64)
-    ends[:, 0], ends[:, 1] = 0, np.where(blank.observer < 0, -1, 6)
-    states = np.concatenate([states for _, states in parts])
-    value = blank.value + predict_each(env.sky, env.gravity.mu, rows._replace(columns=ends), states)
+    errors = np.zeros(rows.columns[:, 2:].shape)
     for column in np.unique(rows.columns[:, 2:][rows.columns[:, 2:] >= 0]):
-        biased = (rows.columns[:, 2:] == column).any(axis=1)
-        value[biased] += truth.histories[column - truth.system.layout.orbit_size](blank.time[biased])
+        at = np.nonzero(rows.columns[:, 2:] == column)
+        errors[at] = truth.histories[column - truth.system.layout.orbit_size](blank.time[at[0]])
+    places = np.where(rows.columns >= 0, [0, 6, *range(12, 10 + COLUMNS)], -1)  # in each row's own state
+    states = np.hstack([np.concatenate([states for _, states in parts]), errors])
+    value = blank.value + predict_each(env.sky, env.gravity.mu, rows._replace(columns=places), states)
     wraps = np.array([measurement.wraps for measurement in TYPES])[blank.kind]
     return replace(blank, value=np.where(wraps, value % (2 * np.pi), value)).in_order()

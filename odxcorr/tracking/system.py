@@ -10,16 +10,17 @@ from functools import cached_property
 import numpy as np
 
 from odxcorr.arrays import Bools, Floats, Ints
-from odxcorr.dynamics.forces.nodes import DENSITY, DRAG, INPUTS, SOLAR_PRESSURE, Environment
+from odxcorr.dynamics.forces.nodes import DENSITY, DRAG, INPUTS, PUSH, SOLAR_PRESSURE, Environment
 from odxcorr.dynamics.joint import Motion
 from odxcorr.dynamics.model import Forces, Spacecraft
 from odxcorr.dynamics.trajectory import Forcing
-from odxcorr.earth.frames import horizon_axes
+from odxcorr.earth.frames import horizon_axes, to_geodetic
 from odxcorr.earth.time import Clock
-from odxcorr.parameters import Layout, Parameter, Uncertain
-from odxcorr.tracking.measurements.base import COUNTED
+from odxcorr.parameters import RTN, Layout, Parameter, Uncertain
+from odxcorr.tracking.measurements.base import COUNTED, ONE_WAY
 from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, Rows
 from odxcorr.tracking.measurements.ranging import RANGE
+from odxcorr.tracking.measurements.site import ERRORS
 from odxcorr.tracking.trackers import Observations, Tracker
 
 ATMOSPHERE = "atmosphere"  # the owner of the shared density
@@ -51,16 +52,26 @@ class System:
             found[DENSITY] = replace(self._parameter(craft.name, "density", "1", density), copy_of="density")
         elif density:
             found[DENSITY] = self._parameter(ATMOSPHERE, "density", "1", density, index)
+        for slot, (axis, model) in enumerate(zip(RTN, craft.empirical, strict=False), PUSH):
+            found[slot] = self._parameter(craft.name, f"{axis}_acceleration", "m/s2", model)
+        for number, burn in enumerate(craft.burns):
+            for slot, (name, sigma) in enumerate(burn.errors.items(), INPUTS + 3 * number):
+                found[slot] = self._parameter(craft.name, f"{burn.name}.{name}", "m/s", Uncertain(sigma))
         return found
 
     def biases(self, tracker: Tracker, target: int = -1) -> dict[str, Parameter]:
-        """Return a tracker's biases in measurements of a target, by the name of the measurement type."""
+        """Return a tracker's biases in measurements of a target, by the name of the measurement type or the error."""
         user = -1 if tracker.site is None else target
+        own = {
+            name: self._parameter(tracker.name, name, ERRORS[name], model, user)
+            for name, model in tracker.errors.items()
+            if tracker.enabled
+        }
         return {
             name: self._parameter(tracker.name, f"{name}_bias", BY_NAME[name].unit, channel.bias, user)
             for name, channel in tracker.channels.items()
             if channel.bias and tracker.enabled
-        }
+        } | own
 
     def transponder(self, craft: Spacecraft) -> Parameter | None:
         model = craft.transponder_bias
@@ -93,39 +104,63 @@ class System:
         reach = np.where(np.arange(3 + inputs) < 3, self.forces.acceleration_reach, 0.0)
         reach[3 + DENSITY : 4 + DENSITY] = self.forces.density_reach
         reach[self.separate | ~noise.any(axis=0)] = 0.0
-        bodies = np.array([craft.body(self.forces) for craft in self.objects])
+        bodies = np.array(
+            [craft.body(self.forces, max(len(own.burns) for own in self.objects)) for craft in self.objects]
+        )
         return Motion(env, bodies, local, noise, reach, *(layout.column(key) for key in ("mean", "sigma", "rate")))
 
-    def rows(self, observations: Observations) -> Rows:
-        """Pack measurements with their noise and with the states that they depend on."""
+    def rows(self, observations: Observations, last_seen: Floats | None = None) -> Rows:
+        """Pack measurements with their noise and with the states that they depend on.
+
+        `last_seen` is when each tracker last measured before them, if it did.
+        """
         shape = len(self.trackers), len(TYPES), len(self.objects)
-        noise, bias, sites = np.zeros(shape[:2]), np.full(shape, -1, np.int64), np.zeros((len(self.trackers), 4, 3))
+        noise, bias, sites = np.zeros(shape[:2]), np.full(shape, -1, np.int64), np.zeros((len(self.trackers), 8, 3))
+        errors = np.full((shape[0], shape[2], len(ERRORS)), -1, np.int64)
         for index, tracker in enumerate(self.trackers):
             for name, channel in tracker.channels.items():
                 noise[index, BY_NAME[name].kind] = channel.noise
             for target in range(len(self.objects)):
-                for name, parameter in self.biases(tracker, target).items():
-                    bias[index, BY_NAME[name].kind, target] = self.layout.find(parameter.label)
+                places = {name: self.layout.find(p.label) for name, p in self.biases(tracker, target).items()}
+                bias[index, :, target] = [places.get(measurement.name, -1) for measurement in TYPES]
+                errors[index, target] = [places.get(name, -1) for name in ERRORS]
             if tracker.site is not None:
-                sites[index] = [tracker.site, *horizon_axes(tracker.site)]
+                latitude, _, height = map(float, to_geodetic(tracker.site))
+                sites[index] = [tracker.site, *horizon_axes(tracker.site), *tracker.medium.table(latitude, height)]
         transponders = np.array([self.layout.find(p.label) if p else -1 for p in map(self.transponder, self.objects)])
         o = observations
         own = np.where(o.kind == RANGE.kind, transponders[o.target], -1)
         columns = np.column_stack(
-            [6 * o.target, np.maximum(6 * o.observer, -1), bias[o.tracker, o.kind, o.target], own]
+            [
+                6 * o.target,
+                np.maximum(6 * o.observer, -1),
+                bias[o.tracker, o.kind, o.target],
+                own,
+                errors[o.tracker, o.target],
+            ]
         )
         mode = o.mode | COUNTED * np.array([tracker.counted for tracker in self.trackers], np.int64)[o.tracker]
         modulus = np.where(np.array([measurement.wraps for measurement in TYPES])[o.kind], 2 * np.pi, o.modulus)
         field = self.forces.field
         oblateness = -np.sqrt(5) * field.coefficients[2, 0].real * field.radius**2 if self.forces.degree > 1 else 0.0
         measured = o.time, o.kind, o.value, noise[o.tracker, o.kind], o.tracker, columns.astype(np.int64), sites
-        return Rows(*measured, mode, o.interval, modulus, float(oblateness), self._renewals(o, columns[:, 2]))
+        offset = (
+            np.array([craft.range_offset for craft in self.objects])[o.target]
+            * (o.kind == RANGE.kind)
+            * (o.mode & ONE_WAY == 0)
+        )
+        return Rows(
+            *measured, mode, o.interval, modulus, float(oblateness), self._renewals(o, columns[:, 2], last_seen), offset
+        )
 
-    def _renewals(self, observations: Observations, bias: Ints) -> Bools:
+    def _renewals(self, observations: Observations, bias: Ints, last_seen: Floats | None) -> Bools:
         renew = np.zeros(len(observations), bool)
         for column in np.flatnonzero(self.layout.column("per_pass")):
             if (rows := np.flatnonzero(bias == column)).size:
                 number = observations.tracker[rows[0]]
                 starts = self.trackers[number].passes(observations.time[observations.tracker == number])[:, 0]
+                starts = (
+                    starts if last_seen is None else starts[starts - last_seen[number] > self.trackers[number].pass_gap]
+                )
                 renew[rows] = np.diff(np.searchsorted(starts, observations.time[rows], side="right"), prepend=0) > 0
         return renew

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from odxcorr.arrays import Bools, Floats, Ints
 from odxcorr.parameters import Uncertain
+from odxcorr.tracking.measurements.media import Medium
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Tracker:
     pass_gap: float = 600.0  # a longer silence ends a pass
     whole_trip: bool = False  # its files give two-way range and integrated Doppler for the whole trip
     counted: bool = False  # its range rate is the rate of its range
+    medium: Medium = field(default_factory=Medium)
+    errors: Mapping[str, Uncertain] = field(default_factory=dict)  # a station's, among `site.ERRORS`
 
     def passes(self, times: Floats) -> Floats:
         """Return the first and last (passes, 2) of its measurements' `times` in each pass, of whichever objects."""
@@ -77,7 +80,7 @@ class Observations:
         return self.time.size
 
     def select(self, rows: Bools | Ints) -> "Observations":
-        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        return replace(self, **{own.name: getattr(self, own.name)[rows] for own in fields(self)})
 
     def in_order(self) -> "Observations":
         """Return the measurements in the one order in which they are filtered, however they came."""
@@ -86,4 +89,4 @@ class Observations:
     @classmethod
     def concatenate(cls, parts: Sequence["Observations"]) -> "Observations":
         parts = [cls.of(np.zeros(0), np.zeros(0), 0, 0, 0, 0), *parts]
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(*(np.concatenate([getattr(part, own.name) for part in parts]) for own in fields(cls)))

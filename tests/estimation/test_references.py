@@ -88,17 +88,75 @@ def test_station_offsets_come_back(tmp_path, figure):
     assert figure("LAGEOS: error of 27 station offsets of about 5 m (m RMS)", rms) < 0.1
 
 
-def test_real_angles_give_the_published_biases_from_108_km_off(figure):
-    result = odxcorr.run(shared("reference", "tracking", "w3b_2010", "scenario.toml"))
-    published, last = (
-        shared_json("reference", "tracking", "w3b_2010", "expected.json")["published"],
-        result.estimate.state[-1],
-    )
+def w3b_angle_error(result):
+    published = shared_json("reference", "tracking", "w3b_2010", "expected.json")["published"]
     errors = [
-        np.degrees(last.sel(parameter=f"{station}.{angle}_bias").item()) - biases[f"{angle}_deg"]
+        np.degrees(result.estimate.state[-1].sel(parameter=f"{station}.{angle}_bias").item()) - biases[f"{angle}_deg"]
         for station, biases in published["biases"].items()
         for angle in ("azimuth", "elevation")
     ]
-    figure("W3B, corrected data: worst angle bias against the published (deg)", np.abs(errors).max())
-    assert len(errors) == 10 and np.abs(errors).max() < 0.01
+    assert len(errors) == 10
+    return np.abs(errors).max()
+
+
+def test_real_angles_give_the_published_biases_from_108_km_off(figure):
+    result = odxcorr.run(shared("reference", "tracking", "w3b_2010", "scenario.toml"))
+    assert figure("W3B, corrected data: worst angle bias against the published (deg)", w3b_angle_error(result)) < 0.01
     assert result.residuals.used.mean() > 0.98 and not result.warnings
+
+
+def test_raw_data_with_our_own_corrections_and_empirical_accelerations(figure):
+    keys = {
+        "tracking.files": ["tracking_raw.tdm"],
+        "sensors.antenna.troposphere": "radio",
+        "sensors.antenna.refraction": True,
+    }
+    keys |= {
+        "objects.W3B.transponder_delay": "5969 m",
+        "objects.W3B.acceleration_noise": "1e-8 m2/s3",
+        "filter.restarts": 2,
+    }
+    keys |= {"objects.W3B.empirical_acceleration": {"sigma": "1e-5 m/s2", "half_life": "3 h"}, "filter.smooth": True}
+    result = odxcorr.run(odxcorr.load_scenario(shared("reference", "tracking", "w3b_2010", "scenario.toml"), keys))
+    ranges = result.residuals.residual[(result.residuals.type == "range").values]
+    assert figure("W3B, raw data: range residuals (m RMS)", np.sqrt(np.mean(ranges.values**2))) < 5.5
+    assert figure("W3B, raw data: worst angle bias against the published (deg)", w3b_angle_error(result)) < 0.005
+    assert result.residuals.used.mean() > 0.98
+
+
+def test_smoothed_laser_orbits_beat_orekits_filter(figure):
+    path = shared("reference", "tracking", "lageos_pair_2026", "scenario.toml")
+    result = odxcorr.run(odxcorr.load_scenario(path, {"filter.smooth": True}))
+    errors = lageos_errors(result.smoothed, result.residuals)
+    assert np.all(figure("LAGEOS-1 and 2, smoothed, against precise orbits (m RMS)", errors) < [0.48, 0.31])
+
+
+def test_with_sparse_tracking_the_joint_filter_beats_the_separate_one(tmp_path, figure):
+    overrides, _ = lageos_with_offsets(tmp_path)
+    rows = odxcorr.read_tracking(tmp_path / "offset.tdm")
+    table = rows[["time", "observer", "target"]].reset_coords().to_dataframe()
+    since = table.time - table.groupby(["observer", "target"]).time.transform("min")
+    kept = ~table.observer.isin(["GLSL", "SIML"]) & ((table.target == "LAGEOS-1") | (since <= np.timedelta64(1, "h")))
+    assert (table.target[kept] == "LAGEOS-2").sum() == 163
+    path, errors = shared("reference", "tracking", "lageos_pair_2026", "scenario.toml"), []
+    for joint in (True, False):
+        result = odxcorr.run(
+            odxcorr.load_scenario(
+                path, overrides | {"filter.joint": joint}, tracking=rows.isel(measurement=kept.values)
+            )
+        )
+        errors.append(lageos_errors(result.estimate, result.residuals)[1])
+    figure("Sparse LAGEOS-2 with offsets: the joint filter, and the separate one (m RMS)", errors)
+    assert 3 * errors[0] < errors[1]
+
+
+@pytest.mark.parametrize("restarts", [0, 3])
+def test_laser_ranges_from_a_guess_as_poor_as_a_tle(restarts):
+    path = shared("reference", "tracking", "lageos_pair_2026", "scenario.toml")
+    keys = {"filter.restarts": restarts, "objects.LAGEOS-1.prior": {"position": "5 km", "velocity": "3 m/s"}}
+    keys |= {
+        "objects.LAGEOS-1.orbit.position": "[-9853090, 4431116, -5702673] m",
+        "objects.LAGEOS-1.orbit.velocity": "[-1346.7, 3022.1, 4668.7] m/s",
+    }
+    result = odxcorr.run(odxcorr.load_scenario(path, keys))
+    assert np.all(lageos_errors(result.estimate, result.residuals) < 0.7)

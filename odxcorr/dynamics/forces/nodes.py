@@ -8,6 +8,7 @@ from odxcorr.earth.gravity import Harmonics
 from odxcorr.earth.sky import Sky
 
 # The inputs that may vary in time or be estimated: three relative errors, then an acceleration in RTN (m/s2).
+# Those of any `burns` follow.
 DRAG, SOLAR_PRESSURE, DENSITY, PUSH, INPUTS = 0, 1, 2, 3, 6
 
 
@@ -24,7 +25,7 @@ class Environment(NamedTuple):
 class Nodes(NamedTuple):
     times: Floats  # (k,)
     states: Floats  # (k, 6), GCRF
-    inputs: Floats  # (k, INPUTS)
+    inputs: Floats  # (k, inputs)
     rotations: Floats  # (k, 3, 3), GCRF to ITRF
     spins: Floats  # (k, 3), the Earth's, in GCRF
     suns: Floats  # (k, 3)
@@ -35,4 +36,4 @@ class Sums(NamedTuple):
 
     acceleration: Floats  # (k, 3)
     by_state: Floats  # (k, 3, 6)
-    by_input: Floats  # (k, 3, INPUTS)
+    by_input: Floats  # (k, 3, inputs)

@@ -4,14 +4,14 @@ import numpy as np
 
 from odxcorr.arrays import Floats
 from odxcorr.dynamics.forces import drag, geopotential, point_mass, push, radiation
-from odxcorr.dynamics.forces.nodes import INPUTS, Environment, Nodes, Sums
+from odxcorr.dynamics.forces.nodes import Environment, Nodes, Sums
 from odxcorr.earth.atmosphere import VACUUM
 from odxcorr.earth.constants import MOON_MU, SUN_MU
 from odxcorr.earth.sky import MOON, SUN, attitude, place
 from odxcorr.kernel import kernel
 from odxcorr.vectors import put
 
-BALLISTIC, REFLECTIVE = 0, 1  # an object's `body`: coefficient times area over mass (m2/kg), for drag and for light
+BALLISTIC, REFLECTIVE = 0, 1  # a `body` begins with coefficient times area over mass (m2/kg), for drag and for light
 
 
 @kernel
@@ -29,7 +29,7 @@ def make_nodes(env: Environment, times: Floats, states: Floats, inputs: Floats) 
 def perturbations(env: Environment, body: Floats, nodes: Nodes) -> Sums:
     """Return every acceleration but the Earth's central term, with its partial derivatives."""
     count = nodes.times.size
-    sums = Sums(np.zeros((count, 3)), np.zeros((count, 3, 6)), np.zeros((count, 3, INPUTS)))
+    sums = Sums(np.zeros((count, 3)), np.zeros((count, 3, 6)), np.zeros((count, 3, nodes.inputs.shape[1])))
     if env.gravity.degree > 0:
         geopotential.add(env.gravity, nodes, sums)
     for body_column, mu, wanted in ((SUN, SUN_MU, env.sun), (MOON, MOON_MU, env.moon)):

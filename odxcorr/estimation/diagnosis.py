@@ -1,0 +1,108 @@
+"""Filtering again to learn more: whether an object manoeuvred, and what of its orbit rests on the prior."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odxcorr.arrays import Bools, Floats, gram, triangular
+from odxcorr.dynamics import kepler
+from odxcorr.dynamics.trajectory import OrbitError
+from odxcorr.earth.frames import rtn_axes
+from odxcorr.estimation.events import Problem
+from odxcorr.estimation.filtering import Filtered, run_filter
+from odxcorr.estimation.prediction import Snapshot, predict
+
+_RUN, _BAD = 16, 4  # so many rejections among so many measurements mark a break
+_MEETS, _SIGNIFICANT = 20.0, 25.0  # squared sigmas: of the gap between two orbits that meet, and of a real change
+
+
+@dataclass(frozen=True)
+class Manoeuvre:
+    time: float
+    change: Floats  # (3,) of velocity, in RTN
+
+
+def _involving(problem: Problem, index: int) -> Bools:
+    return np.asarray((problem.rows.columns[:, :2] == 6 * index).any(axis=1))
+
+
+def find_manoeuvre(problem: Problem, used: Bools, index: int) -> Manoeuvre | None:
+    """Explain an object's first run of rejections, if an orbit fitted to the later data meets the earlier one."""
+    own = np.flatnonzero(_involving(problem, index))
+    runs = (
+        np.flatnonzero(~used[own] & (np.convolve(~used[own], np.ones(_RUN))[_RUN - 1 :] >= _BAD)) if own.size else own
+    )
+    if not runs.size or runs[0] < _RUN:
+        return None
+    onset = problem.rows.time[own[runs[0]]]
+    period = min(float(kepler.period(problem.state[6 * index : 6 * index + 6], problem.motion.env.gravity.mu)), 86400.0)
+    try:
+        early = replace(problem, rows=problem.rows.select(problem.rows.time < onset))
+        filtered = run_filter(early, [max(onset - period, problem.time)], spacing=np.inf)
+        for size in (1e3, 1e5):  # m, of how far it may have moved
+            after = _fit_anew(problem, filtered.last, index, size, period, onset + max(4 * period, 43200))
+            if after and (found := _meeting(problem, filtered.snapshots[0], after, index, onset, period)):
+                return found
+    except (OrbitError, np.linalg.LinAlgError):  # then it is no explanation
+        pass
+    return None
+
+
+def _fit_anew(problem: Problem, last: Snapshot, index: int, size: float, period: float, stop: float) -> Snapshot | None:
+    rows = problem.rows.select((problem.rows.time > last.time) & (problem.rows.time <= stop))
+    opened = np.zeros((last.state.size, 6))
+    opened[6 * index : 6 * index + 6] = np.diag([size] * 3 + [size * 2 * np.pi / period] * 3)
+    states, roots = predict(problem.motion, last, rows.time[0], last.state.size)
+    later = replace(
+        problem, time=rows.time[0], state=states[0], root=triangular(np.hstack([roots[0], opened])), rows=rows
+    )
+    filtered = run_filter(later, (), spacing=np.inf)
+    fits = filtered.output.used[_involving(later, index)]
+    return filtered.last if fits.size >= 8 and fits.mean() > 0.95 else None
+
+
+def _meeting(
+    problem: Problem, before: Snapshot, after: Snapshot, index: int, onset: float, period: float
+) -> Manoeuvre | None:
+    own, times = (
+        slice(6 * index, 6 * index + 6),
+        np.linspace(before.time, onset, 2 + int(200 * (onset - before.time) / period)),
+    )
+    for _ in range(4):
+        (first, first_root), (second, second_root) = (
+            predict(problem.motion, s, times, own.stop) for s in (before, after)
+        )
+        gap, spread = (second - first)[:, own], gram(first_root[:, own]) + gram(second_root[:, own])
+        step = times[1] - times[0]
+        blurred = spread[:, :3, :3] + (step / 3) ** 2 * gap[:, 3:, None] * gap[:, None, 3:]  # it may be between samples
+        white = np.linalg.solve(blurred, gap[:, :3, None])[..., 0]
+        k = int(np.argmin(np.sum(white * gap[:, :3], axis=1) + np.linalg.slogdet(blurred)[1]))
+        time, times = float(times[k]), np.clip(times[k] + np.linspace(-2, 2, 21) * step, None, onset)
+    change = gap[k, 3:] - spread[k, 3:, :3] @ white[k]
+    left = spread[k, 3:, 3:] - spread[k, 3:, :3] @ np.linalg.solve(blurred[k], spread[k, :3, 3:])
+    if white[k] @ gap[k, :3] > _MEETS or change @ np.linalg.solve(left, change) < _SIGNIFICANT:
+        return None
+    return Manoeuvre(time, rtn_axes(first[k, own]) @ change)
+
+
+def resting_on_the_prior(problem: Problem, filtered: Filtered, count: int) -> Floats:
+    """Return the last position sigmas (objects, 3) in RTN where they would grow with the prior, and zero elsewhere."""
+
+    def sigmas(state: Floats, root: Floats) -> Floats:
+        rows = root[: 6 * count].reshape(count, 6, -1)[:, :3]
+        return np.linalg.norm(rtn_axes(state[: 6 * count].reshape(count, 6)) @ rows, axis=2)
+
+    last, first = sigmas(filtered.last.state, filtered.last.root), sigmas(problem.state, problem.root)
+    measured = np.array([[_involving(problem, index).any()] for index in range(count)])
+    if not np.any(measured & (last > 0.3 * first.min(axis=1, keepdims=True))):
+        return 0 * last
+    rows, wider = problem.rows.select(filtered.output.used), problem.root.copy()
+    wider[: 6 * count, : 6 * count] *= 2
+    try:
+        narrow, wide = (
+            run_filter(replace(problem, rows=rows, root=root, covariance_only=True), (), spacing=np.inf).last
+            for root in (problem.root, wider)
+        )
+    except OrbitError:  # the prior orbit is too poor to judge by
+        return 0 * last
+    return last * measured * (sigmas(wide.state, wide.root) > 1.5 * sigmas(narrow.state, narrow.root))

@@ -1,0 +1,66 @@
+"""An earlier run's last estimate, as the start of this one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odxcorr.arrays import Floats, triangular
+from odxcorr.datasets.netcdf import read_dataset
+from odxcorr.earth.time import from_utc
+from odxcorr.estimation.prediction import Snapshot
+from odxcorr.scenario.source import Source
+from odxcorr.tracking.system import System
+
+_KEY = "tracking.resume"
+
+
+@dataclass(frozen=True)
+class Earlier:
+    snapshot: Snapshot  # in this run's layout
+    last_seen: Floats  # (trackers,): the time of each one's last measurement, for a pass that goes on
+
+
+def read_earlier(source: Source, name: str, system: System, warnings: list[str]) -> Earlier:
+    path, layout, clock = source.file(name), system.layout, system.clock
+    estimate = read_dataset(path / "estimate.nc" if path.is_dir() else path)
+    if not {"state", "covariance_root", "body", "time"} <= set(estimate.variables):
+        raise source.error(_KEY, "this is not the estimate.nc of a run")
+    if set(objects := estimate.body.values.tolist()) != set(layout.objects):
+        raise source.error(
+            _KEY, f"that run's objects are {', '.join(objects)}, and this one's {', '.join(layout.objects)}"
+        )
+    time = float(clock.seconds(from_utc(estimate.time.values[-1])))
+    if time < 0:
+        raise source.error("start", f"this must not be later than the last data of `{_KEY}`, at {clock.text(time)}")
+    places = {label: k for k, label in enumerate(estimate.parameter.values.tolist())}
+    old = np.array([places.get(label, -1) for label in layout.labels])
+    state = np.where(old >= 0, estimate.state.values[-1, old], layout.column("mean"))
+    root = np.hstack(
+        [estimate.covariance_root.values[old] * (old >= 0)[:, None], np.diag(layout.column("sigma") * (old < 0))]
+    )
+    if not (np.isfinite(state).all() and np.isfinite(root).all()):
+        raise source.error(_KEY, "its last estimate holds NaN or infinity")
+    changes = {
+        "lacks these parameters, which start from their priors": [
+            label for label in layout.labels if label not in places
+        ],
+        "has these parameters, which are left out here": [label for label in places if layout.find(label) < 0],
+    }
+    warnings += [f"The earlier run {what}: {', '.join(labels)}." for what, labels in changes.items() if labels]
+    warnings += [
+        f"In the earlier run: {line}"
+        for line in estimate.attrs.get("warnings", "").splitlines()
+        if "has diverged" in line
+    ]
+    warnings += ["The earlier run was covariance-only: its orbits are nominal ones."] * int(
+        estimate.attrs.get("covariance_only", 0)
+    )
+    last_seen = np.full(len(system.trackers), -np.inf)
+    if (
+        layout.column("per_pass").any()
+        and (beside := (path if path.is_dir() else path.parent) / "residuals.nc").is_file()
+    ):
+        seen = read_dataset(beside)
+        times = clock.seconds(from_utc(seen.time.values))
+        last_seen = np.array([times[seen.tracker.values == t.name].max(initial=-np.inf) for t in system.trackers])
+    return Earlier(Snapshot(time, state, triangular(root)), last_seen)

@@ -1,0 +1,173 @@
+"""The smoother, restarts, carrying on, and what the data leave undetermined."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from filterpy.kalman import rts_smoother
+from numpy.testing import assert_allclose
+
+import odxcorr
+from odxcorr.arrays import gram
+from odxcorr.estimation.dense import measurement, noise_root, steps, transition_matrix
+from tests.support import EXAMPLE, cli, scaled_difference, short
+
+TINY = {"position": "10 cm", "velocity": "0.1 mm/s"}  # so that the problem is linear
+LINEAR = {
+    "filter__smooth": True,
+    "forces__gravity_degree": 2,
+    "objects__Lead__prior": TINY,
+    "objects__Wing__prior": TINY,
+}
+
+
+def across(motion, state, t, goal):
+    """Return the moved state, the transition matrix and the process noise."""
+    state, whole, noise = state.copy(), np.eye(state.size), np.zeros((state.size, state.size))
+    for step in steps(motion, state, t, goal):
+        matrix = transition_matrix(motion, step)
+        whole, noise = matrix @ whole, matrix @ noise @ matrix.T + gram(noise_root(motion, step))
+    return state, whole, noise
+
+
+def test_without_process_noise_the_smoother_is_batch_least_squares(figure):
+    keys = {
+        "forces__density_error": {"sigma": 0.001},
+        "sensors__antenna": {"range": {"noise": "5 cm", "bias": {"sigma": "1 m"}}},
+    }
+    keys |= {
+        f"objects__{name}__{key}": value
+        for name in ("Lead", "Wing")
+        for key, value in (("drag_error", None), ("acceleration_noise", "0 m2/s3"))
+    }
+    found = odxcorr.run(short(**LINEAR, **keys))
+    problem, rows = found._campaign.problem, found._campaign.problem.rows
+    state, t, matrix, design, misfit, path = problem.state, 0.0, problem.root, [], [], {}
+    for k, time in enumerate(rows.time):
+        state, step, _ = across(problem.motion, state, t, time)
+        matrix, t, (value, row) = step @ matrix, time, measurement(problem.motion, rows, k, state)
+        design.append(row @ matrix / rows.noise[k])
+        misfit.append((rows.value[k] - value) / rows.noise[k])
+        path[t] = state, matrix
+    covariance = np.linalg.inv(np.eye(state.size) + np.transpose(design) @ design)
+    shift = covariance @ np.transpose(design) @ misfit
+    expected = np.array([matrix @ covariance @ matrix.T for _, matrix in path.values()])
+    gap = scaled_difference(found.smoothed.covariance, expected)
+    assert figure("The smoother's covariance against batch least squares and filterpy (of the sigmas)", gap) < 1e-4
+    error = found.smoothed.state.values - [state + matrix @ shift for state, matrix in path.values()]
+    assert np.abs(error / np.sqrt(np.diagonal(expected, axis1=1, axis2=2))).max() < 0.01
+
+
+def test_with_process_noise_it_is_filterpys(figure):
+    found = odxcorr.run(short(**LINEAR))
+    motion, times = found._campaign.problem.motion, np.unique(found._campaign.problem.rows.time)
+    states, deviations, matrices, noises = (
+        found.estimate.state.values,
+        [np.zeros(found.estimate.sizes["parameter"])],
+        [],
+        [],
+    )
+    for state, later, t, goal in zip(states, states[1:], times, times[1:], strict=False):
+        moved, matrix, noise = across(motion, state, t, goal)
+        deviations.append(matrix @ deviations[-1] + later - moved)  # from a path that follows the linear model
+        matrices.append(matrix)
+        noises.append(noise)
+    smoothed, expected, *_ = rts_smoother(
+        np.array(deviations), found.estimate.covariance.values, [*matrices, matrix], [*noises, noise]
+    )
+    gap = scaled_difference(found.smoothed.covariance, expected)
+    assert figure("The smoother's covariance against batch least squares and filterpy (of the sigmas)", gap) < 1e-4
+    error = found.smoothed.state.values - states - (smoothed - deviations)
+    assert np.abs(error / np.sqrt(np.diagonal(expected, axis1=1, axis2=2))).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"sensors__antenna__range__bias": {"sigma": "30 m", "per_pass": True}}, {"filter__joint": False}],
+    ids=str,
+)
+def test_smoothed_errors_and_the_consistency_test_have_unit_size(keys):
+    runs = [
+        odxcorr.run(short(seed=seed, filter__smooth=True, forces__gravity_degree=2, **keys)).smoothed
+        for seed in range(8)
+    ]
+    errors = [
+        ((own.state - own.truth) / np.sqrt(np.diagonal(own.covariance, axis1=1, axis2=2))).values.ravel()
+        for own in runs
+    ]
+    for values in (errors, [own.consistency.values.ravel() for own in runs]):
+        assert 0.85 < np.sqrt(np.nanmean(np.concatenate(values) ** 2)) < 1.15
+
+
+def test_the_consistency_test_finds_too_little_process_noise(tmp_path):
+    keys = (
+        "objects.Lead.acceleration_noise=1e-7 m2/s3",
+        "filter.objects.Lead.acceleration_noise=1e-12 m2/s3",
+        "filter.smooth=true",
+    )
+    done = cli("run", EXAMPLE, "-o", tmp_path, *(f"--set={key}" for key in keys))
+    assert (
+        "Lead: filter and smoother differ" in done.stderr
+        and "Filter-smoother" in (tmp_path / "report.html").read_text()
+    )
+    assert set(xr.load_dataset(tmp_path / "estimate.nc").variables) < set(
+        xr.load_dataset(tmp_path / "smoothed.nc").variables
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_restarts_bring_a_poor_guess_with_precise_data_home(seed):
+    poor = {"position": "[2, 20, 2] km", "velocity": "[20, 2, 2] m/s"}
+    keys = {"objects__Lead__prior": poor, "objects__Wing__prior": poor, "start": "2025-06-10T12:00:00Z", "seed": seed}
+    keys |= {"sensors__antenna": {"range": {"noise": "2 cm"}}, "forces__gravity_degree": 2, "crosslinks": None}
+    found = odxcorr.run(short(filter__restarts=4, **keys))
+    last = found.estimate.isel(time=-1, parameter=slice(12), parameter_2=slice(12))
+    error = (last.state - last.truth).values
+    assert found.residuals.used.all() and error @ np.linalg.solve(last.covariance, error) < 33  # chi-square's 99.9%
+
+
+@pytest.mark.parametrize("keys", [{}, {"sensors.antenna.range.bias": {"sigma": "30 m", "per_pass": True}}], ids=str)
+def test_an_arc_split_in_the_middle_of_a_pass_and_carried_on_equals_the_single_run(keys, tmp_path, figure):
+    odxcorr.simulate(short(conjunction__spans=["90 min"], **keys), tmp_path)
+    whole = odxcorr.run(scenario := tmp_path / "scenario.toml")
+    times = whole.estimate.time.values
+    split = times[20 + np.argmax(np.diff(times[20:]) < np.timedelta64(61, "s"))]
+    odxcorr.run(odxcorr.load_scenario(scenario, {"tracking.stop": split, "conjunction": None})).save(
+        tmp_path / "first", False
+    )
+    second = odxcorr.run(odxcorr.load_scenario(scenario, {"tracking.resume": "first"}))
+    assert second.residuals.sizes["measurement"] == (whole.residuals.time > split).sum()
+    gap = scaled_difference(second.estimate.covariance[-1], whole.estimate.covariance[-1])
+    assert figure("An arc split and carried on, against the single run (of the sigmas)", gap) < 1e-6
+    assert_allclose(second.estimate.state[-1], whole.estimate.state[-1], rtol=0, atol=1e-3)
+    assert_allclose(second.conjunction.pc, whole.conjunction.pc, rtol=1e-3)
+
+
+def test_carrying_on_from_another_model(result, tmp_path):
+    result.save(tmp_path, False)
+    keys = {"tracking__resume": tmp_path, "conjunction__spans": ["30 min"]}
+    said = " ".join(
+        odxcorr.run(
+            short(stations__Wallops__enabled=False, stations__Svalbard__clock_offset={"sigma": "1 ms"}, **keys)
+        ).warnings
+    )
+    assert "from their priors: Svalbard.clock_offset" in said and "left out here: Wallops.range_bias" in said
+    third = {"radius": "1 m", "mass": "1 kg", "area": "1 cm2", "prior": TINY, "orbit": {"semi_major_axis": "7000 km"}}
+    with pytest.raises(odxcorr.InputError, match="that run's objects are Lead, Wing, and this one's Lead, Wing, Third"):
+        short(objects__Third=third, **keys)
+    with pytest.raises(odxcorr.InputError, match="the earlier run has used the data up to"):
+        short(tracking__resume=tmp_path)
+
+
+def test_what_the_data_cannot_determine_is_named():
+    keys = {"conjunction": None, "tracking.stop": "2025-10-21T00:00:00Z", "objects.Heavy.prior.position": "5 km"}
+    keys |= {
+        "stations.Betzdorf.azimuth": None,
+        "stations.Betzdorf.elevation": None,
+        "stations.Betzdorf.clock_offset": {"sigma": "1 ms"},
+    }
+    found = odxcorr.run(odxcorr.load_scenario(EXAMPLE.with_stem("colocated"), keys))
+    assert any("does not determine the position of Heavy" in line and "transverse" in line for line in found.warnings)
+    assert found.summary()["undetermined"] == ["The data say little about: Betzdorf.clock_offset."]
+    twins = {f"objects__{name}__transponder_bias": {"sigma": "100 m"} for name in ("Lead", "Wing")}
+    found = odxcorr.run(short(sensors__antenna__range__bias={"sigma": "100 m"}, crosslinks=None, **twins))
+    assert "cannot tell" in found.summary()["undetermined"][0] and "does not determine" not in " ".join(found.warnings)

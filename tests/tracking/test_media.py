@@ -1,0 +1,110 @@
+"""The troposphere, refraction and a station's own errors."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import odxcorr
+from odxcorr.estimation.dense import measurement
+from odxcorr.scenario.loading import plan_of
+from odxcorr.studies.campaign import prepare
+from odxcorr.tracking.measurements import media
+from tests.orekit_oracle import ask
+from tests.support import jacobian, short
+
+STATION = {
+    "troposphere": "radio",
+    "refraction": True,
+    "zenith_delay": {"sigma": "2 m", "half_life": "6 h"},
+    "position_error": {"sigma": "20 m"},
+    "clock_offset": {"sigma": "5 ms"},
+}
+KEYS = {f"sensors__antenna__{key}": value for key, value in STATION.items()}
+
+
+def delay(table, elevation):
+    sine = np.sin(np.radians(elevation))
+    return sum(
+        table[media.ZENITH, k] * media.mapping(table[row], sine)[0] for k, row in enumerate((media.DRY, media.WET))
+    )
+
+
+def test_the_laser_model_gives_the_iers_test_values():
+    latitude = np.radians(30.67166667)
+    gravity = 1 - 0.00266 * np.cos(2 * latitude) - 2.8e-7 * 2010.344
+    assert_allclose(
+        media.laser_zenith(798.4188, 14.322, 532e-9, gravity), [1.932992176591644, 0.2233748255158704e-2], rtol=3e-6
+    )
+    table = media.Medium("laser", temperature=300.15).table(latitude, 2075.0)
+    assert_allclose(media.mapping(table[media.DRY], np.sin(np.radians(15)))[0], 3.800243667312344, rtol=1e-12)
+
+
+def test_the_models_match_orekits(figure):
+    elevations, latitude, height = [5.0, 10.0, 20.0, 45.0, 85.0], 0.8, 600.0
+    laser, radio, bent = np.transpose(ask("media", elevations, latitude, height, 94_000.0, 285.0, 0.6))
+    for kind, expected, most in (("laser", laser, 2e-4), ("radio", radio, 5e-3)):
+        table = media.Medium(kind, False, 94_000.0, 285.0, 0.6).table(latitude, height)
+        gap = np.abs([delay(table, elevation) for elevation in elevations] / expected - 1)
+        assert np.all(figure(f"Troposphere for {kind}, from 5 to 85 deg, against Orekit's (relative)", gap) < most)
+    assert_allclose([media.bending(x, height)[0] for x in np.radians(elevations)], bent, rtol=1e-9)
+
+
+def test_partials_by_a_stations_errors_match_finite_differences():
+    campaign = prepare(plan_of(short(**KEYS)), covariance_only=True)
+    problem, labels = campaign.problem, campaign.plan.system.layout.labels
+    for k in range(8):
+        state, own = campaign.true_states(problem.rows.time[k : k + 1])[0], problem.rows.columns[k, 4:]
+        state[own] = 3, -4, 5, 0.2, 1e-3
+
+        def value(errors, k=k, state=state, own=own):
+            state = state.copy()
+            state[own] = errors
+            return measurement(problem.motion, problem.rows, k, state)[0]
+
+        expected = jacobian(value, state[own], [10, 10, 10, 1, 1e-2])
+        found = measurement(problem.motion, problem.rows, k, state)[1][own]
+        assert_allclose(found[:3], expected[:3], rtol=0, atol=1e-3 * np.abs(expected[:3]).max())
+        assert_allclose(found[3:], expected[3:], rtol=1e-3, atol=1e-9)
+    assert [labels[c].partition(".")[2] for c in own] == [
+        "east_offset",
+        "north_offset",
+        "up_offset",
+        "zenith_delay",
+        "clock_offset",
+    ]
+
+
+def test_the_range_rates_delay_is_the_rate_of_the_ranges():
+    keys = {"sensors__antenna__cadence": "1 s", "sensors__antenna__objects": ["Lead"], "crosslinks": None}
+    keys |= {"tracking__stop": "2025-06-11T05:30:00Z"}
+    wet, dry = (
+        prepare(plan_of(short(sensors__antenna__troposphere=kind, **keys)), True).observations
+        for kind in ("radio", "none")
+    )
+    ranges, rates = (
+        (wet.value - dry.value)[(wet.tracker == wet.tracker[0]) & (wet.kind == kind)][:200] for kind in (0, 1)
+    )
+    assert ranges[0] > 20 and abs(rates[0]) > 0.1
+    assert_allclose((ranges[2:] - ranges[:-2]) / 2, rates[1:-1], rtol=2e-3, atol=1e-5)
+
+
+def test_known_offsets_are_in_ranges_alone():
+    plain = prepare(plan_of(short()), True).observations
+    keys = {"objects__Lead__transponder_delay": "2 us", "objects__Wing__reflector_offset": "25 cm"}
+    extra = prepare(plan_of(short(**keys)), True).observations.value - plain.value
+    assert_allclose(extra, np.where(plain.target == 0, 299.792458, -0.25) * (plain.kind == 0), atol=1e-8)
+
+
+def test_a_stations_errors_are_shared_and_realistic():
+    keys = KEYS | {"forces__gravity_degree": 2, "crosslinks": None, "forces__density_error": None}
+    assert (odxcorr.realism(short(**keys), 80, workers=1).verdict.sel(cross="with") == "consistent").all()
+    parts = odxcorr.budget(short(**keys))
+    assert_allclose(parts.covariance.sum("source"), parts.total, rtol=1e-6, atol=1e-12)
+    last = odxcorr.run(short(**keys)).estimate.isel(time=-1)
+    assert np.all(np.abs(last.state - last.truth) < 4 * np.sqrt(np.diag(last.covariance)))
+
+
+@pytest.mark.parametrize("keys", [{"sensors__antenna__pressure": "1013 Pa"}, {"sensors__antenna__temperature": "15 K"}])
+def test_weather_in_the_wrong_unit_is_refused(keys):
+    with pytest.raises(odxcorr.InputError, match="must be between"):
+        short(**keys)
