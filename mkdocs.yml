@@ -25,6 +25,7 @@ nav:
   - Methods:
       - probability.md
       - outlook.md
+      - operations.md
       - method.md
       - papers.md
       - validation.md

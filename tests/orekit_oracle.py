@@ -41,9 +41,9 @@ def read(files, radius):
 
 
 def media(elevations, latitude, height, pressure, temperature, humidity):
-    """Return the laser delay, the radio delay (Saastamoinen's with Niell's mapping) and the bending at each elevation."""
+    """Return the laser delay, the radio delay (Saastamoinen and Niell) and the bending at each elevation."""
     from org.orekit.bodies import GeodeticPoint
-    from org.orekit.models.earth import EarthITU453AtmosphereRefraction, troposphere, weather
+    from org.orekit.models.earth import ITURP834AtmosphericRefraction, troposphere, weather
     from org.orekit.time import AbsoluteDate
     from org.orekit.utils import TrackingCoordinates
     from org.orekit.utils.units import Unit
@@ -54,7 +54,7 @@ def media(elevations, latitude, height, pressure, temperature, humidity):
     steady = weather.ConstantPressureTemperatureHumidityProvider(air)
     laser, radio = (
         troposphere.MendesPavlisModel(steady, 532e-9, Unit.METRE),
-        troposphere.CanonicalSaastamoinenModel(5e-2, steady),
+        troposphere.CanonicalSaastamoinenModel(steady),
     )
     found = []
     for elevation in map(math.radians, elevations):
@@ -63,7 +63,7 @@ def media(elevations, latitude, height, pressure, temperature, humidity):
             radio.pathDelay(sight, point, [], date),
             troposphere.NiellMappingFunctionModel().mappingFactors(sight, point, date),
         )
-        bent = EarthITU453AtmosphereRefraction(height).getRefraction(elevation)
+        bent = ITURP834AtmosphericRefraction(height).getRefraction(elevation)
         found.append(
             [
                 laser.pathDelay(sight, point, [], date).getDelay(),

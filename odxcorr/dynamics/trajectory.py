@@ -89,7 +89,7 @@ def _hop(
         for i in range(6):
             state[i] = known[origins[k], i]
         cell = math.floor((t + times[k]) / 2 / CELL) - first_cell
-        for p in range(levels.size):
+        for p in range(min(levels.size, len(drive))):
             drive[p, LEVEL] = levels[p]
             for j in range(TERMS):
                 drive[p, SERIES + j] = series[cell, p, j] if 0 <= cell < series.shape[0] else 0.0

@@ -26,9 +26,15 @@ def _involving(problem: Problem, index: int) -> Bools:
     return np.asarray((problem.rows.columns[:, :2] == 6 * index).any(axis=1))
 
 
+def _witnesses(problem: Problem, index: int) -> Bools:
+    """Return an object's measurements, if possible without crosslinks, whose faults may be the other end's."""
+    alone = _involving(problem, index) & (problem.rows.columns[:, 1] < 0)
+    return alone if alone.any() else _involving(problem, index)
+
+
 def find_manoeuvre(problem: Problem, used: Bools, index: int) -> Manoeuvre | None:
     """Explain an object's first run of rejections, if an orbit fitted to the later data meets the earlier one."""
-    own = np.flatnonzero(_involving(problem, index))
+    own = np.flatnonzero(_witnesses(problem, index))
     runs = (
         np.flatnonzero(~used[own] & (np.convolve(~used[own], np.ones(_RUN))[_RUN - 1 :] >= _BAD)) if own.size else own
     )
@@ -57,7 +63,7 @@ def _fit_anew(problem: Problem, last: Snapshot, index: int, size: float, period:
         problem, time=rows.time[0], state=states[0], root=triangular(np.hstack([roots[0], opened])), rows=rows
     )
     filtered = run_filter(later, (), spacing=np.inf)
-    fits = filtered.output.used[_involving(later, index)]
+    fits = filtered.output.used[_witnesses(later, index)]
     return filtered.last if fits.size >= 8 and fits.mean() > 0.95 else None
 
 

@@ -114,7 +114,7 @@ def test_an_undeclared_burn_is_reported_with_its_time(seed, change, figure):
 
 
 def test_a_bad_pass_is_no_burn():
-    keys = {"stations__Fairbanks__range__bias__mean": "5 km", "filter__stations__Fairbanks__range__bias__mean": "0 m"}
+    keys = {"stations__Wallops__range__bias__mean": "5 km", "filter__stations__Wallops__range__bias__mean": "0 m"}
     said = " ".join(odxcorr.run(short(**keys)).warnings)
     assert "rejected" in said and "seems to have manoeuvred" not in said
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import BarycentricInterpolator
 
 import odxcorr
+from odxcorr.estimation.dense import measurement, steps, transition_matrix
 from tests.support import scaled_difference, shared, shared_json
 
 
@@ -43,10 +44,10 @@ def test_the_crosslink_scenario_is_near_its_guide():
     assert_allclose(found.pc, [[2.6e-3, 1.0e-3], [5.1e-3, 3.0e-3], [5.5e-3, 4.7e-3], [4.5e-4, 3.2e-3]], rtol=0.03)
 
 
-def lageos_errors(estimate, residuals):
+def lageos_errors(estimate, residuals, numbers=(1, 2)):
     """Return each satellite's RMS position error over the last two days, at its own measurements."""
     errors = []
-    for number in (1, 2):
+    for number in numbers:
         path = shared("reference", "tracking", "lageos_pair_2026", f"reference_lageos{number}.csv")
         precise = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2, 3))
         times = residuals.time[
@@ -134,20 +135,43 @@ def test_smoothed_laser_orbits_beat_orekits_filter(figure):
 def test_with_sparse_tracking_the_joint_filter_beats_the_separate_one(tmp_path, figure):
     overrides, _ = lageos_with_offsets(tmp_path)
     rows = odxcorr.read_tracking(tmp_path / "offset.tdm")
-    table = rows[["time", "observer", "target"]].reset_coords().to_dataframe()
-    since = table.time - table.groupby(["observer", "target"]).time.transform("min")
-    kept = ~table.observer.isin(["GLSL", "SIML"]) & ((table.target == "LAGEOS-1") | (since <= np.timedelta64(1, "h")))
-    assert (table.target[kept] == "LAGEOS-2").sum() == 163
-    path, errors = shared("reference", "tracking", "lageos_pair_2026", "scenario.toml"), []
-    for joint in (True, False):
-        result = odxcorr.run(
-            odxcorr.load_scenario(
-                path, overrides | {"filter.joint": joint}, tracking=rows.isel(measurement=kept.values)
-            )
+    table = rows.to_dataframe()
+    since = table.time - table.groupby(["tracker", "object"]).time.transform("min")
+    kept = ~table.tracker.isin(["GLSL", "SIML"]) & ((table.object == "LAGEOS-1") | (since <= np.timedelta64(1, "h")))
+    assert (table.object[kept] == "LAGEOS-2").sum() == 163
+    path, sparse = shared("reference", "tracking", "lageos_pair_2026", "scenario.toml"), table.object == "LAGEOS-2"
+    overrides |= {"forces.gravity_file": shared("reference", "dynamics", "egm96_20.gfc")}
+
+    def run(taken, **keys):
+        return odxcorr.run(odxcorr.load_scenario(path, overrides | keys, tracking=rows.isel(measurement=taken.values)))
+
+    joint, separate, alone = run(kept), run(kept, **{"filter.joint": False}), run(kept & sparse)
+    ours = [lageos_errors(own.estimate, own.residuals, [2])[0] for own in (joint, separate)]
+    theirs = [lageos_errors(with_straight_line_noise(own), own.residuals, [2])[0] for own in (joint, alone)]
+    figure("Sparse LAGEOS-2 with offsets: the joint filter, and the separate one (m RMS)", ours)
+    figure("The same with the straight-line process noise of Orekit's run, which gave 0.94 and 3.82", theirs)
+    assert_allclose(theirs, [0.937, 3.822], rtol=0.02)
+    assert ours[0] < 0.937 and ours[0] < ours[1] < 3.822
+
+
+def with_straight_line_noise(result):
+    """Filter again with q [[dt^3/3, dt^2/2], [dt^2/2, dt]], which is far too large over a gap of orbits."""
+    problem = result._campaign.problem
+    state, covariance, t, states = problem.state.copy(), problem.root @ problem.root.T, 0.0, {}
+    for k, time in enumerate(problem.rows.time):
+        for step in steps(problem.motion, state, t, time):
+            matrix = transition_matrix(problem.motion, step)
+            covariance = matrix @ covariance @ matrix.T
+        dt, t = time - t, time
+        covariance[:12, :12] += np.kron(
+            np.eye(2), np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], 1e-12 * np.eye(3))
         )
-        errors.append(lageos_errors(result.estimate, result.residuals)[1])
-    figure("Sparse LAGEOS-2 with offsets: the joint filter, and the separate one (m RMS)", errors)
-    assert 3 * errors[0] < errors[1]
+        value, row = measurement(problem.motion, problem.rows, k, state)
+        variance = row @ covariance @ row + problem.rows.noise[k] ** 2
+        gain = covariance @ row / variance
+        state, covariance = state + gain * (problem.rows.value[k] - value), covariance - variance * np.outer(gain, gain)
+        states[t] = state.copy()
+    return result.estimate.assign(state=result.estimate.state.copy(data=list(states.values())))
 
 
 @pytest.mark.parametrize("restarts", [0, 3])

@@ -11,7 +11,7 @@ from odxcorr.arrays import gram
 from odxcorr.estimation.dense import measurement, noise_root, steps, transition_matrix
 from tests.support import EXAMPLE, cli, scaled_difference, short
 
-TINY = {"position": "10 cm", "velocity": "0.1 mm/s"}  # so that the problem is linear
+TINY = {"position": "1 cm", "velocity": "0.01 mm/s"}  # so that the problem is linear
 LINEAR = {
     "filter__smooth": True,
     "forces__gravity_degree": 2,
@@ -31,8 +31,8 @@ def across(motion, state, t, goal):
 
 def test_without_process_noise_the_smoother_is_batch_least_squares(figure):
     keys = {
-        "forces__density_error": {"sigma": 0.001},
-        "sensors__antenna": {"range": {"noise": "5 cm", "bias": {"sigma": "1 m"}}},
+        "forces__density_error": {"sigma": 1e-4},
+        "sensors__antenna": {"range": {"noise": "5 mm", "bias": {"sigma": "10 cm"}}},
     }
     keys |= {
         f"objects__{name}__{key}": value
@@ -170,4 +170,4 @@ def test_what_the_data_cannot_determine_is_named():
     assert found.summary()["undetermined"] == ["The data say little about: Betzdorf.clock_offset."]
     twins = {f"objects__{name}__transponder_bias": {"sigma": "100 m"} for name in ("Lead", "Wing")}
     found = odxcorr.run(short(sensors__antenna__range__bias={"sigma": "100 m"}, crosslinks=None, **twins))
-    assert "cannot tell" in found.summary()["undetermined"][0] and "does not determine" not in " ".join(found.warnings)
+    assert "cannot tell" in found.summary()["undetermined"][-1] and "does not determine" not in " ".join(found.warnings)

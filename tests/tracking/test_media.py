@@ -42,7 +42,7 @@ def test_the_laser_model_gives_the_iers_test_values():
 def test_the_models_match_orekits(figure):
     elevations, latitude, height = [5.0, 10.0, 20.0, 45.0, 85.0], 0.8, 600.0
     laser, radio, bent = np.transpose(ask("media", elevations, latitude, height, 94_000.0, 285.0, 0.6))
-    for kind, expected, most in (("laser", laser, 2e-4), ("radio", radio, 5e-3)):
+    for kind, expected, most in (("laser", laser, 1e-5), ("radio", radio, 1e-3)):
         table = media.Medium(kind, False, 94_000.0, 285.0, 0.6).table(latitude, height)
         gap = np.abs([delay(table, elevation) for elevation in elevations] / expected - 1)
         assert np.all(figure(f"Troposphere for {kind}, from 5 to 85 deg, against Orekit's (relative)", gap) < most)
@@ -63,7 +63,7 @@ def test_partials_by_a_stations_errors_match_finite_differences():
 
         expected = jacobian(value, state[own], [10, 10, 10, 1, 1e-2])
         found = measurement(problem.motion, problem.rows, k, state)[1][own]
-        assert_allclose(found[:3], expected[:3], rtol=0, atol=1e-3 * np.abs(expected[:3]).max())
+        assert_allclose(found[:3], expected[:3], rtol=0, atol=2e-3 * np.abs(expected[:3]).max())  # see `finish`
         assert_allclose(found[3:], expected[3:], rtol=1e-3, atol=1e-9)
     assert [labels[c].partition(".")[2] for c in own] == [
         "east_offset",

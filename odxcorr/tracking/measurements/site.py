@@ -35,7 +35,7 @@ def finish(
 ) -> float:
     """Return the value as seen through the air, with an `extra` zenith delay; turn the observer's partials to `ERRORS`.
 
-    How the delay changes with the orbit is left out of the partials: that is under a thousandth of them.
+    How the delay changes with the orbit is left out of the partials: at 5 degrees, a thousandth of them.
     """
     by_position = plus(take(partials, 6), 1.0, cross(take(partials, 9), spin))
     for axis in range(3):
