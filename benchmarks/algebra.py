@@ -20,20 +20,24 @@ _CYCLES = 2000
 
 
 @numba.njit
-def _cycles(motion: Any, step: Any, held: Any, columns: Any, partials: Any) -> None:
+def _cycles(motion: Any, step: Any, transition: Any, held: Any, columns: Any, partials: Any) -> None:
     f, gains, none = np.empty(held.root.shape[1]), np.empty(held.state.size), np.zeros(0, np.int64)
     for k in range(len(columns)):
+        held.state[:] = transition @ held.state
+        innovation = 1.0
+        for i in range(columns.shape[1]):
+            innovation -= partials[k, i] * held.state[columns[k, i]]
         belief.apply_step(motion, step, held)
         belief.release_object(motion, held, columns[k, 0] // 6)
         belief.release_bias(held, columns[k, -1])
-        belief.absorb(held, f, belief.project(held, columns[k], partials[k], f) + 25.0, 5.0, 0.0, none, gains)
+        belief.absorb(held, f, belief.project(held, columns[k], partials[k], f) + 25.0, 5.0, innovation, none, gains)
 
 
 def _ours(problem: Any, step: Any, columns: Any, partials: Any) -> Any:
-    held, covariance = belief.make_belief(problem.motion, problem.state, problem.root), np.empty(problem.root.shape)
-    _cycles(problem.motion, step, held, columns, partials)
+    held, covariance = belief.make_belief(problem.motion, 0 * problem.state, problem.root), np.empty(problem.root.shape)
+    _cycles(problem.motion, step, dense.transition_matrix(problem.motion, step), held, columns, partials)
     belief.write_covariance(problem.motion, held, covariance)
-    return covariance
+    return held.state, covariance
 
 
 def _theirs(problem: Any, step: Any, rows: Any) -> Any:
@@ -42,8 +46,8 @@ def _theirs(problem: Any, step: Any, rows: Any) -> Any:
     kalman.F, kalman.Q = dense.transition_matrix(problem.motion, step), gram(dense.noise_root(problem.motion, step))
     for kalman.H in rows:
         kalman.predict()
-        kalman.update(0.0)
-    return kalman.P
+        kalman.update(1.0)
+    return kalman.x.ravel(), kalman.P
 
 
 def measure(folder: Path) -> Iterator[Line]:
@@ -56,10 +60,11 @@ def measure(folder: Path) -> Iterator[Line]:
         plan = odxcorr.load_scenario(path, {f"objects.S{k}.acceleration_noise": noise for k in range(2)})._plan
         problem = prepare(plan).problem
         step = next(dense.steps(problem.motion, problem.state.copy(), 0.0, 10.0))
-        ours, covariance = best(partial(_ours, problem, step, columns, partials), 15)
-        theirs, expected = best(partial(_theirs, problem, step, rows), 5)
+        ours, (state, covariance) = best(partial(_ours, problem, step, columns, partials), 15)
+        theirs, (mean, expected) = best(partial(_theirs, problem, step, rows), 5)
         sigma = np.sqrt(np.diag(expected))
         agree("the covariance, over the sigmas,", np.abs((covariance - expected) / np.outer(sigma, sigma)).max(), 1e-6)
+        agree("the state, in sigmas,", np.abs((state - mean) / sigma).max(), 1e-6)
         yield versus(
             f"predict and update, 46 states, {label} process noise", ours / _CYCLES, "filterpy", theirs / _CYCLES
         )

@@ -26,7 +26,7 @@ def _laas(cases: Any) -> tuple[float, Any]:
     from org.orekit.ssa.collision.shorttermencounter.probability.twod import Laas2015
     from org.orekit.ssa.metrics import ProbabilityOfCollision
 
-    method, found = Laas2015(1e-30, 37_000), np.full(len(cases), np.nan)
+    method, found = Laas2015(), np.full(len(cases), np.nan)
     for k, case in enumerate(cases.tolist()):
         with contextlib.suppress(RuntimeException):
             found[k] = method.compute(*case).getValue()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray
 
-from benchmarks.timing import ROOT, SHARED, Line, alone, process, versus
+from benchmarks.timing import ROOT, SHARED, Line, agree, alone, process, versus
 
 _EXAMPLES = ROOT / "data" / "examples"
 
@@ -21,10 +21,12 @@ def measure(folder: Path) -> Iterator[Line]:
         "odxcorr", "sweep", scenario, *vary, "--covariance-only", "--set=conjunction.method=exact2d", *output
     )
     yield alone("a covariance-only sweep of 100 points", cost)
-    few, many, shared = (
-        process("odxcorr", "realism", scenario, "--runs", runs, "--workers", workers, *output)
-        for runs, workers in ((60, 1), (600, 1), (600, 2))
-    )
+    costs, errors = [], []
+    for runs, workers in ((60, 1), (600, 1), (600, 2)):
+        costs.append(process("odxcorr", "realism", scenario, "--runs", runs, "--workers", workers, *output))
+        errors.append(xarray.load_dataset(folder / "realism.nc").nees_joint.values)
+    agree("one worker and two", abs(errors[1] - errors[2]).max(), 0)
+    few, many, shared = costs
     yield versus("realism, 600 runs, two workers", shared.seconds, "one worker", many.seconds)
     yield "its memory, one worker", f"{many.megabytes:.0f} MB", f"60 runs {few.megabytes:.0f} MB", ""
     yield alone(

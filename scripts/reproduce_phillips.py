@@ -24,6 +24,8 @@ _UNEQUAL = {"objects.B.area": "1.2 m2", "objects.D.area": "0.8 m2"}  # else drag
 def run(name: str, orbits: float = 3, **keys: Any) -> odxcorr.Result:
     stop = _START + np.timedelta64(round(orbits * _ORBIT), "s")
     overrides = {key.replace("__", "."): value for key, value in keys.items()} | {"conjunction.stop": stop}
+    if name != "pearls":  # wider priors, or Monte Carlo would see no collision
+        overrides |= {f"objects.{member}.prior": {"position": "9 m", "velocity": "9 mm/s"} for member in "ABCD"}
     return odxcorr.run(odxcorr.load_scenario(data_path("examples", f"{name}.toml"), overrides), covariance_only=True)
 
 

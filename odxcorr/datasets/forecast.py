@@ -30,6 +30,8 @@ def forecast_dataset(
         "pc_quantile": (("plan", "quantile"), quantiles, measure("1", "quantiles of the future Pc")),
         "sigma": (("plan", "principal"), sigmas, measure("m", "future sigmas in the encounter plane")),
         "pc_now": ((), ranked[()].mean, measure("1", "today's 2D probability, with cross terms")),
+        "pc_auto": ((), float(today.pc), measure("1", "today's probability by the method that is valid")),
+        "valid_2d": bool(today.valid_2d),
         "uses": (("plan", "pass"), uses, {"long_name": "whether the plan takes this pass"}),
         "passes": ("plan", names.text([" + ".join(map(str, plan)) or "none" for plan in ranked])),
         "pass_tracker": ("pass", names.text([system.trackers[own.tracker[0]].name for own in passes])),

@@ -34,7 +34,9 @@ def window_grids(window: xr.Dataset) -> list[Grid]:
         return [*found, moment(end[f"{prefix}threshold_time"].values[at][0]), *sampled]
 
     rows = [[duration(span), *cells("total_", (s,))] for s, span in enumerate(window.span.values)]
-    grids = [Grid(f"Any collision in the window ({window.attrs['method']})", ["span", *columns], rows)]
+    method = window.attrs["method"]
+    title = "Any collision in the window" + f" (Pc by {method}, the rest by curved3d)" * (method != "curved3d")
+    grids = [Grid(title, ["span", *columns], rows)]
     if window.sizes["pair"] > 1:
         s = shortest_span(window)
         rows = [[pair_name(window, p), *cells("", (p, s))] for p in np.argsort(-end.pc.values[:, s, 0], kind="stable")]
@@ -48,23 +50,31 @@ def _sureness(probability: float) -> str:
     return "over 0.999" if probability > 0.999 else "under 0.001" if probability < 0.001 else f"{probability:.3f}"
 
 
+def _named(own: xr.Dataset) -> str:
+    first, last = own.pass_start.values, own.pass_stop.values
+    when = f"from {moment(first)} to {moment(last)}" if last - first > np.timedelta64(1, "h") else f"at {moment(first)}"
+    return f"{own.pass_tracker.item()} on {own.pass_object.item()} {when}"
+
+
 def forecast_answer(forecast: xr.Dataset) -> str:
-    now, threshold = float(forecast.pc_now), threshold_of(forecast)
+    now, threshold = float(forecast.pc_auto), threshold_of(forecast)
     text = f"Pc of {forecast.object_1.item()} and {forecast.object_2.item()} is now {chance(now)}, "
     text += f"{'above' if now >= threshold else 'below'} the threshold of {threshold:g}."
     if not forecast.sizes["pass"]:
         first, last = moment(forecast.now.values), moment(forecast.decide_by.values)
         return f"{text} No pass is in sight between {first}, when the tracking ends, and {last}."
+    if not forecast.valid_2d:
+        text += f" The forecast rests on the 2D formula, which fails here and gives {chance(float(forecast.pc_now))}"
+        if (now >= threshold) != (forecast.pc_now >= threshold):
+            return f"{text}, on the other side. Its probabilities cannot be relied on; its sigmas can."
+        text += ", so take it as a guide."
     best = forecast.isel(plan=int(np.argmax(forecast.uses.values.any(axis=1))))
     used, sure = np.flatnonzero(best.uses.values), _sureness(float(best.probability_below_threshold))
-    named = "; ".join(
-        f"{own.pass_tracker.item()} on {own.pass_object.item()} at {moment(own.pass_start.values)}"
-        for own in (forecast.isel({"pass": k}) for k in used)
-    )
+    named = "; ".join(_named(forecast.isel({"pass": k})) for k in used)
     if not used.size:
         return text
     if now < threshold:
-        text += f" After the best plan ({named}) it stays below with probability {sure}."
+        text += f" With more tracking ({named}) it stays below with probability {sure}."
     elif best.probability_below_threshold < 0.001:
         text += " No plan is likely to clear the event."
     else:

@@ -16,7 +16,7 @@ from odxcorr.earth.time import Clock
 
 _CURVES = {
     "rate": measure("1/s", "expected rate of collisions"),
-    "cumulative": measure("1", "probability of a collision so far"),
+    "cumulative_pc": measure("1", "probability of a collision so far"),
     "lower": measure("1", "its lower bound"),
     "upper": measure("1", "its upper bound: the expected number of collisions"),
 }

@@ -27,7 +27,7 @@ def cumulative_pc(window: xr.Dataset, ax: Axes | None = None, *, span: float | s
     hours, ends = style.hours(ax, window.time.values, window.time.values[0]), at.total_upper.values[:, -1]
     style.logarithmic(ax, "y", [*ends, *ends / 1e3, style.threshold_line(ax, window)], decades=14)
     for c, side in enumerate(SIDES):
-        curves = (at[f"total_{name}"].values[c] for name in ("cumulative", "lower", "upper"))
+        curves = (at[f"total_{name}"].values[c] for name in ("cumulative_pc", "lower", "upper"))
         pc, lower, upper = (np.maximum(curve, ax.get_ylim()[0] / 2) for curve in curves)
         ax.plot(hours, pc, **side)
         ax.fill_between(hours, lower, upper, color=side["color"], alpha=0.15, linewidth=0, rasterized=True)
@@ -45,7 +45,9 @@ def pair_map(window: xr.Dataset, ax: Axes | None = None, *, span: float | str | 
     (early, late), pc = np.sort(places.reshape(2, -1), axis=0), np.full((names.size, names.size), np.nan)
     pc[late, early], pc[early, late] = at.pc.values.T
     digits = np.log10(np.maximum(pc, 1e-300))
-    image = ax.imshow(digits, cmap="Greys", vmin=-10, vmax=0, interpolation="none", aspect="auto")
+    high = np.ceil(digits[np.isfinite(digits)].max(initial=-300))
+    low = np.clip(np.floor(digits[np.isfinite(digits)].min(initial=0)), high - 10, high - 1)
+    image = ax.imshow(digits, cmap="Greys", vmin=low, vmax=high, interpolation="none", aspect="auto")
     for (row, column), value in np.ma.ndenumerate(np.ma.masked_invalid(pc)) if names.size <= 7 else ():
         ax.text(
             column,
@@ -53,8 +55,8 @@ def pair_map(window: xr.Dataset, ax: Axes | None = None, *, span: float | str | 
             f"{value:.1e}" if value else "0",
             ha="center",
             va="center",
-            fontsize="x-small",
-            color="white" if value > 1e-4 else style.INK,
+            fontsize="small",
+            color="white" if value > 10 ** (0.4 * low + 0.6 * high) else style.INK,
         )
     style.rows(ax, names)
     ax.set_xticks(range(names.size), [style.literal(name, 26) for name in names], rotation=90, fontsize="small")

@@ -54,18 +54,18 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
     for name, section in {"realism": _realism, "budget": _budget, "forecast": _forecast}.items():
         if name in datasets:
             yield section(datasets[name])
+    if "forecast" in datasets and datasets["forecast"].sizes["pass"]:
+        yield Section("Passes", grids=forecast_grids(datasets["forecast"])[1:])
 
 
 def _conjunction(conjunction: xr.Dataset, predicted: xr.Dataset | None) -> Section:
     events, pictures = answers.by_risk(conjunction), []
     for e in events[: _EVENTS if predicted is not None else 2 * _EVENTS]:
-        at = conjunction.isel(event=e, span=answers.shortest_span(conjunction), cross=1)
-        caption = (
-            f"Event {e}. " * (len(events) > 1)
-            + ("2D holds" if conjunction.valid_2d.values[e].all() else "Without cross terms")
-            + f": {at.reason.item()}."
-        )
-        pictures.append(_one(encounter.encounter_plane, conjunction, caption if at.reason.item() else "", event=e))
+        at = conjunction.isel(event=e, span=answers.shortest_span(conjunction))
+        reason = next(filter(None, at.reason.values[np.argsort(at.valid_2d.values, kind="stable")]), "")
+        holds = at.valid_2d.values[at.reason.values != ""].all()
+        caption = f"Event {e}. " * (len(events) > 1) + f"2D {'holds' if holds else 'fails'}: {reason}." * bool(reason)
+        pictures.append(_one(encounter.encounter_plane, conjunction, caption, event=e))
         if np.isfinite(conjunction.span.values).any() and (len(events) == 1 or conjunction.sizes["span"] > 1):
             pictures.append(_one(encounter.pc_against_span, conjunction, event=e))
     if len(events) > 1:
@@ -93,7 +93,7 @@ def _window(window: xr.Dataset) -> Section:
 def _forecast(forecast: xr.Dataset) -> Section:
     caption = "On average the future Pc is today's. Tracking mostly lowers it, and rarely raises it a lot."
     pictures = [_one(outlook.ranked_plans, forecast, caption)] * (forecast.sizes["plan"] > 1)
-    return Section("Forecast", forecast_answer(forecast), forecast_grids(forecast), pictures)
+    return Section("Forecast", forecast_answer(forecast), forecast_grids(forecast)[:1], pictures)
 
 
 def _errors(estimated: xr.Dataset) -> list[Picture]:

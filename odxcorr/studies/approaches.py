@@ -20,6 +20,7 @@ from odxcorr.scenario.loading import Plan
 from odxcorr.studies.campaign import search_reach
 
 _SAMPLES_PER_ORBIT = 48
+_SIGMAS = 5.0
 
 
 @dataclass(frozen=True)
@@ -97,18 +98,12 @@ class Course:
 
 
 def find_events(plan: Plan, course: Course, diverged: bool = False, hint: str = "") -> list[Event]:
-    """Return the approach nearest to `near` of each pair that comes within `max_miss`, or all in the window.
+    """Return the approach nearest to `near` of each pair that comes within `max_miss`.
 
     If none does, that is the scenario's fault, unless the filter has `diverged`: then the nearest pair stands in.
     """
     assert plan.near is not None
     pairs, events = list(itertools.combinations(range(len(plan.system.objects)), 2)), []
-    if plan.window:
-        for pair in pairs:
-            events += course.every_event(pair, plan.max_miss)
-            if len(events) > limits.EVENTS:
-                raise plan.source.error("conjunction.stop", f"the window holds over {limits.EVENTS} approaches")
-        return sorted(events, key=lambda event: event.time)
     for pair in pairs:
         time = course.nearest(pair, plan.near, plan.max_miss)
         if time is not None or course.distance(pair, plan.near) <= plan.max_miss:
@@ -126,6 +121,22 @@ def find_events(plan: Plan, course: Course, diverged: bool = False, hint: str = 
         f"the objects never meet within an orbit of this time: {names} pass {closest}, "
         f"and `conjunction.max_miss` is {plan.max_miss / 1e3:g} km.{hint}",
     )
+
+
+def window_events(plan: Plan, motion: Motion, best: Snapshot, vaguest: Snapshot) -> list[Event]:
+    """Return every approach within `max_miss`; or else a pair's closest, if their errors could span it."""
+    course, count, events = Course(plan, motion, best.time, best.state), len(plan.system.objects), list[Event]()
+    roots = predict(motion, vaguest, np.linspace(course.times[0], course.times[-1], 12), 6 * count)[1]
+    reach = _SIGMAS * np.linalg.norm(roots.reshape(12, count, 6, -1)[:, :, :3], axis=(2, 3)).max(axis=0)
+    for i, j in itertools.combinations(range(count), 2):
+        found = course.every_event((i, j), plan.max_miss)
+        if not found and (remote := course.every_event((i, j), reach[i] + reach[j])):
+            closest = min(remote, key=lambda event: course.distance(event.pair, event.time))
+            found = [Event((i, j), closest.time, (course.times[0], course.times[-1]))]
+        events += found
+        if len(events) > limits.EVENTS:
+            raise plan.source.error("conjunction.stop", f"the window holds over {limits.EVENTS} approaches")
+    return sorted(events, key=lambda event: event.time)
 
 
 def estimate_encounters(

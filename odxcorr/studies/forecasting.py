@@ -94,6 +94,9 @@ def forecast(
             f"The forecast is of 2D Pc, which does not hold today: {today.reason.item()}. "
             f"{today.method.item()} gives {float(today.pc):.3g}."
         )
+    if (density := system.forces.density_error) and not density.rate and coming:
+        notes.append("The density error is taken as constant, so a late pass seems to tell more of it than it will.")
+    notes += ["The forecast is for this one approach, and not for the whole window."] * bool(plan.window)
     dataset = forecast_dataset(system, today, coming, ranked, (now, deadline)).assign_attrs(search=search)
     return conclude("forecast", dataset, plan, distinct(notes), folder, report)
 
@@ -153,18 +156,17 @@ def _rank(item: tuple[Choice, Future]) -> tuple[float, int, float]:
 def _search(
     judge: Callable[[Choice], Future], count: int, most: int, progress: Progress
 ) -> tuple[dict[Choice, Future], str]:
-    """Try every plan; or if they are too many, add to the best plan so far the pass that helps it most."""
-    total, found, best = (
-        sum(math.comb(count, k) for k in range(most + 1)),
-        dict[Choice, Future]({(): judge(())}),
-        tuple[int, ...](),
-    )
-    greedy = total > _EXHAUSTIVE and most > 1
+    """Try every plan up to the size at which they get too many. Then add a pass at a time to the two most promising."""
+    found, choices, greedy = dict[Choice, Future]({(): judge(())}), list[Choice](), False
     for size in range(1, most + 1):
-        added = (tuple(sorted((*best, k))) for k in range(count) if k not in best)
-        choices = list(added if greedy else itertools.combinations(range(count), size))
-        for batch in (choices[k : k + _BATCH] for k in range(0, len(choices), _BATCH)):
-            found |= zip(batch, map_in_threads(judge, batch), strict=True)
-            progress("Trying plans", min(1.0, len(found) / (count * most if greedy else total)))
-        best = min(((choice, found[choice]) for choice in choices), key=_rank)[0]
+        greedy |= size > 1 and len(found) + math.comb(count, size) > _EXHAUSTIVE
+        if greedy:  # no plan may clear the event yet, so the one that leaves the smallest ellipse counts too
+            last = [(choice, found[choice]) for choice in choices]
+            seeds = min(last, key=_rank)[0], min(last, key=lambda item: _rank(item)[-1])[0]
+            choices = sorted({tuple(sorted((*seed, k))) for seed in seeds for k in range(count) if k not in seed})
+        else:
+            choices = list(itertools.combinations(range(count), size))
+        for k in range(0, len(choices), _BATCH):
+            found |= zip(batch := choices[k : k + _BATCH], map_in_threads(judge, batch), strict=True)
+            progress("Trying plans", (size - 1 + k / len(choices)) / most)
     return found, "greedy" if greedy else "exhaustive"

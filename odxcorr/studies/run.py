@@ -24,7 +24,7 @@ from odxcorr.estimation.smoothing import smooth
 from odxcorr.kernel import serial_blas
 from odxcorr.progress import Progress, silent
 from odxcorr.scenario.loading import Plan, ScenarioLike, plan_of
-from odxcorr.studies.approaches import Course, Event, estimate_encounters, find_events
+from odxcorr.studies.approaches import Course, Event, estimate_encounters, find_events, window_events
 from odxcorr.studies.campaign import Campaign, following, prepare
 from odxcorr.studies.cautions import cautions, distinct, findings_until
 from odxcorr.studies.result import Result
@@ -90,8 +90,10 @@ def events_of(campaign: Campaign, filtered: Filtered) -> list[Event]:
     plan, snapshot = campaign.plan, filtered.snapshots[int(np.argmin(campaign.plan.spans))]
     if plan.near is None:
         return []
+    if plan.window:
+        return window_events(plan, campaign.problem.motion, snapshot, filtered.snapshots[int(np.argmax(plan.spans))])
     time, state = snapshot.time, snapshot.state
-    if campaign.truth and not plan.window:
+    if campaign.truth:
         time, state = plan.near, campaign.true_states(np.array([plan.near]))[0]
     diverged = any(finding.fatal for finding in findings_until(campaign, filtered, snapshot.time))
     hint = f" {_PRIORS_ONLY}" if campaign.problem.covariance_only and not campaign.truth else ""

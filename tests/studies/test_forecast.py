@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 import odxcorr
+from odxcorr.datasets.outlook import forecast_answer
 from odxcorr.dynamics.orbits import Pinned
 from odxcorr.estimation.filtering import run_filter
 from odxcorr.scenario.loading import plan_of
@@ -17,7 +18,7 @@ from odxcorr.studies.campaign import prepare
 from odxcorr.studies.messages import message_encounter, read_messages
 from odxcorr.studies.run import events_of, filter_spans
 from tests.conjunction.test_real_cases import CASES, real
-from tests.support import EXAMPLE, cli, scaled_difference, short
+from tests.support import EXAMPLE, cli, scaled_difference, shared, short
 
 
 def test_the_mean_future_pc_is_todays_for_every_plan(result, figure):
@@ -118,3 +119,18 @@ def test_messages_without_density_terms_or_covariance(result, tmp_path):
     (tmp_path / "b.cdm").write_text(head + "\n")
     done = cli("init", "--from-cdm", "b.cdm", "-o", "b.toml", cwd=tmp_path)
     assert tail and done.returncode == 2 and "no covariance" in done.stderr and not (tmp_path / "b.toml").exists()
+
+
+def test_more_passes_never_give_a_worse_best_plan(monkeypatch):
+    monkeypatch.setattr("odxcorr.studies.forecasting._EXHAUSTIVE", 100)
+    found = [odxcorr.forecast(short(forces__gravity_degree=2), passes, span="4 h") for passes in (1, 2, 3)]
+    assert found[-1].attrs["search"] == "greedy"
+    assert np.all(np.diff([own.probability_below_threshold.max() for own in found]) >= 0)
+
+
+def test_no_verdict_where_2d_says_safe_and_is_wrong(tmp_path):
+    message = next(shared("reference", "conjunctions", "real").glob("000035946*"))
+    scenario = odxcorr.scenario_from_cdm(message, tmp_path / "scenario.toml")
+    soon = odxcorr.forecast(scenario, 0).now.values + np.timedelta64(12, "h")
+    said = forecast_answer(odxcorr.forecast(scenario, 1, soon))
+    assert "above the threshold" in said and "cannot be relied on" in said

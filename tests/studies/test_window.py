@@ -42,7 +42,7 @@ def test_a_fast_encounter_in_a_week_is_found_and_equals_its_curved3d(angle, figu
     single = odxcorr.run(odxcorr.load_scenario(EXAMPLE, keys | {"conjunction.method": "curved3d"}), True).conjunction
     keys |= in_window("2025-06-11T04:00:00Z", "2025-06-18T04:00:00Z") | {"conjunction.threshold": 1e-9}
     found = odxcorr.run(odxcorr.load_scenario(EXAMPLE, keys), True)
-    ratio = found.window.total_cumulative.sel(time="2025-06-13", method="nearest").values[0]  # they meet again later
+    ratio = found.window.total_cumulative_pc.sel(time="2025-06-13", method="nearest").values[0]  # they meet again later
     ratio = ratio / single.pc.values[0, 0]
     assert_allclose(figure("A fast encounter in a week: the window's Pc over its `curved3d`", ratio), 1, rtol=0.01)
     assert np.all(abs(found.window.total_threshold_time - single.tca.values[0, 0]) < np.timedelta64(5, "s"))
@@ -127,3 +127,9 @@ def test_a_window_in_which_nothing_meets_says_so():
 def test_a_bad_window(keys, message):
     with pytest.raises(odxcorr.InputError, match=message):
         short(**keys)
+
+
+def test_a_small_max_miss_drops_no_risk():
+    whole, few = (odxcorr.run(example("pearls", conjunction__max_miss=miss), True) for miss in ("100 km", "200 m"))
+    assert few.conjunction.sizes["event"] < whole.conjunction.sizes["event"]
+    assert_allclose(few.window.total_upper[..., -1], whole.window.total_upper[..., -1], rtol=0.01)
