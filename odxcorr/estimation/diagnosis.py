@@ -8,7 +8,7 @@ from odxcorr.arrays import Bools, Floats, gram, triangular
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.trajectory import OrbitError
 from odxcorr.earth.frames import rtn_axes
-from odxcorr.estimation.events import Problem
+from odxcorr.estimation.events import Output, Problem
 from odxcorr.estimation.filtering import Filtered, run_filter
 from odxcorr.estimation.prediction import Snapshot, predict
 
@@ -32,15 +32,17 @@ def _witnesses(problem: Problem, index: int) -> Bools:
     return alone if alone.any() else _involving(problem, index)
 
 
-def find_manoeuvre(problem: Problem, used: Bools, index: int) -> Manoeuvre | None:
+def find_manoeuvre(problem: Problem, output: Output, index: int) -> Manoeuvre | None:
     """Explain an object's first run of rejections, if an orbit fitted to the later data meets the earlier one."""
-    own = np.flatnonzero(_witnesses(problem, index))
+    used, own = output.used, np.flatnonzero(_witnesses(problem, index))
     runs = (
         np.flatnonzero(~used[own] & (np.convolve(~used[own], np.ones(_RUN))[_RUN - 1 :] >= _BAD)) if own.size else own
     )
     if not runs.size or runs[0] < _RUN:
         return None
-    onset = problem.rows.time[own[runs[0]]]
+    onset, earlier = problem.rows.time[own[runs[0]]], own[runs[0] - _RUN : runs[0]]
+    if np.any(output.bending[earlier] > problem.rows.noise[earlier]):  # the orbit was not yet known
+        return None
     period = min(float(kepler.period(problem.state[6 * index : 6 * index + 6], problem.motion.env.gravity.mu)), 86400.0)
     try:
         early = replace(problem, rows=problem.rows.select(problem.rows.time < onset))

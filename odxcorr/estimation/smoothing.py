@@ -1,5 +1,6 @@
 """Rauch, Tung and Striebel's smoother over the joint state, on square roots; and starting again from what it finds."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,13 +8,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from odxcorr.arrays import Floats, gram, triangular
+from odxcorr.dynamics.trajectory import OrbitError
 from odxcorr.estimation.dense import noise_root, steps, transition_matrix
 from odxcorr.estimation.events import Problem
 from odxcorr.estimation.filtering import Filtered, run_filter
 from odxcorr.estimation.prediction import Snapshot
 
-_WARY = 30.0  # the first pass takes the noise as so much larger, and rejects nothing
-_SETTLED = 0.5  # sigmas
+_WARY, _BOLDER = 900.0, 30.0  # the first pass's factor on the noise, and the step by which that falls
 
 
 def backward(problem: Problem, filtered: Filtered) -> Iterator[Snapshot]:
@@ -63,14 +64,24 @@ def smooth(problem: Problem, filtered: Filtered) -> tuple[Floats, Floats]:
 
 
 def restarted(problem: Problem, most: int, orbits: int) -> Problem:
-    """Return the problem with the prior mean of its first `orbits` states moved to where the data put them."""
-    trial = replace(problem, gate=np.inf, rows=problem.rows._replace(noise=_WARY * problem.rows.noise))
+    """Return the problem with the prior mean of its first `orbits` states moved to where the data put them.
+
+    A pass that trusts precise data too early settles on a wrong orbit. So each rejects nothing, and takes the noise as
+    larger than it is, by less and less as the start stops moving.
+    """
+    wariness = _WARY
     for _ in range(most):
-        for start in backward(trial, run_filter(trial, (), spacing=np.inf, every_root=True)):  # noqa: B007
-            pass
-        moved = np.abs(start.state - problem.state)[:orbits] > _SETTLED * np.linalg.norm(start.root[:orbits], axis=1)
-        settled = not moved.any() and trial.gate == problem.gate
-        trial = problem = replace(problem, state=np.append(start.state[:orbits], problem.state[orbits:]))
-        if settled:
+        trial = replace(problem, gate=np.inf, rows=problem.rows._replace(noise=wariness * problem.rows.noise))
+        try:
+            filtered = run_filter(trial, (), spacing=np.inf, every_root=True)
+            start = deque(backward(trial, filtered), maxlen=1)[0]
+        except OrbitError:
+            wariness *= _BOLDER
+            continue
+        moved = np.abs(start.state - problem.state)[:orbits] > np.linalg.norm(start.root[:orbits], axis=1)
+        problem = replace(problem, state=np.append(start.state[:orbits], problem.state[orbits:]))
+        if wariness <= _BOLDER and not moved.any():
             break
+        strained = np.mean((filtered.output.innovation / filtered.output.innovation_sigma) ** 2) > 1
+        wariness = wariness if strained else max(wariness / _BOLDER, _BOLDER)
     return problem

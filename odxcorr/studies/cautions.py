@@ -48,7 +48,7 @@ def _burns(campaign: Campaign, filtered: Filtered) -> list[str]:
             f"The burn {name} of {craft.name} changes nothing: the arc ends at {plan.system.clock.text(last)}."
             for name in late
         ]
-        if found := find_manoeuvre(campaign.problem, filtered.output.used, index):
+        if found := find_manoeuvre(campaign.problem, filtered.output, index):
             notes.append(
                 f"{craft.name} seems to have manoeuvred at about {plan.system.clock.text(round(found.time))}, by "
                 f"[{', '.join(f'{x:.3g}' for x in found.change)}] m/s in RTN. Declare that under "
