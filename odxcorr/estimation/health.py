@@ -36,9 +36,7 @@ def examine(
         rows = np.flatnonzero(involved & (observations.time <= until))
         own, rejected = observations.select(rows), ~used[rows]
         if cause := _divergence(system, own, normalised[rows], rejected):
-            advice = (
-                "Check its orbit and prior, the noise and biases, and whether it manoeuvred; or try `filter.restarts`."
-            )
+            advice = "Check its orbit and prior, the noise and biases, and whether it manoeuvred."
             findings.append(Finding(index, True, f"The filter has diverged on {craft.name}: {cause}. {advice}"))
         else:
             doubts = _doubts(system, own, normalised[rows], rejected, gate)

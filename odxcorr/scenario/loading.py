@@ -68,7 +68,7 @@ class Plan:
     output_stop: float | None
     estimate_step: float | None
     smooth: bool
-    restarts: int
+    restarts: int | None
     earlier: Earlier | None
     warnings: Sequence[str]
     tracking: xr.Dataset | None = None  # if the caller gave it

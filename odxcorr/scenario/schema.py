@@ -277,8 +277,10 @@ class Filter(Table):
     ignore: Annotated[list[str], _LISTED] = key('Parameters held at their means, by label; "*" matches anything.', [])
     consider: Annotated[list[str], _LISTED] = key("Those whose uncertainty counts, but which are not estimated.", [])
     smooth: StrictBool = key("Also give `smoothed.nc`: each epoch's estimate from all the data.", False)
-    restarts: StrictInt = key(
-        "For a poor first guess: start again from the smoothed orbits, at most so often.", 0, ge=0, le=20
+    restarts: StrictInt | None = key(
+        "Start again from the smoothed orbits, at most so often. By default, if a poor first guess diverges.",
+        ge=0,
+        le=20,
     )
     forces: dict[str, Any] = key("Keys that the filter assumes, over the scenario's own.", {})
     objects: dict[str, dict[str, Any]] = key("Likewise, but for `orbit`.", {})

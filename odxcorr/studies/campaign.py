@@ -15,7 +15,6 @@ from odxcorr.earth.constants import DAY
 from odxcorr.estimation.events import Problem
 from odxcorr.estimation.prediction import Snapshot
 from odxcorr.estimation.priors import prior, prior_orbits
-from odxcorr.estimation.smoothing import restarted
 from odxcorr.formats.icgem import bundled_field
 from odxcorr.scenario.loading import Plan, orbit_errors
 from odxcorr.tracking.simulation import (
@@ -115,9 +114,6 @@ def prepare(plan: Plan, covariance_only: bool = False) -> Campaign:
         covariance_only,
         plan.considered,
     )
-    if plan.restarts and not covariance_only:
-        with following(plan, "while restarting, the estimate"):
-            problem = restarted(problem, plan.restarts, system.layout.orbit_size)
     return Campaign(plan, env, noise, truth, observations, problem)
 
 

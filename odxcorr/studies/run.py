@@ -4,6 +4,8 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,13 +27,13 @@ from odxcorr.kernel import serial_blas
 from odxcorr.progress import Progress, silent
 from odxcorr.scenario.loading import Plan, ScenarioLike, plan_of
 from odxcorr.studies.approaches import Course, Event, estimate_encounters, find_events, window_events
-from odxcorr.studies.campaign import Campaign, following, prepare
+from odxcorr.studies.campaign import Campaign, following
 from odxcorr.studies.cautions import cautions, distinct, findings_until
 from odxcorr.studies.result import Result
+from odxcorr.studies.starting import filter_plan
 from odxcorr.studies.stretches import stretches
 from odxcorr.studies.window import assess_window
 
-DIVERGED = "the filter has diverged: its estimate"
 _PRIORS_ONLY = "A covariance-only run ignores the measured values, so the miss is that of the scenario's prior orbits."
 _GRID_POINTS = 3000  # of a prediction whose step the user left to us
 
@@ -50,21 +52,15 @@ def run(
     plan, report = plan_of(scenario), progress or silent
     with serial_blas():
         report("Preparing the tracking", 0.0)
-        campaign = prepare(plan, covariance_only)
-        if engine == "filterpy" and (plan.considered or campaign.problem.rows.renew.any()):
+        if engine == "filterpy" and (plan.considered or plan.system.layout.column("per_pass").any()):
             raise InputError(
-                "the filterpy engine covers the plain filter, without `consider`, `estimate = false` or `per_pass`."
+                "the filterpy engine covers the plain filter: no `consider`, `estimate = false` or `per_pass`."
             )
-        with following(plan, DIVERGED), warnings.catch_warnings(record=True) as raised:
+        options: dict[str, Any] = {"engine": engine, "spacing": plan.estimate_step, "every_root": plan.smooth}
+        filtering = partial(run_filter, cutoffs=plan.cutoffs, progress=partial(report, "Filtering"), **options)
+        with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", OdxcorrWarning)
-            filtered = run_filter(
-                campaign.problem,
-                plan.cutoffs,
-                engine,
-                plan.estimate_step,
-                lambda f: report("Filtering", f),
-                every_root=plan.smooth,
-            )
+            campaign, filtered = filter_plan(plan, covariance_only, filtering)
         report("Predicting", 0.0)
         notes = [str(warning.message) for warning in raised if warning.category is OdxcorrWarning]
         result = _assemble(campaign, filtered, engine, notes)
@@ -75,9 +71,7 @@ def run(
 
 def filter_spans(plan: Plan, covariance_only: bool, record: bool = False) -> tuple[Campaign, Filtered]:
     """Filter, keeping no covariance but each span's last."""
-    campaign = prepare(plan, covariance_only)
-    with following(plan, DIVERGED):
-        return campaign, run_filter(campaign.problem, plan.cutoffs, spacing=np.inf, record=record)
+    return filter_plan(plan, covariance_only, partial(run_filter, cutoffs=plan.cutoffs, spacing=np.inf, record=record))
 
 
 def need_conjunction(plan: Plan, study: str) -> None:

@@ -114,14 +114,15 @@ def test_the_consistency_test_finds_too_little_process_noise(tmp_path):
     )
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_restarts_bring_a_poor_guess_with_precise_data_home(seed):
+@pytest.mark.parametrize(("seed", "restarts"), [(0, 6), (1, None)])
+def test_restarts_bring_a_poor_guess_with_precise_data_home(seed, restarts):
     poor = {"position": "[10, 100, 10] km", "velocity": "[100, 10, 10] m/s"}
     keys = {"objects__Lead__prior": poor, "objects__Wing__prior": poor, "start": "2025-06-10T00:00:00Z", "seed": seed}
     keys |= {"sensors__antenna": {"range": {"noise": "2 cm"}}, "forces__gravity_degree": 2, "crosslinks": None}
-    said = " ".join(odxcorr.run(short(**keys)).warnings)
+    said = " ".join(odxcorr.run(short(filter__restarts=0, **keys)).warnings)
     assert "has diverged" in said and "seems to have manoeuvred" not in said
-    found = odxcorr.run(short(filter__restarts=6, **keys))
+    found = odxcorr.run(short(filter__restarts=restarts, **keys))
+    assert ("started again" in " ".join(found.warnings)) == (restarts is None)
     last = found.estimate.isel(time=-1, parameter=slice(12), parameter_2=slice(12))
     error = (last.state - last.truth).values
     assert found.residuals.used.all() and error @ np.linalg.solve(last.covariance, error) < 33  # chi-square's 99.9%
