@@ -31,7 +31,7 @@ def test_the_code_runs(page, tmp_path):
                 if (words := shlex.split(line, True))[0] == "odxcorr"
             )
         for done in runs:
-            assert done.returncode == 0, done.stderr
+            assert done.returncode == 0 and "diverged" not in done.stderr, done.stderr
             printed += done.stdout
     for shown in re.findall(r"^```output\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
         assert shown in printed

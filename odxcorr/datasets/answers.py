@@ -50,6 +50,8 @@ def comparison(subject: str, pc: Floats, threshold: float) -> str:
         return f"{subject} is withheld: see the warnings."
     if np.isnan(crossed):
         return f"{subject} is {chance(apart)}, {side}. There are no cross terms to use."
+    if crossed == apart == 0:
+        return f"{subject} is too small to compute, with cross terms and without: {side}."
     text = f"{subject} is {chance(crossed)} with cross terms. "
     text += f"Without them it is {chance(apart)}, {_ratio(crossed, apart)}."
     if _splits(pc, threshold):

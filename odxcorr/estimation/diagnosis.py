@@ -19,6 +19,8 @@ _MEETS, _SIGNIFICANT = 20.0, 25.0  # squared sigmas: of the gap between two orbi
 @dataclass(frozen=True)
 class Manoeuvre:
     time: float
+    earliest: float  # the two orbits also meet, within their errors, as early and as late as this
+    latest: float
     change: Floats  # (3,) of velocity, in RTN
 
 
@@ -76,6 +78,7 @@ def _meeting(
         slice(6 * index, 6 * index + 6),
         np.linspace(before.time, onset, 2 + int(200 * (onset - before.time) / period)),
     )
+    possible = list[float]()
     for _ in range(4):
         (first, first_root), (second, second_root) = (
             predict(problem.motion, s, times, own.stop) for s in (before, after)
@@ -84,13 +87,14 @@ def _meeting(
         step = times[1] - times[0]
         blurred = spread[:, :3, :3] + (step / 3) ** 2 * gap[:, 3:, None] * gap[:, None, 3:]  # it may be between samples
         white = np.linalg.solve(blurred, gap[:, :3, None])[..., 0]
-        k = int(np.argmin(np.sum(white * gap[:, :3], axis=1) + np.linalg.slogdet(blurred)[1]))
+        squares = np.sum(white * gap[:, :3], axis=1)
+        k, possible = int(np.argmin(squares + np.linalg.slogdet(blurred)[1])), [*possible, *times[squares <= _MEETS]]
         time, times = float(times[k]), np.clip(times[k] + np.linspace(-2, 2, 21) * step, None, onset)
     change = gap[k, 3:] - spread[k, 3:, :3] @ white[k]
     left = spread[k, 3:, 3:] - spread[k, 3:, :3] @ np.linalg.solve(blurred[k], spread[k, :3, 3:])
-    if white[k] @ gap[k, :3] > _MEETS or change @ np.linalg.solve(left, change) < _SIGNIFICANT:
+    if squares[k] > _MEETS or change @ np.linalg.solve(left, change) < _SIGNIFICANT:
         return None
-    return Manoeuvre(time, rtn_axes(first[k, own]) @ change)
+    return Manoeuvre(time, min(possible), max(possible), rtn_axes(first[k, own]) @ change)
 
 
 def resting_on_the_prior(problem: Problem, filtered: Filtered, count: int) -> Floats:

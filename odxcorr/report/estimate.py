@@ -57,6 +57,13 @@ def errors(
     )
     if "truth" in estimate:
         ax.plot(times, error, ".", color=style.ESTIMATE, markersize=2.5, label="estimate minus truth", rasterized=True)
+    own = (
+        [name.startswith(f"{estimate.body.values[i]}.") for name in estimate.burn.values]
+        if "burn" in estimate.dims
+        else []
+    )
+    for k, t in enumerate(style.hours(ax, estimate.burn_time.values[own], estimate.time.values[0]) if any(own) else ()):
+        ax.axvline(t, color=style.INK, linestyle="-.", linewidth=0.7, label=None if k else "burn")
     reach = 1.1 * max(min(3 * sigma.max(), 15 * np.median(sigma)), 2 * np.median(np.abs(np.nan_to_num(error))), 1e-9)
     ax.set(
         ylim=(-reach, reach), ylabel=f"{axis} (m)", title=f"Position error: {style.literal(estimate.body.values[i])}"

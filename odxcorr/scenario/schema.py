@@ -214,9 +214,9 @@ class Ground(Signal, GroundChannels):  # type: ignore[misc, valid-type]
     temperature: q.Temperature | None = key("Likewise, in K.")
     humidity: q.Number = key("Relative.", 0.5, ge=0, le=1)
     wavelength: q.Wavelength | None = key("The laser's. By default 532 nm.")
-    zenith_delay: LengthBias | None = key("An estimated delay at the zenith, beyond the model's.")  # type: ignore[valid-type]
-    position_error: LengthBias | None = key("Estimated offsets of the station: east, north and up.")  # type: ignore[valid-type]
-    clock_offset: TimeBias | None = key("How far its time tags are ahead, estimated.")  # type: ignore[valid-type]
+    zenith_delay: LengthBias | None = key("An estimated delay at the zenith, beyond the model's; never per pass.")  # type: ignore[valid-type]
+    position_error: LengthBias | None = key("Estimated offsets of the station: east, north and up; likewise.")  # type: ignore[valid-type]
+    clock_offset: TimeBias | None = key("How far its time tags are ahead; likewise.")  # type: ignore[valid-type]
 
 
 class Sensor(Ground):
@@ -241,7 +241,7 @@ class Crosslink(Signal, LinkChannels):  # type: ignore[misc, valid-type]
 class Tracking(Table):
     files: Annotated[list[str], _LISTED] | None = key("Real data, relative to the scenario. Without it, a simulation.")
     stop: q.Instant | None = key("The end of tracking. A simulation's default is the shortest span's cut-off.")
-    resume: str | None = key("An earlier run's folder. The filter starts from its last estimate, with the later data.")
+    resume: str | None = key("An earlier run's folder, relative to the scenario, from whose last estimate to carry on.")
     two_way: TwoWay = key("How much of the round trip a TDM's range and integrated Doppler give.", "half")
     outlier_sigma: q.Number = key("A measurement is rejected beyond so many sigmas of its innovation.", 5.0, gt=0)
 

@@ -100,7 +100,8 @@ class Course:
 def find_events(plan: Plan, course: Course, diverged: bool = False, hint: str = "") -> list[Event]:
     """Return the approach nearest to `near` of each pair that comes within `max_miss`.
 
-    If none does, that is the scenario's fault, unless the filter has `diverged`: then the nearest pair stands in.
+    If none does, that is the scenario's fault, unless the filter has `diverged` or a burn avoids the encounter:
+    then the nearest pair stands in.
     """
     assert plan.near is not None
     pairs, events = list(itertools.combinations(range(len(plan.system.objects)), 2)), []
@@ -112,7 +113,7 @@ def find_events(plan: Plan, course: Course, diverged: bool = False, hint: str = 
         return events
     times = {pair: course.nearest(pair, plan.near) or plan.near for pair in pairs}
     pair = min(pairs, key=lambda pair: course.distance(pair, times[pair]))
-    if diverged:
+    if diverged or any(burn.avoidance for craft in plan.system.objects for burn in craft.burns):
         return [Event(pair, times[pair])]
     names = " and ".join(plan.system.objects[index].name for index in pair)
     closest = f"{course.distance(pair, times[pair]) / 1e3:.0f} km apart at {plan.system.clock.text(times[pair])}"

@@ -16,6 +16,8 @@ from odxcorr.estimation.health import Finding, convention_hints, examine
 from odxcorr.parameters import RTN
 from odxcorr.studies.campaign import Campaign, arc
 
+_SHARP = 900.0  # s; if a burn's time is vaguer, so is its size
+
 
 def findings_until(campaign: Campaign, filtered: Filtered, until: float) -> list[Finding]:
     normalised = filtered.output.innovation / filtered.output.innovation_sigma
@@ -49,10 +51,13 @@ def _burns(campaign: Campaign, filtered: Filtered) -> list[str]:
             for name in late
         ]
         if found := find_manoeuvre(campaign.problem, filtered.output, index):
+            times = (plan.system.clock.text(round(t)) for t in (found.time, found.earliest, found.latest))
+            change, sharp = ", ".join(f"{x:.2g}" for x in found.change), found.latest - found.earliest < _SHARP
+            when = (
+                f"at about {next(times)}, by [{change}] m/s in RTN" if sharp else "between {1} and {2}".format(*times)
+            )
             notes.append(
-                f"{craft.name} seems to have manoeuvred at about {plan.system.clock.text(round(found.time))}, by "
-                f"[{', '.join(f'{x:.3g}' for x in found.change)}] m/s in RTN. Declare that under "
-                f"`objects.{craft.name}.burns`, with a `sigma`."
+                f"{craft.name} seems to have manoeuvred {when}. Declare that under `objects.{craft.name}.burns`, with a `sigma`."
             )
     return notes
 

@@ -19,7 +19,7 @@ Filtering = Callable[[Problem], Filtered]
 _RESTARTS = 6  # where the user left it to us
 _NONLINEAR = 10.0  # a second-order error of so many times the noise marks a guess as poor
 _WITHIN = 6.0  # sigmas of the prior
-_RESTARTED = "The filter diverged from the first guess, and converged when started again from the smoothed orbits."
+_RESTARTED = "The first guess was too poor for one pass, so the filter started again from the smoothed orbits."
 
 
 def filter_plan(plan: Plan, covariance_only: bool, filtering: Filtering) -> tuple[Campaign, Filtered]:

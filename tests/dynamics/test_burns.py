@@ -184,3 +184,26 @@ def test_celestraks_two_layouts_agree(tmp_path):
         plan_of(short(forces__space_weather=path)).system.forces.weather.days for path in (real, tmp_path / "sw.txt")
     )
     assert fixed[0] in table and fixed[0][1:] == (float(cells[24]), float(cells[27]), float(cells[20]))
+
+
+def test_a_late_undeclared_burn_gets_an_interval_that_holds_it():
+    keys = burned(before_tca="130 min", delta_v="[0, 10, 0] cm/s", **ERRORS) | {"start": "2025-06-10T00:00:00Z"}
+    said = " ".join(odxcorr.run(short(filter__objects__Lead__burns__Dodge__enabled=False, **keys)).warnings)
+    early, late = re.search(r"Lead seems to have manoeuvred between (\S+)Z and (\S+)Z", said).groups()
+    assert early < "2025-06-11T09:50" < late
+
+
+def test_a_dodge_past_max_miss_is_a_result():
+    found = odxcorr.run(short(**burned(before_tca="6 h", delta_v="[0, 2, 0] m/s")), True).conjunction
+    assert (found.miss > 1e5).all() and (found.pc == 0).all()
+
+
+def test_carrying_on_replans_a_burn_to_come_and_refuses_to_change_a_past_one(tmp_path):
+    first = burned(before_tca="1 h", delta_v="[0, 1, 0] mm/s", **ERRORS) | {"conjunction__spans": ["4 h"]}
+    odxcorr.run(short(**first)).save(tmp_path, False)
+    keys = first | burned(before_tca="2 h", delta_v="[0, 2, 0] mm/s", magnitude_error=0.9)
+    again, single = odxcorr.run(short(tracking__resume=tmp_path, **keys)), odxcorr.run(short(**keys))
+    assert_allclose(again.conjunction.ellipsoid, single.conjunction.ellipsoid, rtol=1e-6)
+    assert "earlier run" not in " ".join(again.warnings)
+    with pytest.raises(odxcorr.InputError, match=r"burns\.Dodge.*that run did not have it so"):
+        short(tracking__resume=tmp_path, **first | burned(before_tca="6 h", delta_v="[0, 1, 0] mm/s"))
