@@ -9,7 +9,7 @@ import numpy as np
 
 import odxcorr
 from benchmarks import scenarios
-from benchmarks.timing import Line, agree, best, forget_tables, process, versus
+from benchmarks.timing import Line, agree, best, forget_tables, process, shown, versus
 
 
 def measure(folder: Path) -> Iterator[Line]:
@@ -30,6 +30,9 @@ def measure(folder: Path) -> Iterator[Line]:
         for label, flags in (("new process", ["--no-report"]), ("new process, with the report", [])):
             cost = process("odxcorr", "run", folder / "scenario.toml", "-o", folder / "results", *flags, repeats=3)
             yield versus(f"the same: {label}", cost.seconds, "Orekit", anew)
+    odxcorr.simulate(scenarios.written(scenarios.campaign({}), folder / "truth.toml"), folder)
+    ours = best(partial(odxcorr.run, odxcorr.load_scenario(folder / "scenario.toml")), 15, forget_tables)[0]
+    yield "the same with MSIS 2.1 and its table: warm", shown(ours), "", ""
 
 
 def _write_task(path: Path, forces: dict[str, object], result: odxcorr.Result) -> None:

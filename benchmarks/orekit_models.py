@@ -1,14 +1,10 @@
 """Orekit's counterparts of the benchmarks' force models. Import this after `java.start_orekit`."""
 
-import datetime
 import math
-import tempfile
-from pathlib import Path
 from typing import Any
 
-from java.io import File
 from org.hipparchus.geometry.euclidean.threed import Vector3D
-from org.orekit import bodies, data, frames, orbits, time, utils
+from org.orekit import bodies, frames, orbits, time, utils
 from org.orekit.forces import drag, gravity
 from org.orekit.forces.gravity.potential import GravityFieldFactory
 from org.orekit.models.earth import atmosphere
@@ -31,29 +27,9 @@ def numbers(state: Any) -> list[float]:
     return [*state.getPosition().toArray(), *state.getPVCoordinates().getVelocity().toArray()]
 
 
-def _steady_weather() -> Any:
-    """Return F10.7 = 150 and Ap = 15, through a file, since a Python callback would slow Orekit down."""
-    days = (scenarios.START.item().date() + datetime.timedelta(k) for k in range(-10, 10))
-    rows = [f"{day:%Y %m %d} 2599  1{' 30' * 8} 240{'  15' * 9} 0.9 4 100 150.0 0{' 150.0' * 5}" for day in days]
-    lines = [
-        "BEGIN OBSERVED",
-        *rows[:16],
-        "END OBSERVED",
-        "BEGIN DAILY_PREDICTED",
-        *rows[16:],
-        "END DAILY_PREDICTED",
-        "",
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "weather.txt")).write_text("\n".join(lines))
-        return atmosphere.data.CssiSpaceWeatherData(data.DataSource(File(str(path))))
-
-
 def air(forces: dict[str, Any]) -> Any:
     if forces.get("atmosphere") == "exponential":  # the layer of odxcorr's table that the orbits stay in
         return atmosphere.SimpleExponentialAtmosphere(EARTH, 6.967e-13, 500e3, 100e3 / math.log(6.967 / 1.454))
-    if "msis_version" in forces:
-        return atmosphere.NRLMSISE00(_steady_weather(), bodies.CelestialBodyFactory.getSun(), EARTH)
     return None
 
 

@@ -13,7 +13,6 @@ ERRORS["elevation"] = ERRORS["azimuth"]
 FORCES: dict[str, dict[str, Any]] = {
     "J2": {"gravity_degree": 2, "gravity_order": 0, "atmosphere": "none", "third_bodies": []},
     "20x20, exponential drag, Sun, Moon": {"atmosphere": "exponential"},
-    "20x20, MSISE-00 drag, Sun, Moon": {"msis_version": "00"},
 }
 
 

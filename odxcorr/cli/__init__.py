@@ -12,8 +12,8 @@ from odxcorr.errors import InputError, OdxcorrWarning
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we never use more, and starting them takes time
-    gc.set_threshold(100_000, 20, 20)  # importing and compiling make millions of objects, and little garbage
-    if not {"sweep", "realism"} & set(sys.argv):
+    if not {"sweep", "realism"} & set(sys.argv):  # a long study needs Dask, and its garbage collected
+        gc.set_threshold(100_000, 20, 20)  # importing and compiling make millions of objects, and little garbage
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # else xarray imports it, for half a second
     from odxcorr.cli.commands import app
     from odxcorr.cli.console import Notices, complain, show_warning

@@ -81,7 +81,7 @@ def _burns_to_come(source: Source, system: System, estimate: xr.Dataset, time: f
         start = float(system.clock.seconds(from_utc(own.burn_time.values)))
         flown[own.burn.item()] = [start, float(own.burn_duration), *own.burn_planned.values]
         coming += [f"{own.burn.item()}."] * (start >= time)
-    for craft, burn in ((craft, burn) for craft in system.objects for burn in craft.burns):
+    for craft, burn in ((own, burn) for own in system.objects for burn in own.burns):
         label, plan = f"{craft.name}.{burn.name}", [burn.start, burn.duration, *burn.change]
         if burn.start >= time:
             coming.append(f"{label}.")

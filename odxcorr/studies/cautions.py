@@ -57,7 +57,8 @@ def _burns(campaign: Campaign, filtered: Filtered) -> list[str]:
                 f"at about {next(times)}, by [{change}] m/s in RTN" if sharp else "between {1} and {2}".format(*times)
             )
             notes.append(
-                f"{craft.name} seems to have manoeuvred {when}. Declare that under `objects.{craft.name}.burns`, with a `sigma`."
+                f"{craft.name} seems to have manoeuvred {when}. "
+                f"Declare that under `objects.{craft.name}.burns`, with a `sigma`."
             )
     return notes
 
