@@ -33,6 +33,6 @@ def measure(folder: Path) -> Iterator[Line]:
         "a week of a geostationary pair",
         process("odxcorr", "run", _EXAMPLES / "colocated.toml", "-o", folder, repeats=2),
     )
-    cost = process("odxcorr", "forecast", scenario, "--set=conjunction.spans=[9.5 h]", "-o", folder, repeats=2)
+    cost = process("odxcorr", "forecast", scenario, "--set=conjunction.spans=[10.5 h]", "-o", folder, repeats=2)
     found = xarray.load_dataset(folder / "forecast.nc")
     yield alone(f"a forecast over {found.sizes['pass']} passes, {found.sizes['plan']} plans", cost)
