@@ -49,14 +49,20 @@ def source_digest(module: str) -> str:
     return hashlib.sha256("".join(_source(name) for name in sorted(reached)).encode()).hexdigest()[:12]
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, strict: bool = False) -> F:
     """Compile `function` on first use and cache it on disk, in the user's cache folder if ours is read-only."""
     function.__qualname__ += "_" + source_digest(function.__module__)  # numba names cache files after this
-    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True)
+    fast = False if strict else _FAST_MATH
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", fastmath=fast, no_cfunc_wrapper=True)
     try:
         return cast(F, jit(cache=True)(function))
     except RuntimeError:  # there is no writable folder at all
         return cast(F, jit(cache=False)(function))
+
+
+def strict_kernel(function: F) -> F:
+    """A kernel that rounds as written. Each caller holds a copy, which fast math may reorder in its own way."""
+    return kernel(function, strict=True)
 
 
 @functools.cache

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from odxcorr.arrays import Floats
-from odxcorr.kernel import kernel
+from odxcorr.kernel import strict_kernel
 
 _HALF, _GAUSS = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
 _WINDOW = 8.5  # sigmas
@@ -27,7 +27,7 @@ def disc_probability(
     return _each(np.array([array.ravel() for array in arrays], float)).reshape(arrays[0].shape)
 
 
-@kernel
+@strict_kernel
 def _each(cases: Floats) -> Floats:
     result = np.empty(cases.shape[1])
     for k in range(result.size):
@@ -35,7 +35,7 @@ def _each(cases: Floats) -> Floats:
     return result
 
 
-@kernel
+@strict_kernel
 def band(z: float, half: float) -> float:
     """Return the probability that a standard normal variable lies within `half` of `z` >= 0."""
     if half * max(z, 1.0) < 0.05:  # the difference below would cancel
@@ -45,7 +45,7 @@ def band(z: float, half: float) -> float:
     return 0.5 * (math.erfc((z - half) * _HALF) - (math.erfc((z + half) * _HALF) if z * half < 20 else 0.0))
 
 
-@kernel
+@strict_kernel
 def _log_slice(y: float, z1: float, r1: float, z2: float, r2: float) -> float:
     """Return the logarithm of the integrand at `y` radii, but for a constant."""
     half = r1 * math.sqrt(max(0.0, 1 - y * y))
@@ -54,7 +54,7 @@ def _log_slice(y: float, z1: float, r1: float, z2: float, r2: float) -> float:
     return across - (y * r2 - z2) ** 2 / 2
 
 
-@kernel
+@strict_kernel
 def _mode(z1: float, r1: float, z2: float, r2: float) -> float:
     low, high = 0.0, min(1.0, z2 / r2)
     while (high - low) * r2 > 0.5:
@@ -66,7 +66,7 @@ def _mode(z1: float, r1: float, z2: float, r2: float) -> float:
     return (low + high) / 2
 
 
-@kernel
+@strict_kernel
 def _whole(z1: float, r1: float, z2: float, r2: float) -> float:
     """Integrate over the whole disc, where the slices at y and -y share their error functions."""
     total, previous, count = band(z1, r1) * math.exp(-z2 * z2 / 2), 0.0, 2
@@ -82,7 +82,7 @@ def _whole(z1: float, r1: float, z2: float, r2: float) -> float:
     return total * math.pi / count * r2 * _GAUSS
 
 
-@kernel
+@strict_kernel
 def _window(z1: float, r1: float, z2: float, r2: float) -> float:
     centre = _mode(z1, r1, z2, r2)
     first, last = math.asin(max(-1.0, centre - _WINDOW / r2)), math.asin(min(1.0, centre + _WINDOW / r2))
@@ -99,7 +99,7 @@ def _window(z1: float, r1: float, z2: float, r2: float) -> float:
     return total * (last - first) / count * r2 * _GAUSS
 
 
-@kernel
+@strict_kernel
 def disc(sigma_major: float, sigma_minor: float, miss_major: float, miss_minor: float, radius: float) -> float:
     if math.isnan(sigma_major + sigma_minor + miss_major + miss_minor + radius):
         return math.nan

@@ -8,7 +8,8 @@ from odxcorr.earth import frames
 from odxcorr.earth.sky import tabulate_sky
 from odxcorr.earth.time import Clock, parse_time
 from odxcorr.tracking.measurements.base import COUNTED, ONE_WAY, TRANSMIT_TAG
-from odxcorr.tracking.measurements.catalogue import BY_NAME, CROSSLINK, ROW, TYPES, Rows, difference, predict
+from odxcorr.tracking.measurements.catalogue import BY_NAME, COLUMNS, CROSSLINK, ROW, TYPES, Rows, difference, predict
+from odxcorr.tracking.measurements.media import Medium
 from tests.support import CLOCK, MU, environment, jacobian, shared_json
 
 SITE = frames.from_geodetic(0.6, 2.0, 100.0)
@@ -16,10 +17,11 @@ SITE = frames.from_geodetic(0.6, 2.0, 100.0)
 
 def rows_for(name, site, crosslink=False, value=0.0, mode=0, interval=0.0):
     site = np.array(site)
-    columns, sites = np.array([[0, 6 if crosslink else -1, -1, -1]]), np.array([[site, *frames.horizon_axes(site)]])
+    columns = np.array([[0, 6 if crosslink else -1] + [-1] * (COLUMNS - 2)])
+    sites = np.array([[site, *frames.horizon_axes(site), *Medium().table(0.0, 0.0)]])
     measured = np.zeros(1), np.array([BY_NAME[name].kind]), np.array([value]), np.ones(1), np.zeros(1, int)
     details = np.array([mode]), np.array([interval]), np.array([2 * np.pi * BY_NAME[name].wraps])
-    return Rows(*measured, columns, sites, *details, 1.08262668e-3 * 6378136.3**2, np.zeros(1, bool))
+    return Rows(*measured, columns, sites, *details, 1.08262668e-3 * 6378136.3**2, np.zeros(1, bool), np.zeros(1))
 
 
 def measure(name, state, site=SITE, clock=CLOCK, **details):
