@@ -31,3 +31,8 @@ def matrix_root(covariance: Floats) -> tuple[Floats, Floats]:
     scale = np.where(sigma > 0, sigma, 1.0)
     values, vectors = np.linalg.eigh(covariance / scale[..., :, None] / scale[..., None, :])
     return sigma[..., :, None] * vectors * np.sqrt(np.maximum(values, 0))[..., None, :], values[..., 0]
+
+
+def across(direction: Floats) -> Floats:
+    """Return orthonormal axes (..., 2, 3) of the plane that is normal to `direction` (..., 3)."""
+    return np.linalg.svd(direction[..., None, :])[2][..., 1:, :]

@@ -5,7 +5,7 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -71,10 +71,16 @@ def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
                 path.rmdir()
 
 
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Write each content under its name, all or nothing."""
+    with staged(folder) as scratch:
+        for name, content in files.items():
+            (scratch / name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+
 def write_file(path: Path, content: str | bytes) -> None:
     """Write one file, all or nothing."""
-    with staged(path.parent) as scratch:
-        (scratch / path.name).write_bytes(content.encode() if isinstance(content, str) else content)
+    write_files(path.parent, {path.name: content})
 
 
 def safe_names(names: Iterable[str]) -> list[str]:

@@ -8,10 +8,8 @@ import odxcorr
 from odxcorr.resources import data_path
 
 if __name__ == "__main__":
-    conjunction, figure = (
-        odxcorr.run(data_path("examples", "crosslink.toml")).conjunction,
-        Figure((10, 4), layout="constrained"),
-    )
+    conjunction = odxcorr.run(data_path("examples", "crosslink.toml")).conjunction
+    figure = Figure((10, 4), layout="constrained")
     for plot, ax in zip(
         (odxcorr.plot.encounter_plane, odxcorr.plot.pc_against_span), figure.subplots(1, 2), strict=True
     ):

@@ -69,10 +69,8 @@ def forces_off() -> str:
     def hybrid(for_state: str, for_covariance: str) -> str:
         each = []
         for rows in map(pair_rows, itertools.combinations(range(4), 2)):
-            states, roots = (
-                flown[for_state].state.values[:, rows],
-                flown[for_covariance].covariance_root.values[:, rows],
-            )
+            states = flown[for_state].state.values[:, rows]
+            roots = flown[for_covariance].covariance_root.values[:, rows]
             flight = Flight(seconds, states.reshape(-1, 2, 6), roots, EARTH_MU)
             path = Stretch(lambda _, flight=flight: flight, 0.0, 0.0, seconds[-1], 4.0, True).path()
             each.append(measures(path.moments, 4.0).hybrid)

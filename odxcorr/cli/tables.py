@@ -131,13 +131,10 @@ def describe_records(records: Sequence[Record]) -> str:
 
 def describe_run(result: "Result") -> str:
     if result.window is not None:
-        events, title = (
-            conjunction_grid(result.conjunction),
-            f"The riskiest of {result.conjunction.sizes['event']} approaches",
-        )
-        grids = [events._replace(title=title, rows=events.rows[:8])] * bool(events.rows) + window_grids(result.window)[
-            ::-1
-        ]
+        events = conjunction_grid(result.conjunction)
+        title = f"The riskiest of {result.conjunction.sizes['event']} approaches"
+        grids = [events._replace(title=title, rows=events.rows[:8])] if events.rows else []
+        grids += reversed(window_grids(result.window))
         parts = [*map(str, grids), textwrap.fill(printable(window_answer(result.window)), 100)]
     else:
         records, spans = result.summary()["conjunctions"], result.conjunction.sizes["span"]

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from odxcorr.arrays import Floats, triangular
+from odxcorr.arrays import Floats, across, triangular
 from odxcorr.conjunction.disc import disc, disc_probability
 from odxcorr.conjunction.encounter import Encounters, principal_plane
 from odxcorr.kernel import kernel
@@ -15,10 +15,10 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LATTICE = 4181  # a Fibonacci number of points
 
 
-def flatten(encounters: Encounters) -> tuple[Floats, Floats, Floats]:
+def _flatten(encounters: Encounters) -> tuple[Floats, Floats, Floats]:
     """Return the miss (b, 2) and each object's position root (b, 2, k) in some axes of the encounter plane."""
     relative = encounters.relative_state
-    axes = np.linalg.svd(relative[:, None, 3:])[2][:, 1:]
+    axes = across(relative[:, 3:])
     miss = (axes @ relative[:, :3, None])[..., 0]
     miss[np.isnan(encounters.plane.miss)] = np.nan
     return miss, axes @ encounters.root[:, :3], axes @ encounters.root[:, 6:9]
@@ -66,7 +66,7 @@ def with_one_unknown(encounters: Encounters) -> Floats:
 
     The worst unknown covariance lies along the miss, and is just large enough to put the miss at one sigma.
     """
-    miss, *roots = flatten(encounters)
+    miss, *roots = _flatten(encounters)
     moving, found = ~np.isnan(miss[:, 0]), np.full((len(encounters), 2), np.nan)
     miss = miss[moving]
     for unknown, known in enumerate(root[moving] for root in roots[::-1]):
@@ -93,7 +93,7 @@ def over_estimates(encounters: Encounters) -> Floats:
     Their miss scatters about the nominal one with the relative covariance, cross terms included.
     """
     found = np.full((len(encounters), 2, len(QUANTILES)), np.nan)
-    for k, (miss, first, second) in enumerate(zip(*flatten(encounters), strict=True)):
+    for k, (miss, first, second) in enumerate(zip(*_flatten(encounters), strict=True)):
         misses = miss + normal_lattice() @ triangular(second - first).T
         for c, root in enumerate((second - first, np.hstack([first, second]))):
             found[k, c] = np.quantile(plane_probability(root, misses, encounters.radius[k]), QUANTILES)
@@ -103,7 +103,7 @@ def over_estimates(encounters: Encounters) -> Floats:
 def over_correlation(encounters: Encounters, most: float) -> Floats:
     """Return the least and greatest Pc (b, 2) over all cross blocks with a canonical correlation up to `most`."""
     found = np.full((len(encounters), 2), np.nan)
-    for k, (miss, first, second) in enumerate(zip(*flatten(encounters), strict=True)):
+    for k, (miss, first, second) in enumerate(zip(*_flatten(encounters), strict=True)):
         if not np.isnan(miss).any():
             found[k] = _search(triangular(first), triangular(second), miss, encounters.radius[k], most)
     return found

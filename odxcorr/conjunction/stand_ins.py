@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from odxcorr.arrays import Floats, gram, triangular
+from odxcorr.arrays import Floats, across, gram, triangular
 from odxcorr.conjunction.encounter import independent
 
 _NEARLY_ONE = 1 - 1e-9  # keeps a printed joint covariance positive definite
@@ -39,7 +39,7 @@ def rank_one(states: Floats, root: Floats) -> Floats:
     """
     from scipy.optimize import minimize
 
-    own, plane = (root[:6], root[6:]), np.linalg.svd((states[1] - states[0])[None, 3:])[2][1:]
+    own, plane = (root[:6], root[6:]), across(states[1, 3:] - states[0, 3:])
     flat = [plane @ part[:3] for part in own]
     bases, (first, second) = [_rows(part) for part in flat], (_rows(part) for part in own)
     left, strength, right = np.linalg.svd(first @ second.T)

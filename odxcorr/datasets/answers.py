@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from odxcorr.arrays import Bools, Floats
-from odxcorr.datasets.grids import Grid, first_rows, pair_name, varied_keys
+from odxcorr.arrays import Floats
+from odxcorr.datasets.grids import Grid, first_rows, pair_name, straddles, varied_keys
 from odxcorr.datasets.layout import RTN
 from odxcorr.datasets.records import doubt_mark
 from odxcorr.datasets.words import chance, duration, figure, moment
@@ -25,11 +25,6 @@ def by_risk(conjunction: xr.Dataset) -> list[int]:
 
 def shortest_span(dataset: xr.Dataset) -> int:
     return int(np.argmin(np.nan_to_num(dataset.span.values)))
-
-
-def _splits(pc: Floats, threshold: float) -> Bools:
-    """Return where the two probabilities (..., cross) lie on different sides of the threshold."""
-    return (pc.min(axis=-1) < threshold) & (pc.max(axis=-1) >= threshold)
 
 
 def _ratio(crossed: float, apart: float) -> str:
@@ -54,7 +49,7 @@ def comparison(subject: str, pc: Floats, threshold: float) -> str:
         return f"{subject} is too small to compute, with cross terms and without: {side}."
     text = f"{subject} is {chance(crossed)} with cross terms. "
     text += f"Without them it is {chance(apart)}, {_ratio(crossed, apart)}."
-    if _splits(pc, threshold):
+    if straddles(pc, threshold):
         return f"{text} Correlation matters: they lie on different sides of the threshold of {threshold:g}."
     return f"{text} Both are {side}."
 
@@ -70,7 +65,7 @@ def conjunction_answer(conjunction: xr.Dataset) -> str:
     e, span = by_risk(conjunction)[0], conjunction.span.values[s]
     who = pair_name(conjunction, e) + f" (the riskiest of {len(pc)} approaches)" * (len(pc) > 1)
     subject = f"Pc of {who}" + ("" if np.isnan(span) else f" at the {duration(span)} span")
-    splits = _splits(pc, threshold)
+    splits = straddles(pc, threshold)
     others = f" In {splits.sum()} of {splits.size} rows below, they lie on different sides."
     return (
         comparison(subject, pc[e, s], threshold)
@@ -82,7 +77,7 @@ def conjunction_answer(conjunction: xr.Dataset) -> str:
 def against(pc: Floats, threshold: float) -> str:
     if np.isnan(pc).all():
         return "-"
-    return "different sides" if _splits(pc, threshold) else "above" if np.any(pc >= threshold) else "below"
+    return "different sides" if straddles(pc, threshold) else "above" if np.any(pc >= threshold) else "below"
 
 
 def conjunction_grid(conjunction: xr.Dataset) -> Grid:
@@ -114,7 +109,7 @@ def sweep_answer(sweep: xr.Dataset) -> str:
     low, high = np.quantile(known[:, 0] / known[:, 1], [0, 1])
     return (
         f"Over {', '.join(varied_keys(sweep))}, Pc with cross terms is {low:.3g} to {high:.3g} times Pc without. In "
-        f"{_splits(pc, threshold).sum()} of {np.isfinite(pc[..., 0]).sum()} cases they lie on different "
+        f"{straddles(pc, threshold).sum()} of {np.isfinite(pc[..., 0]).sum()} cases they lie on different "
         f"sides of the threshold of {threshold:g}."
     )
 

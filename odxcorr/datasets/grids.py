@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from odxcorr.arrays import Bools, Floats
 from odxcorr.datasets.records import doubt_mark
 from odxcorr.datasets.words import chance, duration, figure, setting
 from odxcorr.errors import printable
@@ -38,6 +39,11 @@ def pair_name(dataset: xr.Dataset, event: int) -> str:
     return f"{dataset.object_1.values[event]} and {dataset.object_2.values[event]}"
 
 
+def straddles(pc: Floats, threshold: float) -> Bools:
+    """Return where the two probabilities (..., cross) lie on different sides of the threshold."""
+    return (pc.min(axis=-1) < threshold) & (pc.max(axis=-1) >= threshold)
+
+
 def first_rows(title: str, header: list[str], rows: list[list[str]], count: int) -> Grid:
     return Grid(title + f" (the first {_MOST_ROWS} of {count} rows)" * (count > _MOST_ROWS), header, rows[:_MOST_ROWS])
 
@@ -58,10 +64,9 @@ def sweep_grid(sweep: xr.Dataset) -> Grid:
         ]
         row += [*[pair_name(sweep, e)] * several, duration(sweep.span.values[spans[s]])]
         doubt, correlation = doubt_mark(sweep.warnings.values[at].splitlines()), sweep.correlation.values[at]
-        low, high = np.sort(sweep.pc.values[at])
         found = [
             *(chance(pc) + doubt for pc in sweep.pc.values[at]),
-            "yes" if low < sweep.attrs["threshold"] <= high else "",
+            "yes" if straddles(sweep.pc.values[at], sweep.attrs["threshold"]) else "",
             "-" if np.isnan(correlation) else f"{correlation:.3f}",
         ]
         rows.append(row + (["failed", "", "", ""] if sweep.error.values[tuple(point)] else found))
@@ -99,10 +104,8 @@ def realism_grids(realism: xr.Dataset) -> list[Grid]:
         rows = [[realism.nees_last_data.long_name, figure(float(realism.nees_last_data.mean()))]]
         grids.append(Grid("The orbits", ["", "mean"], rows))
     rows = []
-    marks, columns = (
-        {"too small": " high", "too large": " low"},
-        ("used", "rejected", "innovation_rms", "innovation_verdict"),
-    )
+    marks = {"too small": " high", "too large": " low"}
+    columns = ("used", "rejected", "innovation_rms", "innovation_verdict")
     for name, used, rejected, *found in zip(realism.tracker.values, *(realism[k].values for k in columns), strict=True):
         if used.any() or rejected.any():
             cells = (

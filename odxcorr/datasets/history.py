@@ -100,10 +100,8 @@ def prediction_dataset(
     """Each span's prediction is the orbits' states and roots at the last so many of `times`."""
     size, shape = layout.orbit_size, (len(spans), times.size)
     state, covariance = np.full((*shape, size), np.nan), np.full((*shape, size, size), np.nan)
-    correlation, sigma = (
-        np.full((len(pairs), *shape), np.nan),
-        np.full((len(pairs), len(spans), 2, times.size, 3), np.nan),
-    )
+    correlation = np.full((len(pairs), *shape), np.nan)
+    sigma = np.full((len(pairs), len(spans), 2, times.size, 3), np.nan)
     for s, (states, roots) in enumerate(predictions):
         late = slice(times.size - len(states), None)
         state[s, late], covariance[s, late] = states, gram(roots)

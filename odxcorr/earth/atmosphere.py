@@ -44,10 +44,8 @@ class Weather:
         """Return the three drivers (3, t). `days` hold a day since 1970, F10.7, its mean, and Ap or NaN."""
         if not self.days:
             return np.outer([self.f107, self.f107_mean, self.ap], np.ones(instants.size))
-        (days, flux, mean, ap), today = (
-            np.transpose(self.days),
-            time.to_utc(instants).astype("datetime64[D]").astype(int),
-        )
+        days, flux, mean, ap = np.transpose(self.days)
+        today = time.to_utc(instants).astype("datetime64[D]").astype(int)
         flux, ap = np.where(flux > 400, mean, flux), np.nan_to_num(ap, nan=self.ap)  # such a flux is a radio burst
         return np.array([np.interp(today - 1, days, flux), np.interp(today, days, mean), np.interp(today, days, ap)])
 

@@ -110,11 +110,9 @@ def budget(
     problem: Problem, filtered: Filtered, world: World, times: Floats, elements: Sequence[Sequence[int]]
 ) -> Parts:
     """Split the covariance of each event's twelve `elements` at `times` (events, spans). It needs the record."""
-    replay, epochs, first = (
-        _Replay(problem, world, (len(times), times.shape[1])),
-        filtered.events.times,
-        filtered.events.first,
-    )
+    replay = _Replay(problem, world, (len(times), times.shape[1]))
+    epochs = filtered.events.times
+    first = filtered.events.first
     by_estimate, by_truth = replay.blank()
     for e in reversed(range(np.searchsorted(epochs, max(s.time for s in filtered.snapshots), side="right"))):
         for span, snapshot in enumerate(filtered.snapshots):

@@ -68,11 +68,9 @@ def _run(
             if rows.renew[k]:
                 renew_bias(motion, belief, rows.columns[k, 2])
         for k in range(events.first[e], events.first[e + 1]):
-            columns, partials, gains = (
-                output.columns[min(k, last)],
-                output.partials[min(k, last)],
-                output.gains[min(k, last)],
-            )
+            columns = output.columns[min(k, last)]
+            partials = output.partials[min(k, last)]
+            gains = output.gains[min(k, last)]
             for i in range(2):
                 if rows.columns[k, i] >= 0:
                     release_object(motion, belief, rows.columns[k, i] // 6)

@@ -74,10 +74,8 @@ def _fit_anew(problem: Problem, last: Snapshot, index: int, size: float, period:
 def _meeting(
     problem: Problem, before: Snapshot, after: Snapshot, index: int, onset: float, period: float
 ) -> Manoeuvre | None:
-    own, times = (
-        slice(6 * index, 6 * index + 6),
-        np.linspace(before.time, onset, 2 + int(200 * (onset - before.time) / period)),
-    )
+    own = slice(6 * index, 6 * index + 6)
+    times = np.linspace(before.time, onset, 2 + int(200 * (onset - before.time) / period))
     possible = list[float]()
     for _ in range(4):
         (first, first_root), (second, second_root) = (

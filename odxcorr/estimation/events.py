@@ -66,10 +66,8 @@ def make_output(problem: Problem, events: Events, root_size: int, record: bool =
 
 
 def no_rows() -> Rows:
-    ints, floats, columns, sites = (
-        np.zeros(0, np.int64),
-        np.zeros(0),
-        np.zeros((0, COLUMNS), np.int64),
-        np.zeros((0, 8, 3)),
-    )
+    ints = np.zeros(0, np.int64)
+    floats = np.zeros(0)
+    columns = np.zeros((0, COLUMNS), np.int64)
+    sites = np.zeros((0, 8, 3))
     return Rows(floats, ints, floats, floats, ints, columns, sites, ints, floats, floats, 0.0, ints > 0, floats)

@@ -53,10 +53,8 @@ def _step_back(problem: Problem, own: Snapshot, later: Snapshot, renewed: np.nda
 
 def smooth(problem: Problem, filtered: Filtered) -> tuple[Floats, Floats]:
     """Return the smoothed states and covariances at the epochs that the filter kept."""
-    states, covariances = (
-        np.empty_like(filtered.output.states[filtered.kept]),
-        np.empty_like(filtered.output.covariances),
-    )
+    states = np.empty_like(filtered.output.states[filtered.kept])
+    covariances = np.empty_like(filtered.output.covariances)
     for slot, found in zip(filtered.events.covariance_slot[::-1], backward(problem, filtered), strict=False):
         if slot >= 0:
             states[slot], covariances[slot] = found.state, gram(found.root)

@@ -57,11 +57,9 @@ def read_matlab(path: Path, content: bytes) -> Message:
     states = np.array([[numbers(where, f"{part}{i}", found[f"{part}{i}"], (3,)) for part in "rv"] for i in (1, 2)])
     if np.linalg.norm(states[:, 0], axis=1).min() < 1e6:
         raise InputError(f"{path}: r1 and r2 must be in metres; these look like kilometres.")
-    covariance, source, warnings = (
-        np.zeros((12, 12)),
-        "",
-        [NOT_THEIR_OWN] * (NOT_THEIR_OWN in str(found.get("comment"))),
-    )
+    covariance = np.zeros((12, 12))
+    source = ""
+    warnings = [NOT_THEIR_OWN] * (NOT_THEIR_OWN in str(found.get("comment")))
     for i in range(2):
         size = 3 if np.size(found[f"C{i + 1}"]) == 9 else 6
         own = slice(6 * i, 6 * i + size)

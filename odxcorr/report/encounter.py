@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from odxcorr.arrays import across
 from odxcorr.datasets.answers import by_risk, shortest_span
 from odxcorr.datasets.grids import pair_name
 from odxcorr.datasets.words import duration
@@ -24,7 +25,7 @@ def encounter_plane(
     if at.sigma_minor.isnull().any():
         return style.nothing(ax, "The relative speed is zero: there is no plane.")
     relative = np.diff(at.state.values.reshape(2, 6), axis=0)[0]
-    plane = np.linalg.svd(relative[None, 3:])[2][1:]
+    plane = across(relative[3:])
     plane = np.linalg.eigh(plane @ at.relative_covariance.values[0] @ plane.T)[1][:, ::-1].T @ plane
     miss = plane @ relative[:3]
     for c in (0, 1) if at.get("has_cross", True) else (1,):

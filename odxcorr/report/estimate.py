@@ -121,10 +121,8 @@ def residuals(residuals: xr.Dataset, ax: Axes | None = None) -> Axes:
     if not used.size:
         return style.nothing(ax, "There are no measurements.")
     names, row = np.unique(residuals.tracker.values, return_inverse=True)
-    z, elapsed = (
-        (residuals.innovation / residuals.innovation_sigma).values,
-        (residuals.time - residuals.time[0]).values.astype(float),
-    )
+    z = (residuals.innovation / residuals.innovation_sigma).values
+    elapsed = (residuals.time - residuals.time[0]).values.astype(float)
     reach, height = 5 if used.all() else 8, row + 0.7 * (elapsed / max(elapsed[-1], 1) - 0.5)
     shown = used & (np.arange(used.size) % (1 + used.size // _MOST_POINTS) == 0)
     ax.axvspan(-3, 3, color=style.BAND, alpha=0.5, label="3 sigma")

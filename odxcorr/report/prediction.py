@@ -22,10 +22,8 @@ def correlation(prediction: xr.Dataset, ax: Axes | None = None, *, event: int | 
             for name in ("pass_start", "pass_stop")
         )
         if first.size:
-            bars, strip = (
-                list(zip(first, last - first, strict=True)),
-                (-0.05, 0.04) if kind == "station" else (-0.1, 0.04),
-            )
+            bars = list(zip(first, last - first, strict=True))
+            strip = (-0.05, 0.04) if kind == "station" else (-0.1, 0.04)
             ax.broken_barh(bars, strip, color=colour, linewidth=0.8, label=label, rasterized=first.size > 300)
     epochs = style.hours(ax, prediction.epoch.values, origin)
     ax.plot(
@@ -68,10 +66,8 @@ def ground_tracks(prediction: xr.Dataset, ax: Axes | None = None) -> Axes:
             label=style.literal(name, 26) if i < 12 else None,
             **looks,
         )
-    sites, labelled = (
-        np.degrees([prediction.station_longitude.values, prediction.station_latitude.values]).T,
-        list[Any](),
-    )
+    sites = np.degrees([prediction.station_longitude.values, prediction.station_latitude.values]).T
+    labelled = list[Any]()
     ax.plot(*sites.T, "^", color=style.INK, markersize=5, label="stations" if sites.size else None)
     for name, site in zip(prediction.station.values, sites, strict=True):
         if all(np.any(np.abs(site - other) > (8 + 4 * len(name), 9)) for other in labelled):

@@ -113,10 +113,8 @@ def _orbits(estimated: xr.Dataset, residuals: xr.Dataset, meets: bool) -> Sectio
     pictures = _errors(estimated)
     caption = "The block between two objects holds the cross terms."
     pictures.append(Picture([partial(estimate.correlation_matrix, estimated)], caption * (len(names) > 1), 4.6))
-    counts, note = (
-        answers.counts(estimated, residuals),
-        f"The first {_OBJECTS} objects are drawn." * (len(names) > _OBJECTS),
-    )
+    counts = answers.counts(estimated, residuals)
+    note = f"The first {_OBJECTS} objects are drawn." * (len(names) > _OBJECTS)
     return Section(
         "Orbits",
         "" if meets else counts,
@@ -146,10 +144,8 @@ def _sweep(sweep: xr.Dataset) -> Section:
 
 
 def _realism(realism: xr.Dataset) -> Section:
-    caption, spans = (
-        "Above the band, the covariance is too small; below it, too large.",
-        np.sort(realism.span.values)[:6],
-    )
+    caption = "Above the band, the covariance is too small; below it, too large."
+    spans = np.sort(realism.span.values)[:6]
     pictures = [_one(studies.chi_square, realism, caption, span=span) for span in spans if realism.sizes["event"]]
     return Section("Realism", answers.realism_answer(realism), grids.realism_grids(realism), pictures)
 

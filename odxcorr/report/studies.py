@@ -40,13 +40,10 @@ def sweep_curves(
     ratio = 10 ** ratio.filled(np.nan)
     style.logarithmic(ax, "y", [*ratio.ravel(), 1])
     if unit:
-        x, unit = (
-            (np.degrees(x), "deg")
-            if unit == "rad"
-            else (x / 3600, "h")
-            if unit == "s" and x.max() > 7200
-            else (x, unit)
-        )
+        if unit == "rad":
+            x, unit = np.degrees(x), "deg"
+        elif unit == "s" and x.max() > 7200:
+            x, unit = x / 3600, "h"
         if x.min() > 0 and x.max() > 20 * x.min():
             style.logarithmic(ax, "x", x)
     else:

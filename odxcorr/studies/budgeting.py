@@ -57,7 +57,7 @@ def budget(
             true = _by_source(
                 plan.true_system, replay.budget(problem, filtered, _true_world(campaign), times, elements)
             )
-    notes = distinct([*cautions(campaign, filtered, [filtered.output.states]), *all_warnings(conjunction)])
+    notes = distinct([*cautions(campaign, filtered), *all_warnings(conjunction)])
     notes += [_FORCES_DIFFER] * _systematic(system, plan.true_system)
     return conclude("budget", budget_dataset(conjunction, assumed, true), plan, notes, folder, report)
 

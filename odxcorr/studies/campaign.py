@@ -90,11 +90,11 @@ def prepare(plan: Plan, covariance_only: bool = False) -> Campaign:
             truth, orbits = None, prior_orbits(nominal_truth(system, env, 0.0, 0.0), env)
         else:
             world = env if real.forces is system.forces else environment(plan, first, last, real)
-            truth = (
-                nominal_truth(real, world, first, last)
-                if covariance_only
-                else random_truth(real, world, acceleration_noise(plan, real), plan.seed, first, last)
-            )
+            if covariance_only:
+                truth = nominal_truth(real, world, first, last)
+            else:
+                true_noise = noise if real is system else acceleration_noise(plan, real)
+                truth = random_truth(real, world, true_noise, plan.seed, first, last)
             orbits, observations = prior_orbits(truth, world), observed(plan, truth, world, plan.tracking_stop)
             truth = with_passes(truth, observations)
             observations = observations.select(

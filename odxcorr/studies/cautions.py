@@ -26,6 +26,10 @@ def findings_until(campaign: Campaign, filtered: Filtered, until: float) -> list
     )
 
 
+def has_diverged(campaign: Campaign, filtered: Filtered, until: float = np.inf) -> bool:
+    return any(finding.fatal for finding in findings_until(campaign, filtered, until))
+
+
 def distinct(notes: Sequence[str]) -> list[str]:
     """Say each thing once, and only once that the filter has diverged on an object, whatever the span."""
     first: dict[str, str] = {}
@@ -37,13 +41,12 @@ def distinct(notes: Sequence[str]) -> list[str]:
 
 def _burns(campaign: Campaign, filtered: Filtered) -> list[str]:
     plan, notes = campaign.plan, []
-    last = (
-        plan.window.stop
-        if plan.window
-        else max(plan.near, plan.tracking_stop, plan.output_stop or 0)
-        if plan.near is not None
-        else arc(plan)[1]
-    )
+    if plan.window:
+        last = plan.window.stop
+    elif plan.near is not None:
+        last = max(plan.near, plan.tracking_stop, plan.output_stop or 0)
+    else:
+        last = arc(plan)[1]
     for index, craft in enumerate(plan.system.objects):
         late = [burn.name for burn in craft.burns if burn.start >= last]
         notes += [
@@ -63,7 +66,7 @@ def _burns(campaign: Campaign, filtered: Filtered) -> list[str]:
     return notes
 
 
-def cautions(campaign: Campaign, filtered: Filtered, histories: Sequence[Floats]) -> list[str]:
+def cautions(campaign: Campaign, filtered: Filtered, predicted: Sequence[Floats] = ()) -> list[str]:
     plan, system = campaign.plan, campaign.plan.system
     notes = [*plan.warnings, *coverage_warnings(*system.clock.instants(arc(plan)))]
     notes += [finding.message for finding in findings_until(campaign, filtered, np.inf)]
@@ -89,6 +92,7 @@ def cautions(campaign: Campaign, filtered: Filtered, histories: Sequence[Floats]
     if filtered.thinned:
         kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
         notes.append(f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise.")
+    histories = [filtered.output.states, *predicted]
     positions = np.concatenate([states[:, : system.layout.orbit_size].reshape(-1, 6)[:, :3] for states in histories])
     lowest = np.linalg.norm(positions, axis=1).min() - EARTH_RADIUS
     if lowest < atmosphere.lowest_tabulated(campaign.env.air) - 20e3:

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from odxcorr.errors import InputError, excerpt, suggest
-from odxcorr.files import staged
+from odxcorr.files import write_files
 from odxcorr.resources import data_path
 
 
@@ -30,6 +30,4 @@ def write_new(target: Path, content: bytes, companions: dict[str, bytes]) -> Non
     for file in (target.parent / name for name in files):
         if os.path.lexists(file):
             raise InputError(f"{file}: this file exists already. Choose another name or folder, or move it away.")
-    with staged(target.parent) as scratch:
-        for name, own in files.items():
-            (scratch / name).write_bytes(own)
+    write_files(target.parent, files)

@@ -21,7 +21,7 @@ from odxcorr.datasets.records import all_warnings, records
 from odxcorr.datasets.words import duration
 from odxcorr.earth import time
 from odxcorr.errors import InputError, OdxcorrWarning, excerpt, suggest
-from odxcorr.files import safe_names, staged, write_file
+from odxcorr.files import safe_names, write_file, write_files
 from odxcorr.formats.cdm_writing import format_cdm
 from odxcorr.formats.joint_json import format_joint
 from odxcorr.formats.matlab import format_matlab
@@ -82,10 +82,8 @@ def export(
             files = _conjunction_files(_events(where, spans, event), format, equivalent, notes)
     if Path(path).suffix == ".nc":
         raise InputError(f"{path}: none of the formats is netCDF, and this could replace a run's own file.")
-    written, on_pc = (
-        _write(files, Path(path), str(path).endswith(("/", os.sep))),
-        all_warnings(_load(run, "conjunction")),
-    )
+    written = _write(files, Path(path), str(path).endswith(("/", os.sep)))
+    on_pc = all_warnings(dataset if name == "conjunction" else _load(run, "conjunction"))
     doubts = [line for line in str(dataset.attrs["warnings"]).splitlines() if line not in on_pc]
     for line in doubts + (all_warnings(_events(where, spans, event)) if name == "conjunction" else []):
         warnings.warn(line, OdxcorrWarning, stacklevel=2)
@@ -127,9 +125,7 @@ def _write(files: Mapping[str, str | bytes], path: Path, is_folder: bool) -> lis
     if len(files) == 1 and not is_folder and not path.is_dir():
         write_file(path, *files.values())
         return [path]
-    with staged(path) as scratch:
-        for name, content in files.items():
-            (scratch / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    write_files(path, files)
     return [path / name for name in files]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from odxcorr.arrays import Floats
+from odxcorr.arrays import Floats, across
 from odxcorr.conjunction.future import Future, future
 from odxcorr.datasets.answers import by_risk
 from odxcorr.datasets.forecast import forecast_dataset
@@ -88,7 +88,7 @@ def forecast(
         judge = _judge(campaign, snapshot, pair_rows(events[event].pair), tca, today, coming)
         found, search = _search(judge, len(coming), min(passes, len(coming)), progress or silent)
     ranked = dict(sorted(found.items(), key=_rank))
-    notes = [*cautions(campaign, filtered, [filtered.output.states]), *str(today.input_warnings.item()).splitlines()]
+    notes = [*cautions(campaign, filtered), *str(today.input_warnings.item()).splitlines()]
     if not today.valid_2d:
         notes.append(
             f"The forecast is of 2D Pc, which does not hold today: {today.reason.item()}. "
@@ -134,7 +134,7 @@ def _judge(
     passes: Sequence[Observations],
 ) -> Callable[[Choice], Future]:
     system, relative = campaign.plan.system, np.diff(today.state.values.reshape(2, 6), axis=0)[0]
-    plane, radius = np.linalg.svd(relative[None, 3:])[2][1:], float(today.hbr)
+    plane, radius = across(relative[3:]), float(today.hbr)
     start = replace(
         campaign.problem, time=snapshot.time, state=snapshot.state, root=snapshot.root, covariance_only=True
     )

@@ -28,7 +28,7 @@ from odxcorr.progress import Progress, silent
 from odxcorr.scenario.loading import Plan, ScenarioLike, plan_of
 from odxcorr.studies.approaches import Course, Event, estimate_encounters, find_events, window_events
 from odxcorr.studies.campaign import Campaign, following
-from odxcorr.studies.cautions import cautions, distinct, findings_until
+from odxcorr.studies.cautions import cautions, distinct, findings_until, has_diverged
 from odxcorr.studies.result import Result
 from odxcorr.studies.starting import filter_plan
 from odxcorr.studies.stretches import stretches
@@ -89,7 +89,7 @@ def events_of(campaign: Campaign, filtered: Filtered) -> list[Event]:
     time, state = snapshot.time, snapshot.state
     if campaign.truth:
         time, state = plan.near, campaign.true_states(np.array([plan.near]))[0]
-    diverged = any(finding.fatal for finding in findings_until(campaign, filtered, snapshot.time))
+    diverged = has_diverged(campaign, filtered, snapshot.time)
     hint = f" {_PRIORS_ONLY}" if campaign.problem.covariance_only and not campaign.truth else ""
     return find_events(plan, Course(plan, campaign.problem.motion, time, state), diverged and not campaign.truth, hint)
 
@@ -157,7 +157,7 @@ def _assemble(campaign: Campaign, filtered: Filtered, engine: str, notes: list[s
         notes += inconsistencies(datasets["smoothed"])
     if window is not None:
         datasets["window"], notes = window, notes + window.attrs["warnings"].splitlines()
-    notes += cautions(campaign, filtered, [filtered.output.states, *(states for states, _ in predictions)])
+    notes += cautions(campaign, filtered, [states for states, _ in predictions])
     notes += all_warnings(conjunction)
     attrs = {"scenario": plan.source.text, "engine": engine, "covariance_only": int(campaign.problem.covariance_only)}
     attrs["scenario_folder"] = str(plan.source.folder)

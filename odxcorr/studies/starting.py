@@ -13,7 +13,7 @@ from odxcorr.estimation.filtering import Filtered
 from odxcorr.estimation.smoothing import restarted
 from odxcorr.scenario.loading import Plan
 from odxcorr.studies.campaign import Campaign, following, prepare
-from odxcorr.studies.cautions import findings_until
+from odxcorr.studies.cautions import has_diverged
 
 Filtering = Callable[[Problem], Filtered]
 _RESTARTS = 6  # where the user left it to us
@@ -35,11 +35,7 @@ def filter_plan(plan: Plan, covariance_only: bool, filtering: Filtering) -> tupl
                 return cured
             raise
     poor = free and np.any(filtered.output.bending > _NONLINEAR * campaign.problem.rows.noise)
-    return (poor and _diverged(campaign, filtered) and _try_again(campaign, filtering)) or (campaign, filtered)
-
-
-def _diverged(campaign: Campaign, filtered: Filtered) -> bool:
-    return any(finding.fatal for finding in findings_until(campaign, filtered, np.inf))
+    return (poor and has_diverged(campaign, filtered) and _try_again(campaign, filtering)) or (campaign, filtered)
 
 
 def _try_again(campaign: Campaign, filtering: Filtering) -> tuple[Campaign, Filtered] | None:
@@ -49,6 +45,6 @@ def _try_again(campaign: Campaign, filtering: Filtering) -> tuple[Campaign, Filt
         problem = restarted(first, _RESTARTS, size)
         if np.abs(np.linalg.solve(first.root[:size, :size], (problem.state - first.state)[:size])).max() < _WITHIN:
             again = replace(campaign, plan=replace(plan, warnings=[*plan.warnings, _RESTARTED]), problem=problem)
-            if not _diverged(again, filtered := filtering(problem)):
+            if not has_diverged(again, filtered := filtering(problem)):
                 return again, filtered
     return None

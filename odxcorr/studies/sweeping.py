@@ -46,10 +46,8 @@ def sweep(
     grid = {
         key: [plain_value(value) for value in ([own] if isinstance(own, str) else own)] for key, own in vary.items()
     }
-    count, axes = (
-        math.prod(map(len, grid.values())),
-        {key.replace("/", "_"): _axis(key, own) for key, own in grid.items()},
-    )
+    count = math.prod(map(len, grid.values()))
+    axes = {key.replace("/", "_"): _axis(key, own) for key, own in grid.items()}
     if not grid or not 0 < count <= limits.POINTS:
         raise InputError(
             f"a sweep needs a key to vary, and 1 to {limits.POINTS} points; this has {count * bool(grid)}."
@@ -100,6 +98,6 @@ def _point(plan: Plan, covariance_only: bool) -> xr.Dataset:
     campaign, filtered = filter_spans(plan, covariance_only)
     with following(plan, "the predicted orbit"):
         dataset, window = conjunctions(campaign, filtered, events_of(campaign, filtered))
-    notes = distinct([*cautions(campaign, filtered, [filtered.output.states]), *all_warnings(dataset)])
+    notes = distinct([*cautions(campaign, filtered), *all_warnings(dataset)])
     notes += [] if window is None else window.attrs["warnings"].splitlines()
     return dataset.assign(run_warnings=((), "\n".join(notes), {"comment": "one on each line"}))

@@ -20,7 +20,7 @@ from odxcorr.progress import Progress, silent
 from odxcorr.scenario.loading import Plan, ScenarioLike, plan_of
 from odxcorr.studies.approaches import Event, estimate_encounters
 from odxcorr.studies.campaign import Campaign, following
-from odxcorr.studies.cautions import cautions, findings_until
+from odxcorr.studies.cautions import cautions, has_diverged
 from odxcorr.studies.run import events_of, filter_spans
 from odxcorr.studies.saving import Folder, conclude
 from odxcorr.studies.workers import Study
@@ -54,11 +54,9 @@ def realism(
     with serial_blas(), following(plan):
         campaign, filtered = filter_spans(plan, covariance_only=simulated)
         events = events_of(campaign, filtered) if simulated else []
-    notes = cautions(campaign, filtered, [filtered.output.states]) + [_REAL if not simulated else _ALONE] * (not events)
-    seeds, study = (
-        range(plan.seed, plan.seed + (runs if simulated else 1)),
-        Study(_trial, events, folder, workers, scheduler),
-    )
+    notes = cautions(campaign, filtered) + [_REAL if not simulated else _ALONE] * (not events)
+    seeds = range(plan.seed, plan.seed + (runs if simulated else 1))
+    study = Study(_trial, events, folder, workers, scheduler)
     nees, final = np.full((len(seeds), 2, len(events), len(plan.spans), 2), np.nan), np.full(len(seeds), np.nan)
     sums, diverged, errors = np.zeros((5, len(plan.system.trackers), len(TYPES))), 0, [""] * len(seeds)
     for finished, (k, done) in enumerate(study.results((replace(plan, seed=seed) for seed in seeds), len(seeds)), 1):
@@ -66,12 +64,9 @@ def realism(
             errors[k] = done
         else:
             items = {name: item.values for name, item in unpack(done).items()}
-            nees[k], final[k], sums, diverged = (
-                items["nees"],
-                items["final"],
-                sums + items["sums"],
-                diverged + items["diverged"],
-            )
+            nees[k], final[k] = items["nees"], items["final"]
+            sums += items["sums"]
+            diverged += items["diverged"]
         (progress or silent)("Simulating", finished / len(seeds))
     if all(errors):
         raise InputError(f"no run has a result. The first: {errors[0]}")
@@ -120,17 +115,15 @@ def _trial(plan: Plan, events: Sequence[Event]) -> xr.Dataset:
             "nees": (("quantity", "event", "span", "cross"), nees),
             "final": final,
             "sums": (("sum", "tracker", "type"), _innovation_sums(campaign, filtered)),
-            "diverged": any(finding.fatal for finding in findings_until(campaign, filtered, np.inf)),
+            "diverged": has_diverged(campaign, filtered),
         }
     )
 
 
 def _innovation_sums(campaign: Campaign, filtered: Filtered) -> Floats:
     seen, output = campaign.observations, filtered.output
-    sums, normalised = (
-        np.zeros((5, len(campaign.plan.system.trackers), len(TYPES))),
-        output.innovation / output.innovation_sigma,
-    )
+    sums = np.zeros((5, len(campaign.plan.system.trackers), len(TYPES)))
+    normalised = output.innovation / output.innovation_sigma
     for tracker, kind in np.unique([seen.tracker, seen.kind], axis=1).T:
         own = (seen.tracker == tracker) & (seen.kind == kind)
         z = normalised[own & output.used]

@@ -18,10 +18,8 @@ def warm() -> None:
     pinned = {"objects.Wing.orbit": {"semi_major_axis": "7000 km"}}  # to place it beside Lead would take the integrator
     plan = plan_of(load_scenario(data_path("examples", "crosslink.toml"), pinned))
     system, env, size = plan.system, environment(plan, 0.0, 1.0), plan.system.layout.size
-    motion, rows = (
-        system.motion(env, acceleration_noise(plan)),
-        system.rows(Observations.of(np.zeros(1), np.zeros(1), 0, 0, -1, 0)),
-    )
+    motion = system.motion(env, acceleration_noise(plan))
+    rows = system.rows(Observations.of(np.zeros(1), np.zeros(1), 0, 0, -1, 0))
     held = belief.make_belief(motion, np.resize(plan.anchors, size), np.eye(size))
     visible(system.trackers[0], env.sky, np.zeros(1), plan.anchors[:1], plan.anchors[:1])
     predict_each(env.sky, env.gravity.mu, rows, held.state[None].copy())

@@ -38,7 +38,8 @@ def assess_window(
     notes = [f"No pair comes within `conjunction.max_miss`, {plan.max_miss / 1e3:g} km, in the window."] * (not pairs)
     for p, s in np.ndindex(len(pairs), count):
         rows = np.array([e * count + s for e, event in enumerate(events) if event.pair == pairs[p]])
-        for c, own in enumerate((found.select(rows), found.select(rows).without_cross())):
+        crossed = found.select(rows)
+        for c, own in enumerate((crossed, crossed.without_cross())):
             own.stretches[0].flight(c == 0)  # once, and not in every thread
             lines = map_in_threads(Stretch.timeline, own.stretches)
             curves[p, s, c] = curve = accumulate(lines, *ends)

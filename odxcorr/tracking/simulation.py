@@ -14,7 +14,7 @@ from odxcorr.dynamics.leg import CELL
 from odxcorr.dynamics.mixing import weights_along
 from odxcorr.dynamics.orbits import place
 from odxcorr.dynamics.trajectory import Forcing, OrbitError, Trajectory
-from odxcorr.tracking.measurements.catalogue import BY_NAME, COLUMNS, TYPES, predict_each
+from odxcorr.tracking.measurements.catalogue import BY_NAME, COLUMNS, WRAPS, predict_each
 from odxcorr.tracking.system import System
 from odxcorr.tracking.trackers import Observations
 from odxcorr.tracking.visibility import sample_times, visible
@@ -179,5 +179,4 @@ def _measure(truth: Truth, env: Environment, parts: Sequence[tuple[Observations,
     places = np.where(rows.columns >= 0, [0, 6, *range(12, 10 + COLUMNS)], -1)  # in each row's own state
     states = np.hstack([np.concatenate([states for _, states in parts]), errors])
     value = blank.value + predict_each(env.sky, env.gravity.mu, rows._replace(columns=places), states)
-    wraps = np.array([measurement.wraps for measurement in TYPES])[blank.kind]
-    return replace(blank, value=np.where(wraps, value % (2 * np.pi), value)).in_order()
+    return replace(blank, value=np.where(WRAPS[blank.kind], value % (2 * np.pi), value)).in_order()

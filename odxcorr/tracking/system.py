@@ -18,7 +18,7 @@ from odxcorr.earth.frames import horizon_axes, to_geodetic
 from odxcorr.earth.time import Clock
 from odxcorr.parameters import RTN, Layout, Parameter, Uncertain
 from odxcorr.tracking.measurements.base import COUNTED, ONE_WAY
-from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, Rows
+from odxcorr.tracking.measurements.catalogue import BY_NAME, TYPES, WRAPS, Rows
 from odxcorr.tracking.measurements.ranging import RANGE
 from odxcorr.tracking.measurements.site import ERRORS
 from odxcorr.tracking.trackers import Observations, Tracker
@@ -109,11 +109,9 @@ class System:
         )
         return Motion(env, bodies, local, noise, reach, *(layout.column(key) for key in ("mean", "sigma", "rate")))
 
-    def rows(self, observations: Observations, last_seen: Floats | None = None) -> Rows:
-        """Pack measurements with their noise and with the states that they depend on.
-
-        `last_seen` is when each tracker last measured before them, if it did.
-        """
+    @cached_property
+    def _tracker_tables(self) -> tuple[Floats, Ints, Ints, Floats]:
+        """By tracker: each type's noise, the states of its biases and of its own errors, and its site."""
         shape = len(self.trackers), len(TYPES), len(self.objects)
         noise, bias, sites = np.zeros(shape[:2]), np.full(shape, -1, np.int64), np.zeros((len(self.trackers), 8, 3))
         errors = np.full((shape[0], shape[2], len(ERRORS)), -1, np.int64)
@@ -127,6 +125,14 @@ class System:
             if tracker.site is not None:
                 latitude, _, height = map(float, to_geodetic(tracker.site))
                 sites[index] = [tracker.site, *horizon_axes(tracker.site), *tracker.medium.table(latitude, height)]
+        return noise, bias, errors, sites
+
+    def rows(self, observations: Observations, last_seen: Floats | None = None) -> Rows:
+        """Pack measurements with their noise and with the states that they depend on.
+
+        `last_seen` is when each tracker last measured before them, if it did.
+        """
+        noise, bias, errors, sites = self._tracker_tables
         transponders = np.array([self.layout.find(p.label) if p else -1 for p in map(self.transponder, self.objects)])
         o = observations
         own = np.where(o.kind == RANGE.kind, transponders[o.target], -1)
@@ -140,7 +146,7 @@ class System:
             ]
         )
         mode = o.mode | COUNTED * np.array([tracker.counted for tracker in self.trackers], np.int64)[o.tracker]
-        modulus = np.where(np.array([measurement.wraps for measurement in TYPES])[o.kind], 2 * np.pi, o.modulus)
+        modulus = np.where(WRAPS[o.kind], 2 * np.pi, o.modulus)
         field = self.forces.field
         oblateness = -np.sqrt(5) * field.coefficients[2, 0].real * field.radius**2 if self.forces.degree > 1 else 0.0
         measured = o.time, o.kind, o.value, noise[o.tracker, o.kind], o.tracker, columns.astype(np.int64), sites

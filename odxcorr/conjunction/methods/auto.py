@@ -40,10 +40,8 @@ def plainly_short(encounters: Encounters) -> Bools:
     plane, root, relative = encounters.plane, encounters.root, encounters.relative_state
     speed, periods = np.linalg.norm(relative[:, 3:], axis=1), encounters.periods
     own = np.linalg.norm(root[:, :3], axis=(1, 2)) + np.linalg.norm(root[:, 6:9], axis=(1, 2))
-    drift, height = (
-        np.linalg.norm(encounters.relative_root[:, 3:], axis=(1, 2)),
-        np.linalg.norm(encounters.states[:, 0, :3], axis=1),
-    )
+    drift = np.linalg.norm(encounters.relative_root[:, 3:], axis=(1, 2))
+    height = np.linalg.norm(encounters.states[:, 0, :3], axis=1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         sigmas = 2 + np.hypot(plane.miss_major / plane.sigma_major, plane.miss_minor / plane.sigma_minor)
         reach = sigmas * own + encounters.radius + np.linalg.norm(relative[:, :3], axis=1)

@@ -27,6 +27,7 @@ ON_BOARD = fixes.POSITION
 TYPES = (*GROUND, *ON_BOARD)  # in the order of their `kind`
 BY_NAME = {measurement.name: measurement for measurement in TYPES}
 
+WRAPS = np.array([measurement.wraps for measurement in TYPES])
 _RANGE_RATE, _AZIMUTH, _ELEVATION = ranging.RANGE_RATE.kind, angles.AZIMUTH.kind, angles.ELEVATION.kind
 _RIGHT_ASCENSION, _POSITION = angles.RIGHT_ASCENSION.kind, fixes.POSITION[0].kind
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
