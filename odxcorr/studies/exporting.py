@@ -34,6 +34,11 @@ from odxcorr.studies.result import Result, as_seconds, span_index
 
 FORMATS = ("cdm", "cdm-xml", "oem", "tdm", "mat", "json", "csv")
 _ENDINGS = {"cdm": "cdm", "cdm-xml": "xml", "mat": "mat"}
+_NEEDED = {
+    "prediction": "span time owner state covariance origin_time origin_state origin_root",
+    "residuals": "time tracker object observer target type value",
+    "conjunction": "span object_1 object_2 tca hbr state covariance_root pc method valid_2d warnings input_warnings",
+}
 _SIDE_COLUMNS = ("pc", "method", "valid_2d", "sigma_minor_m", "aspect_ratio", "h", "m", "theta_deg")
 
 
@@ -110,7 +115,10 @@ def _load(run: Result | str | PathLike[str], name: str) -> xr.Dataset:
         return getattr(run, name)
     if not Path(run, f"{name}.nc").is_file():
         raise InputError(f"{run}: this is not the folder of a run: it has no {name}.nc.")
-    return read_dataset(Path(run, f"{name}.nc"))
+    dataset = read_dataset(file := Path(run, f"{name}.nc"))
+    if missing := [variable for variable in _NEEDED[name].split() if variable not in dataset.variables]:
+        raise InputError(f"{file}: it lacks {', '.join(missing)}. Run the scenario again.")
+    return dataset
 
 
 def _events(where: str, conjunction: xr.Dataset, event: int | None) -> xr.Dataset:

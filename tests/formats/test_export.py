@@ -10,6 +10,7 @@ from scipy.io import loadmat, savemat
 
 import odxcorr
 from odxcorr.conjunction.stand_ins import rank_one
+from odxcorr.datasets.netcdf import write_dataset
 from odxcorr.earth.frames import rtn_matrix
 from odxcorr.formats.conjunctions import read_messages
 from odxcorr.formats.oem import read_orbits
@@ -157,3 +158,14 @@ def test_bad_requests(result, tmp_path, format, options, message):
     with pytest.raises(odxcorr.InputError, match=message):
         odxcorr.export(result, format, tmp_path / "out", **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("format", "name", "variable"),
+    [("oem", "prediction", "origin_time"), ("tdm", "residuals", "observer"), ("cdm", "conjunction", "covariance_root")],
+)
+def test_a_dataset_that_lacks_a_variable_is_named(result, tmp_path, format, name, variable):
+    write_dataset(getattr(result, name).drop_vars(variable), tmp_path / f"{name}.nc")
+    with pytest.raises(odxcorr.InputError, match=rf"{name}\.nc: it lacks {variable}"):
+        odxcorr.export(tmp_path, format, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
