@@ -8,23 +8,20 @@ import numpy as np
 import xarray as xr
 
 from odxcorr import limits
-from odxcorr._support.arrays import Floats, gram
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_dataset
 from odxcorr.datasets.identity import RUN_DATASETS
-from odxcorr.datasets.layout import FORMAT_VERSION, ROOT, covariance_dataset
+from odxcorr.datasets.layout import FORMAT_VERSION
 from odxcorr.datasets.records import records, window_records
 from odxcorr.earth.constants import DAY
-from odxcorr.earth.frames import rtn_matrix
 from odxcorr.errors import InputError, printable
-from odxcorr.estimation.joint_estimate import DenseEstimate
 from odxcorr.inputs.arguments import as_choice, as_flag, as_path
 from odxcorr.inputs.conversion import as_instants, span_index
 from odxcorr.io.results import save
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.filtering import snapshots_at
+from odxcorr.pipeline.joint_covariance import FRAMES, check_size, joint_covariance
 from odxcorr.scenario.arc import arc, environment, following
-from odxcorr.state_layout import orbit_slice
 from odxcorr.text.conjunction import conjunction_headline, conjunction_table
 from odxcorr.text.estimate import describe_counts, orbits_table, undetermined
 from odxcorr.text.table import TextTable
@@ -113,7 +110,7 @@ class Result:
         as "6 h"); None takes all the data. `frame="RTN"` turns each object's rows to its own radial, transverse and
         normal axes, with no frame-rate term: x, y and z in the labels then stand for those three.
         """
-        frame = as_choice("frame", frame, ("GCRF", "RTN"))
+        frame = as_choice("frame", frame, FRAMES)
         config, layout = self._campaign.config, self._campaign.config.system.layout
         seconds = config.system.clock.seconds(as_instants("times", times))
         if not seconds.size or seconds.min() < 0 or seconds.max() > limits.ARC_DAYS * DAY:
@@ -124,31 +121,11 @@ class Result:
             raise InputError(
                 f"times must not be before the earlier run's last data, at {config.system.clock.text(first)}."
             )
-        if 16 * seconds.size * layout.size**2 > limits.RESULT_BYTES:
-            raise InputError(f"{seconds.size} covariances would pass the limit of {limits.RESULT_BYTES / 1e9:g} GB.")
+        check_size(layout, seconds.size)
         cutoff = np.inf if span is None else config.cutoffs[span_index(np.array(config.spans), span)]
-        with serial_blas(), following(config, "the predicted orbit"):
-            states, roots = self._predict(seconds, cutoff)
-        if frame == "RTN":
-            for orbit in map(orbit_slice, range(len(layout.objects))):
-                to_rtn = rtn_matrix(states[:, orbit])
-                states[:, orbit] = (to_rtn @ states[:, orbit, None])[..., 0]
-                roots[:, orbit] = to_rtn @ roots[:, orbit]
-        dataset = covariance_dataset(config.system.clock.utc(seconds), layout, states, gram(roots), frame)
-        dataset["covariance_root"] = (("time", "parameter", "column"), roots, ROOT)
-        return dataset.assign_coords(column=np.arange(layout.size)).assign_attrs(scenario=config.origin.text)
-
-    def _predict(self, seconds: Floats, cutoff: float) -> tuple[Floats, Floats]:
-        """Return the states (k, n) and covariance roots (k, n, n), each from the last estimate before its time."""
-        config, dynamics = self._campaign.config, self._campaign.problem.dynamics
-        layout, (first, last) = config.system.layout, arc(config)
+        dynamics, (first, last) = self._campaign.problem.dynamics, arc(config)
         if seconds.max() > last:
             dynamics = dynamics._replace(env=environment(config, first, seconds.max()))
-        snapshots = snapshots_at(self._campaign, np.minimum(seconds, cutoff), self.estimate.attrs["engine"])
-        origins = np.array([snapshot.time for snapshot in snapshots])
-        states, roots = np.empty((seconds.size, layout.size)), np.empty((seconds.size, layout.size, layout.size))
-        for origin, k in zip(*np.unique(origins, return_index=True), strict=True):
-            rows = origins == origin
-            predicted = DenseEstimate(layout, dynamics, snapshots[k]).predict(seconds[rows], parameters=True)
-            states[rows], roots[rows] = predicted.marginal_mean(layout.labels), predicted.marginal_root(layout.labels)
-        return states, roots
+        with serial_blas(), following(config, "the predicted orbit"):
+            snapshots = snapshots_at(self._campaign, np.minimum(seconds, cutoff), self.estimate.attrs["engine"])
+        return joint_covariance(config, dynamics, snapshots, seconds, frame)
