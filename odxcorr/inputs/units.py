@@ -84,7 +84,22 @@ def unit_factor(written: str, unit: str) -> float:
 
 def kind_of(unit: str) -> str:
     """Return what an SI unit measures, as in "a length"."""
-    return (KINDS | _OTHER_KINDS)[unit]
+    return (KINDS | _OTHER_KINDS).get(unit, f"a quantity in {unit}")
+
+
+def check_si_unit(unit: object) -> None:
+    """Raise a ValueError unless this is a unit without a prefix or a factor, such as "s", "Hz", "m/s" or "1"."""
+    if isinstance(unit, str) and unit in KINDS | _OTHER_KINDS:
+        return
+    from astropy import units
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            is_si = isinstance(unit, str) and bool(unit) and math.isclose(units.Unit(unit[:80]).decompose().scale, 1)
+    except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError):
+        is_si = False
+    if not is_si:
+        raise ValueError(f'expected an SI unit without a prefix, such as "s", "Hz", "rad" or "1", not {excerpt(unit)}')
 
 
 def usual_unit(unit: str) -> str:

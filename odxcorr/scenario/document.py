@@ -16,6 +16,7 @@ from odxcorr.errors import InputError, excerpt, printable, suggest
 from odxcorr.formats.text import read_text
 from odxcorr.inputs.arguments import as_text
 from odxcorr.inputs.conversion import as_toml
+from odxcorr.model.custom import Models
 
 Key = Sequence[str | int]
 _NAMED = ("objects", "stations", "crosslinks", "sensors")  # one key alone cannot make a new one of these
@@ -54,6 +55,7 @@ class Document:
     overridden: tuple[Key, ...] = ()
     unexpanded: "Document | None" = None  # as it was before other files were read into its keys
     under: tuple[str, ...] = ()  # the table whose keys were laid over the others, and are to blame for any fault
+    models: Models = ()  # the user's own, which its keys may name
 
     @classmethod
     def read(cls, path: Path) -> "Document":

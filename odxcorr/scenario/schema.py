@@ -110,6 +110,10 @@ class Burn(Table):
     enabled: StrictBool = key("Whether it happens.", True)
 
 
+class CustomForce(Table):
+    error: ScaleError | None = key("A relative error of its size, which the filter estimates.")
+
+
 class Object(Table):
     orbit: Orbit = key("The truth in a simulation; the prior mean with real tracking.", ...)
     prior: Prior = key("The uncertainty that the filter starts with, unless `orbit.file` holds one.", ...)
@@ -130,6 +134,7 @@ class Object(Table):
     )
     reflector_offset: q.Length = key("Known: how much nearer its reflectors are than its centre of mass.", 0.0)
     empirical_acceleration: Empirical | None = key("Estimated accelerations in RTN, for a force that the model lacks.")
+    custom_forces: dict[q.Name, CustomForce] = key("Each `ForceModel` that acts on it, passed in from Python.", {})
     burns: dict[q.Name, Burn] = key("Manoeuvres, by name.", {}, max_length=limits.BURNS)
     gnss: Gnss | None = key("Position fixes from an on-board receiver.")
 

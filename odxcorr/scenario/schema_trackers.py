@@ -81,7 +81,17 @@ class Window(Table):
     orbits_before_tca: q.Number | None = key("Or its middle: `near` minus so many periods of the first object.")
 
 
+class CustomChannel(Table):
+    """Its keys are checked once its model, and so its unit, is known."""
+
+    noise: Any = key("Sigma of the white noise, in a unit that suits the model's. Required, here or in the sensor.")
+    bias: dict[str, Any] | None = key("A bias that the filter estimates, with the keys of any other.")
+
+
 class Schedule(Table):
+    custom_measurements: dict[q.Name, CustomChannel] = key(
+        "Each `MeasurementModel` that it measures, passed in from Python.", {}
+    )
     enabled: StrictBool = key("Whether it is used, in a simulation or from files.", True)
     cadence: q.Duration = key("Seconds between simulated samples, from `start` or from a window's beginning.", 60.0)
     windows: list[Window] | None = key("When it tracks, in a simulation or from files. By default, always.")
