@@ -57,7 +57,7 @@ def measurements_dataset(system: System, measurements: Measurements) -> xr.Datas
         "target": aliases[o.target],
     }
     details = o.mode & ONE_WAY > 0, o.mode & TRANSMIT_TAG > 0, o.interval, o.modulus
-    return names.tracking_dataset(system.clock.utc(o.time), labels, o.value, *details)
+    return names.tracking_dataset(system.clock.utc(o.time), labels, o.value, o.noise, *details)
 
 
 def residuals_dataset(
@@ -70,6 +70,10 @@ def residuals_dataset(
         "innovation_sigma": (output.innovation_sigma, "the innovation's expected size"),
         "residual": (output.residual, "measured minus predicted, after the epoch's updates"),
         "noise": (stated, "the white noise's sigma, as stated"),
+        "tracker_noise": (
+            np.where(np.isnan(measurements.noise), stated, np.nan),
+            "`noise` where it is the tracker's; NaN where it came with the row",
+        ),
         "noise_used": (
             noise if problem.covariance_only else np.maximum(noise, output.second_order_sigma),
             "the sigma in the update: more than `noise` where the measurement is not linear over the uncertainty",

@@ -81,9 +81,16 @@ def covariance_dataset(
 
 
 def tracking_dataset(
-    times: Times, labels: Coords, value: Floats, one_way: Bools, transmit_tag: Bools, interval: Floats, modulus: Floats
+    times: Times,
+    labels: Coords,
+    value: Floats,
+    noise: Floats,
+    one_way: Bools,
+    transmit_tag: Bools,
+    interval: Floats,
+    modulus: Floats,
 ) -> xr.Dataset:
-    """Return scalar measurements, with `labels` as coordinates."""
+    """Return scalar measurements, with `labels` as coordinates. `noise` is left out if no row has its own."""
     variables = {
         "value": (value, {"long_name": "as measured", **IN_UNIT}),
         "one_way": (one_way, {"long_name": "the signal went only from the object to the observer"}),
@@ -91,6 +98,8 @@ def tracking_dataset(
         "integration_interval": (interval, measure("s", "the value is a mean over this, about its time")),
         "modulus": (modulus, measure("m", "the range is ambiguous by multiples of this")),
     }
+    if not np.isnan(noise).all():
+        variables["noise"] = (noise, {"long_name": "the white noise's sigma; NaN for the tracker's", **IN_UNIT})
     coords = {"measurement": np.arange(times.size), "time": times, **labels}
     return dataset(
         {name: ("measurement", *rest) for name, rest in variables.items()},

@@ -6,18 +6,29 @@ from dataclasses import dataclass, field
 
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.time import format_time
-from odxcorr.errors import InputError
+from odxcorr.errors import InputError, excerpt
+from odxcorr.inputs.units import LARGEST
 from odxcorr.tracking.measurements.base import MeasurementType
+from odxcorr.tracking.measurements.registry import TYPES
 
 LONGEST_INTERVAL = 3600.0  # s, of integrated Doppler
 _POLE = math.radians(90.25)  # noise can carry an angle a little past the pole
+_LATITUDES = [listed for listed in TYPES if listed.unit == "rad" and not listed.wraps]
 
 
 def check_value(measurement_type: MeasurementType, value: float) -> None:
     """Raise a `ValueError` for an elevation or a declination (rad) that no direction has."""
-    if measurement_type.unit == "rad" and not measurement_type.wraps and abs(value) > _POLE:
+    if abs(value) > _POLE and measurement_type in _LATITUDES:
         raise ValueError(
             f"the {measurement_type.name} is {math.degrees(value):.6g} deg, but must lie between -90 and 90 deg"
+        )
+
+
+def check_noise(sigma: float, written: object) -> None:
+    """Raise a `ValueError` for a row's noise that no sigma can be. `written` is how the row gives it."""
+    if not 0 < sigma < LARGEST:
+        raise ValueError(
+            f"the noise must be finite and greater than zero, not {excerpt(written)}. Leave it empty for the tracker's"
         )
 
 
@@ -36,6 +47,11 @@ class MeasurementSeries:
     delay: float = 0.0  # m of the one-way or half-trip range that the signal spent in electronics
     instants: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
+    noise: list[float] = field(default_factory=list)  # each value's sigma, or NaN; empty if the format has none
+
+    def row_noise(self) -> list[float]:
+        """Return each value's own sigma, with NaN where the tracker's applies."""
+        return self.noise or [math.nan] * len(self.values)
 
     def check(self) -> None:
         """Refuse an impossible value. A reader that knows each value's line calls `check_value` itself."""

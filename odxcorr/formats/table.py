@@ -50,10 +50,12 @@ class Table:
     units: list[str]  # from a row under the header; empty text where there is none
     title: list[str]  # the lines above the header
 
-    def columns(self, synonyms: Mapping[str, str]) -> dict[str, tuple[int, str]]:
-        """Return each column's index and unit, by its name."""
+    def columns(
+        self, synonyms: Mapping[str, str], split: Callable[[str], tuple[str, str]] | None = None
+    ) -> dict[str, tuple[int, str]]:
+        """Return each column's index and unit, by its name. `split` stands in for `split_heading`."""
         columns: dict[str, tuple[int, str]] = {}
-        for k, (name, unit) in enumerate(map(split_heading, self.header)):
+        for k, (name, unit) in enumerate(map(split or split_heading, self.header)):
             below = self.units[k]
             if is_unit(unit) and is_unit(below) and plain_unit(unit) != plain_unit(below):
                 raise line_error(

@@ -1,6 +1,6 @@
 """Tracking files of any kind. In reading, the content decides, not the ending."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,26 +15,27 @@ from odxcorr.formats.measurement_series import MeasurementFile
 from odxcorr.formats.netcdf_bytes import holds_netcdf, load_netcdf
 from odxcorr.formats.tdm import format_tdm, parse_tdm
 from odxcorr.formats.text import decode, read_bytes
-from odxcorr.formats.tracking_dataset import tracks_in
+from odxcorr.formats.tracking_dataset import has_own_noise, tracks_in
 from odxcorr.formats.tracking_table import format_tracking_table, parse_tracking_table
-from odxcorr.tracking.measurements.registry import TYPES
+from odxcorr.tracking.measurements.base import MeasurementType
+from odxcorr.tracking.measurements.registry import BY_NAME, TYPES
 
 
-def read_measurement_file(path: Path) -> MeasurementFile:
-    """Read a TDM, a table or a netCDF file."""
+def read_measurement_file(path: Path, custom_types: Sequence[MeasurementType] = ()) -> MeasurementFile:
+    """Read a TDM, a table or a netCDF file. The last two may hold `custom_types` beside the registered ones."""
     if is_netcdf(path):
-        return dataset_tracks(open_netcdf(path), str(path))
+        return dataset_tracks(open_netcdf(path), str(path), custom_types)
     if holds_netcdf(content := read_bytes(path)):
-        return dataset_tracks(load_netcdf(path, content), str(path))
+        return dataset_tracks(load_netcdf(path, content), str(path), custom_types)
     text = decode(content, path)
     if (message_type := kvn.message_type(text)) not in ("", "TDM"):
         raise InputError(f"{path}: this is a CCSDS {message_type}, and holds no tracking.")
-    return parse_tdm(path, text) if message_type else parse_tracking_table(path, text)
+    return parse_tdm(path, text) if message_type else parse_tracking_table(path, text, custom_types)
 
 
-def dataset_tracks(dataset: xr.Dataset, where: str) -> MeasurementFile:
+def dataset_tracks(dataset: xr.Dataset, where: str, custom_types: Sequence[MeasurementType] = ()) -> MeasurementFile:
     """Return the series of a user's dataset, with their values checked."""
-    content = tracks_in(dataset, where)
+    content = tracks_in(dataset, where, custom_types=custom_types)
     for series in content.tracks:
         series.check()
     return content
@@ -43,15 +44,17 @@ def dataset_tracks(dataset: xr.Dataset, where: str) -> MeasurementFile:
 def tracking_files(dataset: xr.Dataset, diagnostics: Iterable[Diagnostic] = ()) -> dict[str, str]:
     """Return a run's measurements as `tracking.tdm`, and what a TDM cannot hold as `tracking.csv`.
 
-    Those are the types without a TDM keyword, such as on-board fixes, and two crosslinks between the same objects,
-    since a TDM names only the ends.
+    Those are the types without a TDM keyword, such as on-board fixes and the user's own, the rows with a noise of
+    their own, and two crosslinks between the same objects, since a TDM names only the ends.
     """
     ends = list(map(frozenset, zip(dataset.observer.values.tolist(), dataset.target.values.tolist(), strict=True)))
     trackers: dict[frozenset[str], set[str]] = {}
     for pair, tracker in zip(ends, dataset.tracker.values.tolist(), strict=True):
         trackers.setdefault(pair, set()).add(tracker)
-    without_keyword = [measurement_type.name for measurement_type in TYPES if not measurement_type.tdm_keyword]
-    in_table = np.isin(dataset.type.values, without_keyword)
+    units = dict(zip(dataset.type.values.tolist(), dataset.unit.values.tolist(), strict=True))
+    custom_types = [MeasurementType(name, unit) for name, unit in units.items() if name not in BY_NAME]
+    in_table = ~np.isin(dataset.type.values, [listed.name for listed in TYPES if listed.tdm_keyword])
+    in_table |= has_own_noise(dataset)
     in_table |= np.array([len(trackers[pair]) > 1 for pair in ends], bool)
     files = {}
     if not in_table.all():
@@ -60,5 +63,7 @@ def tracking_files(dataset: xr.Dataset, diagnostics: Iterable[Diagnostic] = ()) 
             format_diagnostics(diagnostics),
         )
     if in_table.any():
-        files["tracking.csv"] = format_tracking_table(tracks_in(dataset.isel(measurement=in_table), "").tracks)
+        files["tracking.csv"] = format_tracking_table(
+            tracks_in(dataset.isel(measurement=in_table), "", custom_types=custom_types).tracks
+        )
     return files

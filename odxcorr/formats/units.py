@@ -3,12 +3,13 @@
 import re
 
 from odxcorr.errors import excerpt
-from odxcorr.inputs.units import UNIT_SIZES
+from odxcorr.inputs.units import UNIT_SIZES, unit_factor
 
 UNITS = {  # those that a table may use, by the SI unit of their kind. There, "h" is an hour of right ascension
     "m": UNIT_SIZES["m"] | {"ft": 0.3048},
     "m/s": UNIT_SIZES["m/s"],
-    "s": {name: UNIT_SIZES["s"][name] for name in ("s", "ms")},
+    "s": {name: UNIT_SIZES["s"][name] for name in ("s", "ms")} | {"us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12},
+    "Hz": {"hz": 1.0, "khz": 1e3, "ghz": 1e9},  # in lower case, mhz could be milli or mega
     "rad": UNIT_SIZES["rad"] | {"h": 15 * UNIT_SIZES["rad"]["deg"]},
 }
 _SPELLINGS = {
@@ -46,9 +47,11 @@ def is_unit(written: str) -> bool:
 
 def unit_size(written: str, unit: str) -> float:
     """Return how many of the SI `unit` make one of the `written` one."""
-    if (size := UNITS[unit].get(plain_unit(written))) is None:
+    if (size := UNITS.get(unit, {}).get(plain_unit(written))) is not None:
+        return size
+    if unit in UNIT_SIZES:
         raise ValueError(f"the unit {excerpt(written)} is not one of {', '.join(UNITS[unit])}")
-    return size
+    return 1.0 if written == unit.lower() else unit_factor(written, unit)  # that of a user's own measurement type
 
 
 def sexagesimal(text: str) -> tuple[float, str] | None:

@@ -16,6 +16,7 @@ def read_tracking(path: str | PathLike[str], two_way: str = "half") -> xr.Datase
     """Return a TDM or a table as a dataset over `measurement`, in SI, with its corrections and delays applied.
 
     `two_way` says whether the file's two-way ranges and integrated Doppler are "half" the round trip or the "whole".
+    If any row has a `noise` of its own, so has the dataset, with NaN in the other rows.
     """
     two_way = as_choice("two_way", two_way, ("half", "whole"))
     content = read_measurement_file(as_path("path", path))

@@ -34,13 +34,14 @@ class MeasurementPacker:
         `last_measured` (trackers,) is when each tracker last measured before them, if it did.
         """
         columns = self._columns(measurements)
+        tracker_noise = self._noise[measurements.tracker, measurements.kind]
         range_offsets = np.array([craft.range_offset for craft in self.system.objects], float)
         has_offset = _TRANSPONDED[measurements.kind] & (measurements.mode & ONE_WAY == 0)
         return PackedMeasurements(
             time=measurements.time,
             kind=measurements.kind,
             value=measurements.value,
-            noise=self._noise[measurements.tracker, measurements.kind],
+            noise=np.where(np.isnan(measurements.noise), tracker_noise, measurements.noise),
             tracker=measurements.tracker,
             columns=columns,
             sites=self._sites,

@@ -89,7 +89,8 @@ class RunConfig:
         systems, field = (self.system, self.true_system), self.system.forces.field
         arrays: list[Any] = [system.forces.field.coefficients for system in systems]
         if self.measurements:
-            arrays += vars(self.measurements).values()
+            columns = vars(self.measurements).values()
+            arrays += [column for column in columns if not np.isnan(column).all()]  # a `noise` that no row has
         arrays += [np.array(system.forces.weather.days) for system in systems]
         if self.checkpoint:
             arrays += [self.checkpoint.snapshot.state, self.checkpoint.snapshot.root]

@@ -138,6 +138,7 @@ def _select(
     part.mode[:] = series.mode
     part.interval[:] = series.interval
     part.modulus[:] = modulus
+    part.noise[:] = series.row_noise()
     return part.select(selected & (times >= 0))
 
 
@@ -147,7 +148,11 @@ def _without_repeats(measurements: Measurements, skipped: Counter[str], warnings
     same_labels = ~np.diff(labels, axis=1, prepend=np.nan).any(axis=0)  # as the measurement before
     same_value = np.diff(measurements.value, prepend=np.nan) == 0
     repeats = same_labels & same_value
-    skipped["that repeat another exactly"] += int(repeats.sum())
+    same_noise = np.diff(np.nan_to_num(measurements.noise), prepend=np.nan) == 0
+    skipped["that repeat another exactly"] += int(np.sum(repeats & same_noise))
+    skipped["that repeat another but for their noise, of which the largest is kept"] += int(
+        np.sum(repeats & ~same_noise)
+    )
     if conflicts := int(np.sum(same_labels & ~same_value)):
         warnings.append(
             codes.MEASUREMENTS_CONFLICT(

@@ -77,6 +77,7 @@ class Measurements:
     mode: Ints  # and the next two: as in `PackedMeasurements`
     interval: Floats
     modulus: Floats
+    noise: Floats  # the sigma that came with each row; NaN where its tracker's applies
 
     @classmethod
     def of(cls, time: Floats, value: Floats, tracker: int, target: int, observer: int, kind: int) -> "Measurements":
@@ -91,6 +92,7 @@ class Measurements:
             mode=np.zeros(time.size, np.int64),
             interval=np.zeros(time.size),
             modulus=np.zeros(time.size),
+            noise=np.full(time.size, np.nan),
         )
 
     def __len__(self) -> int:
@@ -101,7 +103,7 @@ class Measurements:
 
     def in_order(self) -> "Measurements":
         """Return the measurements in the one order in which they are filtered, however they came."""
-        return self.select(np.lexsort((self.value, self.kind, self.target, self.tracker, self.time)))
+        return self.select(np.lexsort((-self.noise, self.value, self.kind, self.target, self.tracker, self.time)))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Measurements"]) -> "Measurements":
