@@ -15,6 +15,7 @@ nav:
       - tutorials/real-data.md
       - tutorials/window.md
       - tutorials/forecast.md
+      - tutorials/own-models.md
   - Reference:
       - scenario.md
       - commands.md

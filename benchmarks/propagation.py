@@ -14,6 +14,7 @@ from benchmarks import java, scenarios
 from benchmarks.timing import Line, agree, best, forget_tables, versus
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.force_model import Forces, make_environment
+from odxcorr.dynamics.forces.base import FIRST_BURN
 from odxcorr.dynamics.propagator import propagate
 from odxcorr.earth import atmosphere
 from odxcorr.earth.time import Clock, parse_time
@@ -27,7 +28,7 @@ Peer = Callable[[float], tuple[Any, Any]]  # the last position and the transitio
 def _ours() -> tuple[Any, Any]:
     forces = Forces(bundled_field(), 20, 20, atmosphere.VACUUM, atmosphere.SpaceWeather(), False, False, False)
     env = make_environment(forces, Clock(parse_time(str(scenarios.START))), 0.0, _DAY, [_STATE])
-    return propagate(env, np.zeros(2), 0.0, _STATE, _DAY)
+    return propagate(env, np.zeros(FIRST_BURN), 0.0, _STATE, _DAY)
 
 
 def _satkit(folder: Path) -> Peer:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         combine_probabilities,
         encounter_probability,
     )
+    from odxcorr.dynamics.custom_force import ForceModel
     from odxcorr.io.examples import write_example
     from odxcorr.io.export import Export, export
     from odxcorr.io.from_cdm import scenario_from_cdm
@@ -33,11 +34,14 @@ if TYPE_CHECKING:
     from odxcorr.studies.realism import realism
     from odxcorr.studies.simulate import simulate
     from odxcorr.studies.sweep import sweep
+    from odxcorr.tracking.custom_measurement import MeasurementModel
 
 _side_compilation.register("odxcorr.dynamics.collocation", "odxcorr.pipeline.precompile")
 
 _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "scenario.loading": ("Scenario", "load_scenario"),
+    "dynamics.custom_force": ("ForceModel",),
+    "tracking.custom_measurement": ("MeasurementModel",),
     "io.examples": ("write_example",),
     "assessment.probability": (
         "Probability",
@@ -62,7 +66,9 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
 
 __all__ = [
     "Export",
+    "ForceModel",
     "InputError",
+    "MeasurementModel",
     "OdxcorrWarning",
     "Probability",
     "Result",

@@ -109,6 +109,12 @@ RESUME_COVARIANCE_ONLY = Code(
 )
 
 # Models
+MODEL_UNUSED = Code(
+    "model_unused",
+    WARNING,
+    "A `ForceModel` or `MeasurementModel` was passed in, but no key of the scenario names it.",
+    "Name it in an object's `custom_forces` or a tracker's `custom_measurements`, or leave it out of `models`.",
+)
 EOP_OUTSIDE_TABLE = Code(
     "eop_outside_table",
     WARNING,

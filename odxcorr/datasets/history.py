@@ -18,7 +18,6 @@ from odxcorr.estimation.problem import FilterProblem
 from odxcorr.model.system import System
 from odxcorr.state_layout import StateLayout
 from odxcorr.tracking.measurements.base import ONE_WAY, TRANSMIT_TAG
-from odxcorr.tracking.measurements.registry import TYPES
 from odxcorr.tracking.trackers import Measurements
 
 
@@ -51,8 +50,8 @@ def measurements_dataset(system: System, measurements: Measurements) -> xr.Datas
     labels = {
         "tracker": names.text([tracker.name for tracker in system.trackers])[o.tracker],
         "object": names.text(system.layout.objects)[o.target],
-        "type": names.text([measurement.name for measurement in TYPES])[o.kind],
-        "unit": names.text([measurement.unit for measurement in TYPES])[o.kind],
+        "type": names.text([measurement.name for measurement in system.types])[o.kind],
+        "unit": names.text([measurement.unit for measurement in system.types])[o.kind],
         "observer": np.where(o.observer >= 0, aliases[o.observer], trackers[o.tracker]),
         "target": aliases[o.target],
     }

@@ -1,7 +1,7 @@
 """Manoeuvres: impulses, and finite burns, which are a constant acceleration in the RTN axes.
 
 Each burn is a record in its object's packed spacecraft, in order of time. It has three constant parameters: its
-execution errors (m/s), which follow the `INPUTS` of the forces. A state at the time of an impulse is the one before it.
+execution errors (m/s), which follow the force inputs. A state at the time of an impulse is the one before it.
 
 Times in the kernels are counted from the start `t` of an interval, so that an edge is met exactly.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.kernel import kernel
 from odxcorr._support.vectors import ZERO, Vector, dot, plus, put, take
-from odxcorr.dynamics.forces.base import FIRST_BURN, INPUTS, RTN_ACCELERATION, ForceSums
+from odxcorr.dynamics.forces.base import FIRST_BURN, FIXED_INPUTS, RTN_ACCELERATION, ForceSums, force_inputs
 from odxcorr.dynamics.forces.rtn_acceleration import add_rtn_inputs
 from odxcorr.state_layout import ORBIT
 
@@ -43,7 +43,7 @@ class Burn:
 @kernel
 def input_count(spacecraft: Floats) -> int:
     """Return how many inputs an object has: those of the forces, and the errors of its burns."""
-    return INPUTS + BURN_ERRORS * ((spacecraft.size - FIRST_BURN) // _RECORD)
+    return force_inputs(spacecraft) + BURN_ERRORS * ((spacecraft.size - FIRST_BURN) // _RECORD)
 
 
 @kernel
@@ -83,7 +83,7 @@ def impulse_at(spacecraft: Floats, t: float, elapsed: float) -> int:
 
 @kernel
 def add_thrust(spacecraft: Floats, burn: int, errors: Vector, inputs: Floats) -> None:
-    """Add a burn with its errors to the RTN `inputs` (k, INPUTS): as an acceleration, or an impulse as a delta-v."""
+    """Add a burn with its errors to the RTN `inputs` (k, inputs): as an acceleration, or an impulse as a delta-v."""
     at = FIRST_BURN + burn * _RECORD
     duration = spacecraft[at + _STOP] - spacecraft[at]
     delta_v = take(spacecraft, at + _DELTA_V)
@@ -100,7 +100,7 @@ def add_thrust(spacecraft: Floats, burn: int, errors: Vector, inputs: Floats) ->
 @kernel
 def error_axis(spacecraft: Floats, burn: int, slot: int) -> Vector:
     """Return the RTN thrust of a burn for each unit of the input `slot`: zero unless that is one of its errors."""
-    error = slot - INPUTS - BURN_ERRORS * burn
+    error = slot - force_inputs(spacecraft) - BURN_ERRORS * burn
     if burn < 0 or not 0 <= error < BURN_ERRORS:
         return ZERO
     at = FIRST_BURN + burn * _RECORD
@@ -116,13 +116,13 @@ def apply_impulse(
 
     Its axes are those of the state before it, so going backward has to find that state by fixed-point iteration.
     """
-    inputs = np.zeros((1, INPUTS))
+    inputs = np.zeros((1, FIXED_INPUTS))
     add_thrust(spacecraft, burn, errors, inputs)
     columns = ORBIT + slots.size if stm.size else 0
     sign = 1.0 if forward else -1.0
     velocity, first_stm = take(state, 3), stm.copy()
     for _ in range(1 if forward else _BACKWARD_ITERATIONS):
-        delta_v = ForceSums(np.zeros((1, 3)), np.zeros((1, 3, ORBIT)), np.zeros((1, 3, INPUTS)))
+        delta_v = ForceSums(np.zeros((1, 3)), np.zeros((1, 3, ORBIT)), np.zeros((1, 3, FIXED_INPUTS)))
         add_rtn_inputs(state.reshape(1, ORBIT), inputs, delta_v)
         put(state, 3, plus(velocity, sign, take(delta_v.acceleration[0], 0)))
         for c in range(columns):

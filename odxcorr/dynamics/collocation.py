@@ -96,7 +96,7 @@ def _correct(mu: float, points: CollocationPoints, sums: ForceSums, state: Float
 def collocation_step(
     env: Environment, spacecraft: Floats, t: float, h: float, inputs: Floats, state: Floats
 ) -> ForceSums:
-    """Move `state` (6,) from `t` to `t + h` in place, given the force `inputs` (POINTS, INPUTS).
+    """Move `state` (6,) from `t` to `t + h` in place, given the force `inputs` (POINTS, inputs).
 
     Return the partial derivatives of the whole acceleration, central term included, at the points.
     """

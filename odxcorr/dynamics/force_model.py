@@ -1,14 +1,17 @@
 """The force model and the objects in it, as plain descriptions, and the tables that compiled code needs from them."""
 
+import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from odxcorr._support.arrays import Floats
+from odxcorr._support.callback import NO_CALLBACK, Callback
 from odxcorr.dynamics.burns import NO_BURN, Burn
-from odxcorr.dynamics.forces.base import Environment
+from odxcorr.dynamics.custom_force import CustomForces, ForceModel
+from odxcorr.dynamics.forces.base import FIXED_INPUTS, Environment
 from odxcorr.dynamics.forces.registry import switch_mask
 from odxcorr.dynamics.kepler import apsides, apsides_of_all, eccentricity, from_elements
 from odxcorr.dynamics.orbits import Orbit
@@ -39,11 +42,23 @@ class Forces:
     density_correlation_length: float = math.inf  # m; two objects' errors are correlated as exp(-distance / this)
     acceleration_correlation_length: float = 0.0  # likewise for the white acceleration
     switched_on: frozenset[str] = frozenset()  # the names of the registry's optional forces that act
+    custom: Mapping[str, Sequence[ForceModel]] = dataclasses.field(default_factory=dict)  # by the object's name
+
+    @property
+    def first_custom_input(self) -> int:
+        """The force input for the relative error of an object's first custom force. Those of its others follow."""
+        return FIXED_INPUTS
+
+    @property
+    def inputs(self) -> int:
+        """How many force inputs there are."""
+        return self.first_custom_input + max(map(len, self.custom.values()), default=0)
 
     def deterministic_settings(self) -> tuple[object, ...]:
         """Return what is equal between two models that differ in nothing but their random errors."""
         gravity = self.field.name, self.degree, self.order
-        return *gravity, self.air, self.weather, self.sun, self.moon, self.solar_pressure, self.switched_on
+        switches = self.sun, self.moon, self.solar_pressure, self.switched_on
+        return *gravity, self.air, self.weather, *switches, self.custom
 
 
 @dataclass(frozen=True)
@@ -74,12 +89,21 @@ class Spacecraft:
     empirical: Sequence[GaussMarkov] = ()  # accelerations in RTN: none, or three
     burns: Sequence[Burn] = ()
     range_offset: float = 0.0  # known, and in every two-way range to it
+    custom_force_errors: Mapping[str, GaussMarkov] = dataclasses.field(default_factory=dict)  # by the model's name
 
     def packed(self, forces: Forces, burns: int = 0) -> Floats:
         """Return the packed spacecraft of `forces.base`, with room for at least so many `burns`."""
         coefficients = [self.ballistic, self.reflective if forces.solar_pressure else 0.0]
+        custom_number = list(forces.custom).index(self.name) + 1 if self.name in forces.custom else 0
         padding = np.tile(NO_BURN, max(0, burns - len(self.burns)))
-        return np.concatenate([coefficients, *(burn.record for burn in self.burns), padding])
+        return np.concatenate(
+            [
+                coefficients,
+                [forces.inputs - FIXED_INPUTS, custom_number],
+                *(burn.record for burn in self.burns),
+                padding,
+            ]
+        )
 
     def without_avoidance_burns(self) -> "Spacecraft":
         """Return the object as it would be without its avoidance burns."""
@@ -125,4 +149,5 @@ def make_environment(forces: Forces, clock: Clock, first: float, last: float, or
         air = atmosphere.tabulate_msis(clock, first, last, low if low > 250e3 else 0.0, high, forces.weather)
     gravity = truncate(forces.field, forces.degree, forces.order)
     tables = tabulate_earth(clock, first, last)
-    return Environment(tables, gravity, air, forces.sun, forces.moon, switch_mask(forces.switched_on))
+    custom = Callback(CustomForces(clock, forces.custom, forces.first_custom_input)) if forces.custom else NO_CALLBACK
+    return Environment(tables, gravity, air, forces.sun, forces.moon, switch_mask(forces.switched_on), custom)

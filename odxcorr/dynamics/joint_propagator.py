@@ -14,13 +14,11 @@ from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.kernel import kernel
 from odxcorr.dynamics import spatial_correlation
 from odxcorr.dynamics.burns import BURN_ERRORS, acts_within, input_count
-from odxcorr.dynamics.forces.base import INPUTS, Environment
-from odxcorr.dynamics.process_noise import TERMS
+from odxcorr.dynamics.forces.base import Environment, force_inputs
+from odxcorr.dynamics.process_noise import TERMS, WHITE_ACCELERATIONS
 from odxcorr.dynamics.step_control import OK, longest_step, orbit_status
 from odxcorr.dynamics.variational import EXCESS, HISTORY, LEVEL, RATE, propagate_interval
 from odxcorr.state_layout import ORBIT
-
-FIRST_BURN_ERROR = ORBIT + INPUTS  # its column in `JointDynamics.local`
 
 
 class JointDynamics(NamedTuple):
@@ -48,13 +46,19 @@ class Step(NamedTuple):
 
 
 @kernel
+def first_burn_error(dynamics: JointDynamics) -> int:
+    """Return the column of `dynamics.local` where the errors of burns begin. Process noise enters those before it."""
+    return ORBIT + dynamics.correlation_length.size - WHITE_ACCELERATIONS
+
+
+@kernel
 def blank_step(dynamics: JointDynamics, linearised: bool | np.bool_) -> Step:
     """Return room for `take_step` to fill. Unless it is `linearised`, there is none for STMs and process noise."""
     count, widest = dynamics.local.shape
     sources = dynamics.correlation_length.size
     stm_rows = response_rows = weighted_sources = 0
     if linearised:
-        stm_rows, response_rows = ORBIT, min(widest, FIRST_BURN_ERROR)
+        stm_rows, response_rows = ORBIT, first_burn_error(dynamics)
         for length in dynamics.correlation_length:
             if 0 < length < math.inf:
                 weighted_sources = sources
@@ -72,10 +76,10 @@ def blank_step(dynamics: JointDynamics, linearised: bool | np.bool_) -> Step:
 def noisy_states(local: Ints, indices: Ints) -> int:
     """Write the joint indices of the local states that process noise enters, which come first, and count them.
 
-    `local` is the object's row of `JointDynamics.local`.
+    `local` is the object's row of `JointDynamics.local`, and `indices` has the length `first_burn_error`.
     """
     size = 0
-    for index in local[:FIRST_BURN_ERROR]:
+    for index in local[: indices.size]:
         if index >= 0:
             indices[size] = index
             size += 1
@@ -85,12 +89,12 @@ def noisy_states(local: Ints, indices: Ints) -> int:
 @kernel
 def _select_local_state(local: Ints, spacecraft: Floats, t: float, h: float, indices: Ints, slots: Ints) -> int:
     """Write the joint `indices` of an object's local state in a step, and its parameters' `slots`. Return its size."""
-    size = ORBIT
+    size, inputs = ORBIT, force_inputs(spacecraft)
     for a in range(ORBIT):
         indices[a] = local[a]
     for slot in range(local.size - ORBIT):
         index = local[ORBIT + slot]
-        if index >= 0 and (slot < INPUTS or acts_within(spacecraft, (slot - INPUTS) // BURN_ERRORS, t, h)):
+        if index >= 0 and (slot < inputs or acts_within(spacecraft, (slot - inputs) // BURN_ERRORS, t, h)):
             indices[size] = index
             slots[size - ORBIT] = slot
             size += 1
@@ -111,7 +115,7 @@ def take_step(dynamics: JointDynamics, state: Floats, t: float, goal: float, ste
         if status != OK:
             return t, status, i
         longest = min(longest, longest_step(dynamics.env, orbit))
-        for index in dynamics.local[i, ORBIT:FIRST_BURN_ERROR]:
+        for index in dynamics.local[i, ORBIT : first_burn_error(dynamics)]:
             if index >= 0 and dynamics.rate[index] > 0:
                 longest = min(longest, 1 / dynamics.rate[index])
     for source in range(len(step.weights)):

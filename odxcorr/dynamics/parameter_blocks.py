@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from odxcorr.dynamics.burns import BURN_ERRORS
 from odxcorr.dynamics.force_model import Forces, Spacecraft
-from odxcorr.dynamics.forces.base import DENSITY, DRAG, INPUTS, RTN_ACCELERATION, SOLAR_PRESSURE
+from odxcorr.dynamics.forces.base import DENSITY, DRAG, RTN_ACCELERATION, SOLAR_PRESSURE
 from odxcorr.state_layout import RTN, GaussMarkov
 
 
@@ -35,8 +35,11 @@ def parameter_blocks(craft: Spacecraft, forces: Forces) -> list[ParameterBlock]:
     if craft.empirical:
         models = {f"{axis}_acceleration": model for axis, model in zip(RTN, craft.empirical, strict=True)}
         blocks.append(ParameterBlock("empirical_acceleration", RTN_ACCELERATION, "m/s2", models))
+    for slot, force in enumerate(forces.custom.get(craft.name, ()), forces.first_custom_input):
+        if error := craft.custom_force_errors.get(force.name):
+            blocks.append(ParameterBlock(f"custom_forces.{force.name}", slot, "1", {f"{force.name}_error": error}))
     for number, burn in enumerate(craft.burns):
         if burn.errors:
             models = {f"{burn.name}.{name}": GaussMarkov(sigma) for name, sigma in burn.errors.items()}
-            blocks.append(ParameterBlock(f"burns.{burn.name}", INPUTS + BURN_ERRORS * number, "m/s", models))
+            blocks.append(ParameterBlock(f"burns.{burn.name}", forces.inputs + BURN_ERRORS * number, "m/s", models))
     return blocks

@@ -45,7 +45,7 @@ def add_to_noise_integral(
     """Add to the `integral` in R the step of `h` that begins `elapsed` into an interval of this `length`.
 
     `y` is from `integrate_stm`. Its first parameters feed the force inputs `slots`, and have decayed by
-    `decays` (POINTS, INPUTS) since the interval's start.
+    `decays` (POINTS, inputs) since the interval's start.
 
     The orbit's STM [[A, B], [C, D]] is inverted as a symplectic one, to [[D', -B'], [-C', A']]. Drag spoils that by
     a part in 1e7 of the noise at 400 km.

@@ -10,7 +10,7 @@ from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.batches import batches
 from odxcorr._support.kernel import kernel
 from odxcorr.dynamics.burns import input_count
-from odxcorr.dynamics.forces.base import INPUTS, Environment
+from odxcorr.dynamics.forces.base import FIXED_INPUTS, Environment
 from odxcorr.dynamics.process_noise import TERMS
 from odxcorr.dynamics.step_control import FAILURE_CAUSES, OK
 from odxcorr.dynamics.variational import CELL, HISTORY, LEVEL, SERIES, propagate_interval
@@ -38,9 +38,9 @@ class Forcing:
     first_cell: int = 0
 
     @classmethod
-    def steady(cls, levels: ArrayLike = (0.0,) * INPUTS) -> "Forcing":
+    def steady(cls, levels: ArrayLike = (0.0,) * FIXED_INPUTS) -> "Forcing":
         """Return a forcing with no random part."""
-        return cls(np.array(levels, float), np.zeros((0, INPUTS, TERMS)))
+        return cls(np.array(levels, float), np.zeros((0, FIXED_INPUTS, TERMS)))
 
 
 class Trajectory:

@@ -19,7 +19,7 @@ from odxcorr._support.kernel import kernel
 from odxcorr._support.vectors import ZERO, Vector, dot, plus, take
 from odxcorr.dynamics import burns
 from odxcorr.dynamics.collocation import FRACTIONS, POINTS, collocation_step
-from odxcorr.dynamics.forces.base import INPUTS, REFLECTIVE, RTN_ACCELERATION, Environment
+from odxcorr.dynamics.forces.base import REFLECTIVE, RTN_ACCELERATION, Environment, force_inputs
 from odxcorr.dynamics.process_noise import TERMS, add_to_noise_integral, legendre_terms, write_response
 from odxcorr.dynamics.step_control import OK, longest_step, orbit_status, until_shadow_edge
 from odxcorr.dynamics.stm import integrate_stm
@@ -33,11 +33,11 @@ LEVEL, EXCESS, RATE, SERIES, HISTORY = 0, 1, 2, 3, 3 + TERMS  # the columns of a
 def _fill_inputs(
     history: Floats, time_in_cell: float, elapsed: float, h: float, inputs: Floats, decays: Floats
 ) -> None:
-    """Write the force inputs (POINTS, INPUTS) at the points of a step, and how far each excess has decayed there."""
+    """Write the force inputs (POINTS, inputs) at the points of a step, and how far each excess has decayed there."""
     for k in range(POINTS):
         since_start = elapsed + h * FRACTIONS[k]
         terms = legendre_terms((time_in_cell + since_start) / CELL)
-        for slot in range(INPUTS):
+        for slot in range(inputs.shape[1]):
             if history[slot, RATE] > 0:
                 decays[k, slot] = math.exp(-history[slot, RATE] * abs(since_start))
             inputs[k, slot] = history[slot, LEVEL] + history[slot, EXCESS] * decays[k, slot]
@@ -46,9 +46,9 @@ def _fill_inputs(
 
 
 @kernel
-def _burn_errors(history: Floats, burn: int) -> Vector:
+def _burn_errors(spacecraft: Floats, history: Floats, burn: int) -> Vector:
     """Return a burn's three errors. They are constant, so of the series only the first term counts."""
-    first, errors = INPUTS + burns.BURN_ERRORS * burn, ZERO
+    first, errors = force_inputs(spacecraft) + burns.BURN_ERRORS * burn, ZERO
     for column in (LEVEL, EXCESS, SERIES):
         errors = plus(errors, 1.0, (history[first, column], history[first + 1, column], history[first + 2, column]))
     return errors
@@ -57,13 +57,13 @@ def _burn_errors(history: Floats, burn: int) -> Vector:
 @kernel
 def _parameter_partials(spacecraft: Floats, burn: int, slots: Ints, by_input: Floats, decays: Floats) -> Floats:
     """Return the acceleration's partials (POINTS, 3, p) by each parameter's value at the interval's start."""
-    partials = np.empty((POINTS, 3, slots.size))
+    partials, inputs = np.empty((POINTS, 3, slots.size)), force_inputs(spacecraft)
     for p in range(slots.size):
         slot = slots[p]
-        thrust = burns.error_axis(spacecraft, burn, slot) if slot >= INPUTS else ZERO
+        thrust = burns.error_axis(spacecraft, burn, slot) if slot >= inputs else ZERO
         for k in range(POINTS):
             for i in range(3):
-                if slot < INPUTS:
+                if slot < inputs:
                     partials[k, i, p] = by_input[k, i, slot] * decays[k, slot]
                 else:
                     partials[k, i, p] = dot(take(by_input[k, i], RTN_ACCELERATION), thrust)
@@ -89,10 +89,11 @@ def propagate_interval(
     Unless `response` is empty, it receives the root of `process_noise`, with a row for each local state but the
     errors of burns, which have no noise. The response needs an interval of at most one `longest_step`.
     """
-    inputs, decays = np.empty((POINTS, INPUTS)), np.ones((POINTS, INPUTS))
+    input_count = force_inputs(spacecraft)
+    inputs, decays = np.empty((POINTS, input_count)), np.ones((POINTS, input_count))
     noise_integral = np.zeros(response.shape)
     noisy = 0  # how many of the parameters feed force inputs
-    while noisy < slots.size and slots[noisy] < INPUTS:
+    while noisy < slots.size and slots[noisy] < input_count:
         noisy += 1
     for i in range(len(stm)):
         for j in range(ORBIT + slots.size):
@@ -106,7 +107,9 @@ def propagate_interval(
             return status
         impulse = burns.impulse_at(spacecraft, t, elapsed) if forward else -1
         if impulse >= 0:
-            burns.apply_impulse(spacecraft, impulse, _burn_errors(history, impulse), forward, state, slots, stm)
+            burns.apply_impulse(
+                spacecraft, impulse, _burn_errors(spacecraft, history, impulse), forward, state, slots, stm
+            )
 
         edge = burns.next_edge(spacecraft, t, elapsed, length)
         to_edge = edge - elapsed
@@ -117,7 +120,7 @@ def propagate_interval(
         _fill_inputs(history, time_in_cell, elapsed, h, inputs, decays)
         burn = burns.finite_burn_at(spacecraft, t, elapsed + h / 2)
         if burn >= 0:
-            burns.add_thrust(spacecraft, burn, _burn_errors(history, burn), inputs)
+            burns.add_thrust(spacecraft, burn, _burn_errors(spacecraft, history, burn), inputs)
         sums = collocation_step(env, spacecraft, t + elapsed, h, inputs, state)
         if stm.size > 0:
             by_parameter = _parameter_partials(spacecraft, burn, slots, sums.by_input, decays)
@@ -131,7 +134,9 @@ def propagate_interval(
 
         impulse = -1 if forward else burns.impulse_at(spacecraft, t, elapsed)
         if impulse >= 0:
-            burns.apply_impulse(spacecraft, impulse, _burn_errors(history, impulse), forward, state, slots, stm)
+            burns.apply_impulse(
+                spacecraft, impulse, _burn_errors(spacecraft, history, impulse), forward, state, slots, stm
+            )
     if response.size > 0:
         final_decays = np.empty(noisy)
         for p in range(noisy):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from odxcorr._support.arrays import Floats, Ints
-from odxcorr.dynamics.joint_propagator import FIRST_BURN_ERROR, JointDynamics, Step, blank_step, take_step
+from odxcorr.dynamics.joint_propagator import JointDynamics, Step, blank_step, first_burn_error, take_step
 from odxcorr.dynamics.process_noise import TERMS
 from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.dynamics.step_control import OK
@@ -37,7 +37,7 @@ def noise_root(dynamics: JointDynamics, step: Step) -> Floats:
     """
     size, (count, sources) = dynamics.mean.size, dynamics.noise.shape
     columns = np.zeros((size, count, sources, TERMS))
-    for i, local in enumerate(dynamics.local[:, :FIRST_BURN_ERROR]):
+    for i, local in enumerate(dynamics.local[:, : first_burn_error(dynamics)]):
         rows = local[local >= 0]
         response = step.responses[i, : rows.size].reshape(-1, sources, TERMS)
         for source, correlation_length in enumerate(dynamics.correlation_length):
@@ -53,7 +53,7 @@ def noise_root(dynamics: JointDynamics, step: Step) -> Floats:
 
 def noise_owners(dynamics: JointDynamics) -> Ints:
     """Return for each column of `noise_root` the state that it drives: for white acceleration, the orbit's velocity."""
-    driven = dynamics.local[:, 3:FIRST_BURN_ERROR]
+    driven = dynamics.local[:, 3 : first_burn_error(dynamics)]
     return np.append(np.repeat(driven, TERMS), np.arange(_first_bias(dynamics), dynamics.mean.size))
 
 

@@ -122,6 +122,7 @@ def no_measurements() -> PackedMeasurements:
         value=floats,
         noise=floats,
         tracker=ints,
+        target=ints,
         columns=np.zeros((0, PARAMETERS), np.int64),
         sites=np.zeros((0, *SITE_SHAPE)),
         mode=ints,

@@ -26,7 +26,7 @@ from numba.extending import get_cython_function_address
 
 from odxcorr._support.arrays import Bools, Floats, Ints
 from odxcorr._support.kernel import kernel
-from odxcorr.dynamics.joint_propagator import FIRST_BURN_ERROR, JointDynamics, noisy_states
+from odxcorr.dynamics.joint_propagator import JointDynamics, first_burn_error, noisy_states
 
 # numba's own qr also forms Q, which costs as much again. A named symbol, unlike a pointer, can be cached.
 binding.add_symbol("odxcorr_dgeqrf", get_cython_function_address("scipy.linalg.cython_lapack", "dgeqrf"))
@@ -52,7 +52,7 @@ def make_estimate(dynamics: JointDynamics, state: Floats, root: Floats) -> SqrtE
     active = size - np.count_nonzero(dormant)
     wide = np.zeros((size, size + max(size, _FEWEST_SPARE_COLUMNS)))
     wide[:, :active] = root[:, ~dormant]
-    local_size = min(dynamics.local.shape[1], FIRST_BURN_ERROR)
+    local_size = first_burn_error(dynamics)
     return SqrtEstimate(
         state=np.array(state, float),
         root=wide,
@@ -66,7 +66,7 @@ def make_estimate(dynamics: JointDynamics, state: Floats, root: Floats) -> SqrtE
 def _independent_burn_errors(dynamics: JointDynamics, root: Floats) -> Bools:
     """Return which states (n,) are errors of burns with nothing off the diagonal in their row and column of `root`."""
     independent = np.zeros(len(root), bool)
-    errors = dynamics.local[:, FIRST_BURN_ERROR:]
+    errors = dynamics.local[:, first_burn_error(dynamics) :]
     errors = errors[errors >= 0]
     if errors.size:
         coupled = (root != 0) & ~np.eye(len(root), dtype=bool)

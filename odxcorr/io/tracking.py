@@ -10,16 +10,20 @@ from odxcorr.errors import InputError
 from odxcorr.formats.tracking import read_measurement_file
 from odxcorr.formats.tracking_dataset import tracks_dataset
 from odxcorr.inputs.arguments import as_choice, as_path
+from odxcorr.model.custom import Models, as_models
+from odxcorr.tracking.custom_measurement import MeasurementModel, type_of
 
 
-def read_tracking(path: str | PathLike[str], two_way: str = "half") -> xr.Dataset:
+def read_tracking(path: str | PathLike[str], two_way: str = "half", *, models: Models = ()) -> xr.Dataset:
     """Return a TDM or a table as a dataset over `measurement`, in SI, with its corrections and delays applied.
 
     `two_way` says whether the file's two-way ranges and integrated Doppler are "half" the round trip or the "whole".
     If any row has a `noise` of its own, so has the dataset, with NaN in the other rows.
+    A table may hold the types of the `MeasurementModel`s among `models`.
     """
     two_way = as_choice("two_way", two_way, ("half", "whole"))
-    content = read_measurement_file(as_path("path", path))
+    custom_types = [type_of(model) for model in as_models(models) if isinstance(model, MeasurementModel)]
+    content = read_measurement_file(as_path("path", path), custom_types)
     skipped = "; ".join(f"{count} {what}" for what, count in content.skipped.items())
     if not content.tracks:
         reason = f"; skipped {skipped}" if skipped else ""

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from odxcorr._support.arrays import Bools, Floats, Ints
+from odxcorr._support.callback import NO_CALLBACK, Callback
 from odxcorr.earth.frames import horizon_axes, to_geodetic
+from odxcorr.model.custom_measurements import CustomMeasurements
 from odxcorr.state_layout import orbit_start
 from odxcorr.tracking.measurements import packed
 from odxcorr.tracking.measurements.base import COUNTED, ONE_WAY
 from odxcorr.tracking.measurements.packed import ABSENT, PackedMeasurements
-from odxcorr.tracking.measurements.registry import BY_NAME, FAMILIES, FAMILY_INDEX, TYPES, WRAPS
+from odxcorr.tracking.measurements.registry import FAMILIES
 from odxcorr.tracking.measurements.station import CLOCK_ERROR, ERRORS, POSITION_ERRORS
 from odxcorr.tracking.trackers import Measurements
 
 if TYPE_CHECKING:
     from odxcorr.model.system import System
 
-_TRANSPONDED = np.array([measurement_type.transponded for measurement_type in TYPES])
 _COLUMN_COUNT = packed.PARAMETERS + max(len(family.parameters) for family in FAMILIES)
-_TRACKER_STATES = [*BY_NAME, *ERRORS]  # as `System.biases` names them; so a type's kind is also its bias's place here
 
 
 @dataclass(frozen=True)
@@ -36,30 +36,42 @@ class MeasurementPacker:
         columns = self._columns(measurements)
         tracker_noise = self._noise[measurements.tracker, measurements.kind]
         range_offsets = np.array([craft.range_offset for craft in self.system.objects], float)
-        has_offset = _TRANSPONDED[measurements.kind] & (measurements.mode & ONE_WAY == 0)
+        wraps = np.array([measurement_type.wraps for measurement_type in self.system.types])
+        has_offset = self._transponded[measurements.kind] & (measurements.mode & ONE_WAY == 0)
         return PackedMeasurements(
             time=measurements.time,
             kind=measurements.kind,
             value=measurements.value,
             noise=np.where(np.isnan(measurements.noise), tracker_noise, measurements.noise),
             tracker=measurements.tracker,
+            target=measurements.target,
             columns=columns,
             sites=self._sites,
             mode=np.where(self._is_counted(measurements), measurements.mode | COUNTED, measurements.mode),
             interval=measurements.interval,
-            modulus=np.where(WRAPS[measurements.kind], 2 * np.pi, measurements.modulus),
+            modulus=np.where(wraps[measurements.kind], 2 * np.pi, measurements.modulus),
             oblateness=self._oblateness,
             renew=self._renewals(measurements, columns[:, packed.BIAS], last_measured),
             offset=np.where(has_offset, range_offsets[measurements.target], 0.0),
+            custom=Callback(CustomMeasurements(self.system)) if self.system.custom_types else NO_CALLBACK,
         )
+
+    @cached_property
+    def _transponded(self) -> Bools:
+        return np.array([measurement_type.transponded for measurement_type in self.system.types])
+
+    @cached_property
+    def _state_names(self) -> list[str]:
+        """A tracker's states as `System.biases` names them. A type's kind is also the place of its bias here."""
+        return [*self.system.kinds, *ERRORS]
 
     @cached_property
     def _noise(self) -> Floats:
         """The sigma (trackers, types) of the white noise."""
-        noise = np.zeros((len(self.system.trackers), len(TYPES)))
+        noise = np.zeros((len(self.system.trackers), len(self.system.types)))
         for index, tracker in enumerate(self.system.trackers):
             for name, channel in tracker.channels.items():
-                noise[index, BY_NAME[name].kind] = channel.noise
+                noise[index, self.system.kinds[name]] = channel.noise
         return noise
 
     @cached_property
@@ -81,20 +93,20 @@ class MeasurementPacker:
 
     @cached_property
     def _tracker_states(self) -> Ints:
-        """The joint state's index (trackers, targets, `_TRACKER_STATES`) of each tracker's biases and errors."""
+        """The joint state's index (trackers, targets, `_state_names`) of each tracker's biases and errors."""
         system = self.system
-        indices = np.full((len(system.trackers), len(system.objects), len(_TRACKER_STATES)), ABSENT, np.int64)
+        indices = np.full((len(system.trackers), len(system.objects), len(self._state_names)), ABSENT, np.int64)
         for index, tracker in enumerate(system.trackers):
             for target in range(len(system.objects)):
                 for name, parameter in system.biases(tracker, target).items():
-                    indices[index, target, _TRACKER_STATES.index(name)] = system.layout.find(parameter.label)
+                    indices[index, target, self._state_names.index(name)] = system.layout.find(parameter.label)
         return indices
 
     def _columns(self, measurements: Measurements) -> Ints:
         system, tracker, target, kind = self.system, measurements.tracker, measurements.target, measurements.kind
 
         def state_named(name: str) -> Ints:
-            return self._tracker_states[tracker, target, _TRACKER_STATES.index(name)]
+            return self._tracker_states[tracker, target, self._state_names.index(name)]
 
         biases = map(system.transponder, system.objects)
         transponders = np.array([system.layout.find(bias.label) if bias else ABSENT for bias in biases])
@@ -102,12 +114,12 @@ class MeasurementPacker:
         columns[:, packed.TARGET] = orbit_start(target)
         columns[:, packed.OBSERVER] = np.where(measurements.observer >= 0, orbit_start(measurements.observer), ABSENT)
         columns[:, packed.BIAS] = self._tracker_states[tracker, target, kind]
-        columns[:, packed.TRANSPONDER_BIAS] = np.where(_TRANSPONDED[kind], transponders[target], ABSENT)
+        columns[:, packed.TRANSPONDER_BIAS] = np.where(self._transponded[kind], transponders[target], ABSENT)
         for column, name in enumerate(POSITION_ERRORS, packed.STATION_OFFSET):
             columns[:, column] = state_named(name)
         columns[:, packed.CLOCK_OFFSET] = state_named(CLOCK_ERROR)
-        for index, family in enumerate(FAMILIES):
-            in_family = FAMILY_INDEX[kind] == index
+        for family in FAMILIES:
+            in_family = np.isin(kind, [measurement_type.kind for measurement_type in family.types])
             for column, parameter in enumerate(family.parameters, packed.PARAMETERS):
                 columns[in_family, column] = state_named(parameter.name)[in_family]
         return columns

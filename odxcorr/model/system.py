@@ -11,7 +11,7 @@ import numpy as np
 
 from odxcorr._support.arrays import Floats
 from odxcorr.dynamics.force_model import Forces, Spacecraft
-from odxcorr.dynamics.forces.base import DENSITY, INPUTS, Environment
+from odxcorr.dynamics.forces.base import DENSITY, Environment
 from odxcorr.dynamics.joint_propagator import JointDynamics
 from odxcorr.dynamics.parameter_blocks import parameter_blocks
 from odxcorr.dynamics.process_noise import WHITE_ACCELERATIONS
@@ -19,8 +19,10 @@ from odxcorr.dynamics.propagator import Forcing
 from odxcorr.earth.time import Clock
 from odxcorr.model.measurement_packing import MeasurementPacker
 from odxcorr.state_layout import ORBIT, GaussMarkov, Parameter, StateLayout
+from odxcorr.tracking.custom_measurement import MeasurementModel, type_of
+from odxcorr.tracking.measurements.base import MeasurementType
 from odxcorr.tracking.measurements.packed import PackedMeasurements
-from odxcorr.tracking.measurements.registry import BY_NAME
+from odxcorr.tracking.measurements.registry import TYPES
 from odxcorr.tracking.measurements.station import ERRORS
 from odxcorr.tracking.trackers import Measurements, Tracker
 
@@ -35,6 +37,31 @@ class System:
     trackers: Sequence[Tracker]
     separate: bool = False  # each object has a filter of its own, and so its own copy of all that is shared
     ignored: Collection[str] = ()  # labels of the parameters that are held at their means
+
+    @cached_property
+    def measurement_models(self) -> list[MeasurementModel]:
+        """The user's own models that any tracker measures, by name."""
+        models = {name: c.model for tracker in self.trackers for name, c in tracker.channels.items() if c.model}
+        return [models[name] for name in sorted(models)]
+
+    @cached_property
+    def custom_types(self) -> list[MeasurementType]:
+        return [type_of(model) for model in self.measurement_models]
+
+    @property
+    def custom_names(self) -> set[str]:
+        """The names of all the user's own models that it uses."""
+        forces = {force.name for forces in self.forces.custom.values() for force in forces}
+        return forces | {model.name for model in self.measurement_models}
+
+    @property
+    def types(self) -> list[MeasurementType]:
+        """The measurement types by their kind: the registered ones, and then the user's own."""
+        return [*TYPES, *self.custom_types]
+
+    @cached_property
+    def kinds(self) -> dict[str, int]:
+        return {measurement_type.name: kind for kind, measurement_type in enumerate(self.types)}
 
     def _parameter(self, owner: str, name: str, unit: str, model: GaussMarkov, user: int = -1) -> Parameter:
         """Return a labelled parameter. If objects share it, `user` is the one that asks, and may get a copy."""
@@ -64,7 +91,7 @@ class System:
             return {}
         user = -1 if tracker.site is None else target
         measurement_biases = {
-            name: self._parameter(tracker.name, f"{name}_bias", BY_NAME[name].unit, channel.bias, user)
+            name: self._parameter(tracker.name, f"{name}_bias", self.types[self.kinds[name]].unit, channel.bias, user)
             for name, channel in tracker.channels.items()
             if channel.bias
         }
@@ -89,14 +116,16 @@ class System:
     def steady_forcing(self, index: int) -> Forcing:
         """Return the forcing of an object with every parameter at its mean."""
         drivers = self.drivers(index)
-        return Forcing.steady([drivers[slot].model.mean if slot in drivers else 0.0 for slot in range(INPUTS)])
+        return Forcing.steady(
+            [drivers[slot].model.mean if slot in drivers else 0.0 for slot in range(self.forces.inputs)]
+        )
 
     def dynamics(self, env: Environment, acceleration_noise: Floats) -> JointDynamics:
         """Pack the dynamics for compiled code, given each object's `acceleration_noise` (objects, 3) in m2/s3."""
         count, layout = len(self.objects), self.layout
         drivers = [self.drivers(index) for index in range(count)]
         inputs = max((slot + 1 for parameters in drivers for slot in parameters), default=0)
-        sources = WHITE_ACCELERATIONS + min(inputs, INPUTS)  # the errors of burns are constant, and have no noise
+        sources = WHITE_ACCELERATIONS + min(inputs, self.forces.inputs)  # the errors of burns have no noise
 
         local = np.full((count, ORBIT + inputs), -1, np.int64)
         local[:, :ORBIT] = np.arange(layout.orbit_size).reshape(count, ORBIT)
@@ -105,7 +134,7 @@ class System:
         for index, parameters in enumerate(drivers):
             for slot, parameter in parameters.items():
                 local[index, ORBIT + slot] = layout.find(parameter.label)
-                if slot < INPUTS:
+                if slot < self.forces.inputs:
                     noise[index, WHITE_ACCELERATIONS + slot] = parameter.model.sigma * np.sqrt(2 * parameter.model.rate)
 
         correlation_length = np.zeros(sources)

@@ -11,6 +11,7 @@ from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.force_model import Forces, Spacecraft, make_environment
+from odxcorr.dynamics.forces.base import FIRST_BURN
 from odxcorr.dynamics.orbits import StateAtEpoch, place
 from odxcorr.dynamics.propagator import Forcing, Trajectory
 from odxcorr.earth import atmosphere
@@ -21,6 +22,7 @@ from odxcorr.formats.tracking_dataset import GivenTracking, given_tracks
 from odxcorr.model.system import ATMOSPHERE, System
 from odxcorr.scenario import schema
 from odxcorr.scenario.checkpoint import read_checkpoint
+from odxcorr.scenario.custom_models import unused_models
 from odxcorr.scenario.document import Document
 from odxcorr.scenario.filter_model import assumed_document, matching, with_choices
 from odxcorr.scenario.includes import ephemerides_of, expand
@@ -57,12 +59,13 @@ def build_config(document: Document, tracking: GivenTracking | None = None) -> R
     output_stop = _optional_time(document, clock, "output.stop", spec.output.stop)
     true_system, anchors, trackers = _build_system(document, spec, warnings)
     system = _filter_system(document, spec, true_system)
+    warnings += unused_models(document, system.custom_names | true_system.custom_names)
     if spec.tracking.files is None and tracking is None:
         last_cutoff = None if near is None else float(clock.snap(near - min(spans)))
         measurements, stop = None, _simulation_stop(document, trackers, stop, last_cutoff)
     else:
-        files = (read_measurement_file(document.file(name)) for name in spec.tracking.files or ())
-        contents = files if tracking is None else [given_tracks(tracking)]
+        files = (read_measurement_file(document.file(name), system.custom_types) for name in spec.tracking.files or ())
+        contents = files if tracking is None else [given_tracks(tracking, system.custom_types)]
         measurements = load_measurements(document, contents, system, math.inf if stop is None else stop, warnings)
         stop = float(measurements.time.max(initial=0.0))
     checkpoint = read_checkpoint(document, spec.tracking.resume, system, warnings) if spec.tracking.resume else None
@@ -194,7 +197,7 @@ def _anchors(document: Document, clock: Clock, forces: Forces, objects: Sequence
 
     def follow(index: int, epoch: float, state: Floats) -> Trajectory:
         check_orbit(document, objects[index].name, state, forces.field.mu)
-        return Trajectory(env, np.zeros(2), Forcing.steady(), epoch, state, first, last)
+        return Trajectory(env, np.zeros(FIRST_BURN), Forcing.steady(), epoch, state, first, last)
 
     with orbit_errors(document, clock, [craft.name for craft in objects]):
         return np.array([path.at(orbit.epoch)[0] for path, orbit in zip(place(orbits, follow), orbits, strict=True)])

@@ -9,6 +9,7 @@ from odxcorr import codes, limits
 from odxcorr._support.arrays import Floats, matrix_root
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics import kepler, orbits
+from odxcorr.dynamics.custom_force import ForceModel
 from odxcorr.dynamics.force_model import Forces, Prior, Spacecraft
 from odxcorr.dynamics.forces.registry import OPTIONAL_FORCES
 from odxcorr.dynamics.step_control import FARTHEST
@@ -21,6 +22,7 @@ from odxcorr.formats.icgem import bundled_field, read_icgem
 from odxcorr.formats.space_weather import read_space_weather
 from odxcorr.scenario import schema, schema_trackers
 from odxcorr.scenario.burns import build_burns
+from odxcorr.scenario.custom_models import find_model
 from odxcorr.scenario.document import Document, Key
 from odxcorr.state_layout import GaussMarkov
 
@@ -85,6 +87,11 @@ def build_forces(document: Document, spec: schema.Root) -> Forces:
         density_correlation_length=density.correlation_length if density and density.correlation_length else math.inf,
         acceleration_correlation_length=table.acceleration_correlation_length or 0.0,
         switched_on=frozenset(force.name for force in OPTIONAL_FORCES if getattr(table, force.name)),
+        custom={
+            name: [find_model(document, ("objects", name, "custom_forces", force), ForceModel) for force in forces]
+            for name, craft in spec.objects.items()
+            if (forces := craft.custom_forces)
+        },
     )
 
 
@@ -123,6 +130,9 @@ def build_objects(
             empirical=_empirical(table.empirical_acceleration),
             burns=build_burns(document, spec, name),
             range_offset=table.transponder_delay - table.reflector_offset,
+            custom_force_errors={
+                force: error for force, keys in table.custom_forces.items() if (error := gauss_markov_model(keys.error))
+            },
         )
         objects.append(craft)
     for craft in objects:

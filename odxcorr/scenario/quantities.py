@@ -6,7 +6,7 @@ import math
 import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, StrictInt, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, WithJsonSchema
 
 from odxcorr.earth.constants import LIGHT_SPEED
 from odxcorr.errors import excerpt
@@ -129,6 +129,8 @@ NoiseDensity = Annotated[Triple | None, BeforeValidator(_auto), _STRINGS]
 
 def in_unit(unit: str, least: float = -math.inf, positive: bool = False) -> Any:
     """Return the type of one number in `unit`, for tables that are made for each measurement type."""
+    if unit == "1":
+        return Annotated[Number, Field(gt=0) if positive else Field(ge=least)]
     return Annotated[float, quantity(unit, least, positive=positive), _STRING]
 
 

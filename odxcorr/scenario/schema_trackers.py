@@ -35,7 +35,7 @@ def _bias(unit: str) -> Any:
 
 
 @functools.cache
-def _channel(unit: str) -> Any:
+def channel_table(unit: str) -> Any:
     noise = q.in_unit(unit, positive=True) | None, key("Sigma of the white noise. Required, here or in the sensor.")
     bias = _bias(unit) | None, key("A bias that the filter estimates, shared by every object that is tracked.")
     return create_model("Channel", __base__=Channel, noise=noise, bias=bias)
@@ -62,7 +62,7 @@ def _measurement_keys(model_name: str, platform: Platform) -> Any:
             if platform is Platform.RECEIVER:
                 channel = create_model("FixChannel", __base__=Channel, **_fix_keys(types))
             else:
-                channel = _channel(types[0].unit)
+                channel = channel_table(types[0].unit)
             fields[name] = channel | None, key(family.description or f"Measures {name.replace('_', ' ')}.")
     for parameter in parameters_of(platform):
         fields[parameter.name] = _bias(parameter.unit) | None, key(parameter.description)

@@ -11,12 +11,15 @@ from odxcorr._support.arrays import Floats
 from odxcorr.earth import frames
 from odxcorr.earth.time import Clock
 from odxcorr.scenario import schema, schema_trackers
+from odxcorr.scenario.custom_models import find_model
 from odxcorr.scenario.document import Document, Key
 from odxcorr.scenario.objects import gauss_markov_model, object_index, seconds
+from odxcorr.scenario.validation import check_table
 from odxcorr.state_layout import GaussMarkov
+from odxcorr.tracking.custom_measurement import MeasurementModel
 from odxcorr.tracking.measurements.base import IN_TRACKER_TABLE, Platform
-from odxcorr.tracking.measurements.registry import BY_NAME, families_of, parameters_of
-from odxcorr.tracking.measurements.station import CLOCK_ERROR, POSITION_ERRORS
+from odxcorr.tracking.measurements.registry import TYPES, families_of, parameters_of
+from odxcorr.tracking.measurements.station import CLOCK_ERROR, ERRORS, POSITION_ERRORS
 from odxcorr.tracking.measurements.troposphere import Medium
 from odxcorr.tracking.trackers import Channel, Tracker
 
@@ -66,6 +69,15 @@ def _channel(document: Document, key: Place, table: schema_trackers.Channel) -> 
     return Channel(table.noise, gauss_markov_model(table.bias))
 
 
+def _custom_channel(document: Document, key: Place, keys: schema_trackers.CustomChannel) -> Channel:
+    """Return the channel of a model of the user's own, whose unit the noise and the bias must suit."""
+    model = find_model(document, key, MeasurementModel)
+    if model.name in ERRORS or any(model.name in (listed.name, *listed.synonyms) for listed in TYPES):
+        raise document.error(key, "a built-in measurement type or error has this name. Give the model another")
+    table = check_table(document, key, schema_trackers.channel_table(model.unit), keys.model_dump(exclude_none=True))
+    return replace(_channel(document, key, table), model=model)
+
+
 def _channels(document: Document, key: Place, table: Any, platform: Platform) -> dict[str, Channel]:
     """Return the channel of each measurement type that a tracker's table asks for, by the type's name."""
     types_by_key = {name: types for family in families_of(platform) for name, types in family.types_by_key.items()}
@@ -80,6 +92,8 @@ def _channels(document: Document, key: Place, table: Any, platform: Platform) ->
         else:
             channel = _channel(document, (*key, name), getattr(table, name))
         channels |= {measurement_type.name: channel for measurement_type in types}
+    for name, keys in table.custom_measurements.items():
+        channels[name] = _custom_channel(document, (*key, "custom_measurements", name), keys)
     if not channels and IN_TRACKER_TABLE in types_by_key:
         raise document.error((*key, "noise"), "this key is required")
     if not channels:
@@ -104,7 +118,7 @@ def _site(document: Document, key: Place, table: schema_trackers.Station) -> Flo
 def _station(document: Document, spec: schema.Root, name: str, table: schema_trackers.Station) -> Tracker:
     key = ("stations", name)
     channels = _channels(document, key, table, Platform.STATION)
-    optical = any(BY_NAME[type_name].optical for type_name in channels)
+    optical = any(listed.optical for listed in TYPES if listed.name in channels)
     names = spec.objects if table.objects is None else table.objects
     max_sun_elevation = _NAUTICAL_TWILIGHT if optical else math.pi / 2
     return Tracker(

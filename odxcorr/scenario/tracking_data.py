@@ -63,7 +63,7 @@ class _Participants:
 
     def _between_objects(self, series: MeasurementSeries, observer: int, target: int) -> tuple[int, int, int]:
         """Find the receiver or the crosslink of a series that names only objects."""
-        if observer == target and series.type in types_of(Platform.RECEIVER):
+        if observer == target and series.type in (*types_of(Platform.RECEIVER), *self.system.custom_types):
             observer = -1
             ends = [(observer, target)]
             description = f"`gnss` for {excerpt(series.target)}"
@@ -134,7 +134,7 @@ def _select(
     if times[selected].max(initial=0) > limits.ARC_DAYS * DAY:
         raise InputError(f"{series.place}: the data go on for more than {limits.ARC_DAYS} days after `start`.")
     values, modulus = series.resolved(tracker.whole_trip)
-    part = Measurements.of(times, np.array(values), index, target, observer, series.type.kind)
+    part = Measurements.of(times, np.array(values), index, target, observer, system.kinds[series.type.name])
     part.mode[:] = series.mode
     part.interval[:] = series.interval
     part.modulus[:] = modulus

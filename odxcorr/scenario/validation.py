@@ -32,9 +32,15 @@ def check(document: Document) -> schema.Root:
     try:
         return schema.Root.model_validate(data)
     except ValidationError as failure:
-        errors = failure.errors()
-        # A misspelt key also leaves the right one missing, and the misspelling is the cause.
-        raise _word(document, next((e for e in errors if e["type"] == "extra_forbidden"), errors[0])) from None
+        raise _word(document, failure, schema.Root, ()) from None
+
+
+def check_table(document: Document, key: Key, table: type[BaseModel], keys: dict[str, Any]) -> Any:
+    """Return the checked keys of a table at `key` whose schema is known only once the scenario is being built."""
+    try:
+        return table.model_validate(keys)
+    except ValidationError as failure:
+        raise _word(document, failure, table, key) from None
 
 
 def merge(under: Any, over: Any) -> Any:
@@ -55,10 +61,15 @@ def _with_sensor(document: Document, name: str, station: Any, sensors: dict[str,
     return merge(sensors[sensor], station)
 
 
-def _word(document: Document, error: Any) -> InputError:
-    key, kind = tuple(part for part in error["loc"] if part != "[key]"), error["type"]
+def _word(document: Document, failure: ValidationError, table: type[BaseModel], place: Key) -> InputError:
+    """Word the failure of a `table` that stands at `place`."""
+    errors: list[Any] = failure.errors()
+    # A misspelt key also leaves the right one missing, and the misspelling is the cause.
+    error = next((e for e in errors if e["type"] == "extra_forbidden"), errors[0])
+    within = tuple(part for part in error["loc"] if part != "[key]")
+    key, kind = (*place, *within), error["type"]
     if kind == "extra_forbidden":
-        return document.error(key, f"unknown key. {suggest(str(key[-1]), _table_at(key[:-1]).model_fields)}")
+        return document.error(key, f"unknown key. {suggest(str(key[-1]), _table_at(table, within[:-1]).model_fields)}")
     if kind == "missing":
         return document.error(key, "this key is required")
     if kind == "value_error":
@@ -76,8 +87,8 @@ def table_in(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(table_in, typing.get_args(annotation))), None)
 
 
-def _table_at(key: Key) -> type[BaseModel]:
-    table: Any = schema.Root
+def _table_at(root: type[BaseModel], key: Key) -> type[BaseModel]:
+    table: Any = root
     named = False  # the next part is a name of the user's, not a key
     for part in key:
         if named or isinstance(part, int):

@@ -8,7 +8,7 @@ import numpy as np
 
 from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.kernel import kernel
-from odxcorr.dynamics.forces.base import INPUTS, RTN_ACCELERATION
+from odxcorr.dynamics.forces.base import FIXED_INPUTS, RTN_ACCELERATION
 from odxcorr.dynamics.process_noise import TERMS
 from odxcorr.dynamics.propagator import Forcing
 from odxcorr.dynamics.spatial_correlation import FRACTIONS, TO_POINTS
@@ -93,7 +93,7 @@ def draw_forcings(
     """
     first_cell = min(0, math.floor(arc[0] / CELL)) - 1
     cells = np.arange(first_cell, math.ceil(arc[1] / CELL) + 1)
-    inputs = max(INPUTS, *(max(parameters, default=0) + 1 for parameters in drivers))
+    inputs = max(FIXED_INPUTS, *(max(parameters, default=0) + 1 for parameters in drivers))
     series = np.zeros((len(names), cells.size, inputs, TERMS))
     white = _white_accelerations(seed, names, cells, mixings.get(RTN_ACCELERATION))
     series[:, :, RTN_ACCELERATION : RTN_ACCELERATION + 3] = white * np.sqrt(noise / CELL)[:, None, :, None]

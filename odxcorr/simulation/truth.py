@@ -14,13 +14,13 @@ from odxcorr.dynamics.orbits import place
 from odxcorr.dynamics.propagator import Forcing, OrbitError, Trajectory
 from odxcorr.dynamics.spatial_correlation import weights_along
 from odxcorr.dynamics.variational import CELL
+from odxcorr.model.custom_measurements import CustomMeasurements
 from odxcorr.model.system import System
 from odxcorr.simulation.size_limit import surely_exceeds
 from odxcorr.simulation.stochastic import Mixing, draw_forcings, gauss_markov, input_at, stream
 from odxcorr.state_layout import Parameter
 from odxcorr.tracking.measurements.measurement_model import predict_measurements
 from odxcorr.tracking.measurements.packed import ABSENT, FIRST_SCALAR, ROW_OBSERVER, ROW_SCALARS, ROW_TARGET, row_length
-from odxcorr.tracking.measurements.registry import BY_NAME, WRAPS
 from odxcorr.tracking.trackers import Measurements, Tracker
 from odxcorr.tracking.visibility import sample_times, visible
 
@@ -213,9 +213,12 @@ def observe(truth: Truth, env: Environment, stop: float, after: float = -1.0) ->
                 if truth.seed is not None:  # it is drawn for every sample time, so the visibility does not change it
                     label = f"{tracker.name}.{name} of {system.objects[target].name}"
                     noise = channel.noise * stream(truth.seed, label).standard_normal(times.size)
-                kind = BY_NAME[name].kind
-                series.append(Measurements.of(times[in_view], noise[in_view], index, target, tracker.host, kind))
-                orbits.append(np.hstack([end[in_view] for end in ends]))
+                kind, rows = system.kinds[name], np.flatnonzero(in_view)
+                both = np.hstack([end[rows] for end in ends])
+                allowed = CustomMeasurements(system).visible(env.tables, kind, index, target, times[rows], both)
+                rows = rows[allowed]
+                series.append(Measurements.of(times[rows], noise[rows], index, target, tracker.host, kind))
+                orbits.append(both[allowed])
     if not series:
         return Measurements.concatenate([])
     return _add_true_values(truth, env, Measurements.concatenate(series), np.concatenate(orbits))
@@ -240,4 +243,5 @@ def _add_true_values(truth: Truth, env: Environment, noise: Measurements, orbits
     for batch in batches(len(noise), _BATCH):
         batch_rows = rows.select(np.arange(batch.start, batch.stop))
         values[batch] += predict_measurements(env.tables, env.gravity.mu, batch_rows, local_states[batch])
-    return replace(noise, value=np.where(WRAPS[noise.kind], values % (2 * np.pi), values)).in_order()
+    wraps = np.array([measurement_type.wraps for measurement_type in truth.system.types])
+    return replace(noise, value=np.where(wraps[noise.kind], values % (2 * np.pi), values)).in_order()

@@ -67,7 +67,8 @@ class Executor:
                 if isinstance(config, str):
                     ready.append((number, config))
                     continue
-                if self._checkpoint_folder:
+                # No digest tells whether a model's Python code has changed, so such a case is never resumed.
+                if self._checkpoint_folder and not (config.system.custom_names | config.true_system.custom_names):
                     name = hashlib.sha256(f"{code} {self.setting} {config.fingerprint()}".encode()).hexdigest()[:32]
                     if (file := self._checkpoint_folder / name).is_file() and is_whole(parcel := file.read_bytes()):
                         ready.append((number, parcel))

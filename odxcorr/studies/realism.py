@@ -31,7 +31,6 @@ from odxcorr.scenario.loading import ScenarioLike, config_of
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import orbit_indices, split_orbits
 from odxcorr.studies.executor import Executor
-from odxcorr.tracking.measurements.registry import TYPES
 
 _REAL = "The tracking is real, so there is no truth and one run: only the innovations are judged."
 _ALONE = "There is no `[conjunction]`, so only the innovations and the orbits at the last data are judged."
@@ -73,7 +72,7 @@ def realism(
     executor = Executor(_trial, events, folder, workers, scheduler)
     nees = np.full((len(seeds), len(QUANTITIES), len(events), len(config.spans), 2), np.nan)
     final = np.full(len(seeds), np.nan)
-    sums, diverged, errors = np.zeros((5, len(config.system.trackers), len(TYPES))), 0, [""] * len(seeds)
+    sums, diverged, errors = np.zeros((5, len(config.system.trackers), len(config.system.types))), 0, [""] * len(seeds)
     for finished, (k, outcome) in enumerate(
         executor.results((replace(config, seed=seed) for seed in seeds), len(seeds)), 1
     ):
@@ -103,7 +102,8 @@ def realism(
     about = f"normalised error squared of all orbits at the last data; {config.system.layout.orbit_size} is realistic"
     variables["nees_last_data"] = ("run", final, names.measure("1", about))
     pairs = [[config.system.objects[index].name for index in event.pair] for event in events]
-    labels = {"tracker": [t.name for t in config.system.trackers], "type": [t.name for t in TYPES if measured[t.kind]]}
+    types = [name for name, kind in config.system.kinds.items() if measured[kind]]
+    labels = {"tracker": [tracker.name for tracker in config.system.trackers], "type": types}
     dataset = conclude(
         "realism", realism_dataset(variables, seeds, pairs, config.spans, **labels), config, notes, folder, report
     )
@@ -155,7 +155,7 @@ def _trial(config: RunConfig, events: Sequence[CloseApproach]) -> xr.Dataset:
 def _innovation_sums(campaign: Campaign, filtered: FilterPass) -> Floats:
     """Return (5, trackers, types): used, rejected, and the sums of z, z^2 and z times the z before it."""
     measurements, output = campaign.measurements, filtered.output
-    sums = np.zeros((5, len(campaign.config.system.trackers), len(TYPES)))
+    sums = np.zeros((5, len(campaign.config.system.trackers), len(campaign.config.system.types)))
     normalised = output.innovation / output.innovation_sigma
     for tracker, kind in np.unique([measurements.tracker, measurements.kind], axis=1).T:
         series = (measurements.tracker == tracker) & (measurements.kind == kind)

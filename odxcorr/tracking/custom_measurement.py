@@ -12,6 +12,7 @@ from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.inputs.units import check_si_unit
 from odxcorr.inputs.user_functions import call_checked, check_functions, check_model_name
 from odxcorr.state_layout import ORBIT
+from odxcorr.tracking.measurements.base import MeasurementType
 
 _BOTH = 2 * ORBIT  # the target's state, then the observer's
 _PROBE = 0.1  # sigmas: the step of the second differences
@@ -60,7 +61,7 @@ class MeasurementModel:
         def distance(target, observer, context):
             return np.linalg.norm(target[:3] - observer[:3])
 
-        key = "crosslinks.link.custom_measurements.distance.noise"
+        key = "crosslinks.Link.custom_measurements.distance.noise"
         load_scenario("crosslink.toml", {key: "1 m"}, models=[MeasurementModel("distance", "m", distance)])
     """
 
@@ -80,6 +81,10 @@ class MeasurementModel:
             raise InputError(f"model {self.name}: `unit`: {error}.") from None
         if self.wraps and self.unit != "rad":
             raise InputError(f'model {self.name}: only an angle, in "rad", can wrap.')
+
+
+def type_of(model: MeasurementModel) -> MeasurementType:
+    return MeasurementType(model.name, model.unit, model.wraps)
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,8 @@ class LocalModel:
 
     def partials(self) -> Floats:
         """Return dh/d(states) (12,): the model's own as far as it gives them, and else by central differences."""
-        model, stated = self.model, np.zeros(0)
+        model = self.model
+        stated: Floats = np.zeros(0)
         if model.partials:
             ends, shapes = self._ends(self.states), [(ORBIT,), (_BOTH,)]
             stated = call_checked(model.name, "partials", model.partials, shapes, *ends, context=self.context)

@@ -8,6 +8,7 @@ import numpy as np
 
 from odxcorr._support.arrays import Bools, Floats, Ints
 from odxcorr.state_layout import GaussMarkov
+from odxcorr.tracking.custom_measurement import MeasurementModel
 from odxcorr.tracking.measurements.base import Platform
 from odxcorr.tracking.measurements.troposphere import Medium
 
@@ -18,6 +19,7 @@ class Channel:
 
     noise: float
     bias: GaussMarkov | None = None
+    model: MeasurementModel | None = None  # if the type is the user's own
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Measurements:
     tracker: Ints
     target: Ints
     observer: Ints  # the object that transmits and receives on a crosslink, else -1
-    kind: Ints  # the `MeasurementType.kind`
+    kind: Ints  # its index in `System.types`
     value: Floats
     mode: Ints  # and the next two: as in `PackedMeasurements`
     interval: Floats

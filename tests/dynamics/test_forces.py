@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.auto_process_noise import auto_process_noise_density
 from odxcorr.dynamics.force_model import make_environment
-from odxcorr.dynamics.forces.base import INPUTS, ForceSums
+from odxcorr.dynamics.forces.base import FIXED_INPUTS, ForceSums
 from odxcorr.dynamics.forces.registry import FORCES, OPTIONAL_FORCES
 from odxcorr.dynamics.forces.total import make_points, perturbations
 from odxcorr.earth import atmosphere, frames, tables
@@ -16,7 +16,7 @@ from odxcorr.scenario.loading import config_of
 from tests.support import CLOCK, MU, environment, jacobian, short
 
 BY_NAME = {force.name: force for force in FORCES}
-SPACECRAFT = np.array([0.022, 0.013])
+SPACECRAFT = np.array([0.022, 0.013, 0, 0])
 LOW = kepler.from_elements(6.80e6, 0.004, 0.9, 0.3, 0.2, 1.0, MU)
 SOME_INPUTS = np.array([0.1, -0.2, 0.3, 1e-5, 2e-5, -3e-5])
 
@@ -26,13 +26,13 @@ def full_environment():
     return environment(air=air, bodies=True)
 
 
-def points_at(env, t, state, inputs=(0.0,) * INPUTS):
+def points_at(env, t, state, inputs=(0.0,) * FIXED_INPUTS):
     return make_points(env, np.array([t], float), np.array([state], float), np.array([inputs], float))
 
 
-def evaluate(force, env, t, state, inputs=(0.0,) * INPUTS):
+def evaluate(force, env, t, state, inputs=(0.0,) * FIXED_INPUTS):
     """Return the sums of one force alone."""
-    sums = ForceSums(np.zeros((1, 3)), np.zeros((1, 3, 6)), np.zeros((1, 3, INPUTS)))
+    sums = ForceSums(np.zeros((1, 3)), np.zeros((1, 3, 6)), np.zeros((1, 3, FIXED_INPUTS)))
     force.add(env, SPACECRAFT, points_at(env, t, state, inputs), sums)
     return sums
 

@@ -9,6 +9,7 @@ import odxcorr
 from odxcorr._support.arrays import gram
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.auto_process_noise import auto_process_noise_density
+from odxcorr.dynamics.forces.base import FIRST_BURN
 from odxcorr.dynamics.propagator import propagate
 from odxcorr.dynamics.resonance import resonant_acceleration
 from odxcorr.earth.constants import EARTH_SPIN
@@ -74,13 +75,13 @@ def test_auto_noise_is_the_size_of_what_truncation_really_does(height, degree):
     rough, fine, length = environment(degree), environment(70), 3 * 2 * np.pi * np.sqrt((6378e3 + height) ** 3 / MU)
     for _ in range(30):
         state = kepler.from_elements(6378e3 + height, 0.001, rng.uniform(0.5, 1.8), *rng.uniform(0, 6.28, 3), MU)
-        ends = [propagate(env, np.zeros(2), 0, state, length)[0] for env in (rough, fine)]
+        ends = [propagate(env, np.zeros(FIRST_BURN), 0, state, length)[0] for env in (rough, fine)]
         errors.append((rtn_matrix(ends[0]) @ (ends[1] - ends[0]))[:3])
     craft = replace(config.system.objects[0], ballistic=0.0)
     noise = auto_process_noise_density(
         replace(config.system.forces, sun=True, moon=True), craft, state, bundled_field()
     )
-    dynamics = config.system.dynamics(rough, np.array([noise, noise]))._replace(spacecraft=np.zeros((2, 2)))
+    dynamics = config.system.dynamics(rough, np.array([noise, noise]))._replace(spacecraft=np.zeros((2, FIRST_BURN)))
     size = dynamics.mean.size
     ends, roots = predict(
         dynamics, StateEstimate(0.0, np.r_[state, state, np.zeros(size - 12)], np.zeros((size, size))), length, 6
@@ -98,7 +99,7 @@ def test_the_resonant_acceleration_is_the_drift_of_a_propagated_orbit(revolution
     rough, fine = environment(2), environment(12)
     for node in np.linspace(0, 2 * np.pi / revolutions, 12, endpoint=False):
         state = kepler.from_elements((MU / n**2) ** (1 / 3), eccentricity, inclination, node, 4.7, np.pi, MU)
-        periods = [kepler.period(propagate(env, np.zeros(2), 0, state, day)[0], MU) for env in (rough, fine)]
+        periods = [kepler.period(propagate(env, np.zeros(FIRST_BURN), 0, state, day)[0], MU) for env in (rough, fine)]
         changes.append(np.diff(np.cbrt(MU * np.square(periods) / (2 * np.pi) ** 2)))
     expected = np.sqrt(np.mean(np.square(changes))) * n / (2 * day)
     assert_allclose(resonant_acceleration(bundled_field(), 2, 2, state), expected, rtol=0.1)  # first-order theory

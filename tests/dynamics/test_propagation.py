@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from odxcorr.dynamics import kepler
+from odxcorr.dynamics.forces.base import FIRST_BURN
 from odxcorr.dynamics.forces.total import perturbations
 from odxcorr.dynamics.propagator import Forcing, OrbitError, Trajectory, propagate
 from odxcorr.earth.time import Clock, parse_time
@@ -19,7 +20,7 @@ def test_a_day_matches_orekit(number, figure):
     degree, order = {"two_body": (0, 0), "j2": (2, 0)}.get(case["force_model"], (20, 20))
     bodies, field = "sun_moon" in case["force_model"], read_icgem(shared("reference", "dynamics", "egm96_20.gfc"))
     env = environment(degree, order, bodies=bodies, clock=Clock(parse_time(case["epoch_utc"])), field=field)
-    state, stm = propagate(env, np.zeros(2), 0, case["state0"], case["duration_s"])
+    state, stm = propagate(env, np.zeros(FIRST_BURN), 0, case["state0"], case["duration_s"])
     name = f"A day's propagation against Orekit, {'with Sun and Moon' if bodies else 'gravity alone'} (m)"
     assert figure(name, np.linalg.norm(state[:3] - case["state1"][:3])) < (0.15 if bodies else 2e-4)
     assert np.linalg.norm(stm - case["stm"]) < 1e-5 * np.linalg.norm(case["stm"])
@@ -32,7 +33,7 @@ def test_a_point_mass_follows_keplers_equation(perigee, e, inclination, mean, le
         kepler.from_elements(a, e, inclination, 1, 2, kepler.true_anomaly(m, e), MU)
         for m in (mean, mean + length * np.sqrt(MU / a**3))
     )
-    assert np.linalg.norm(propagate(environment(0), np.zeros(2), 0, start, length)[0][:3] - end[:3]) < 1e-3
+    assert np.linalg.norm(propagate(environment(0), np.zeros(FIRST_BURN), 0, start, length)[0][:3] - end[:3]) < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def packed_measurement(name, site=SITE, states=None, value=0.0, mode=0, interval
         value=np.array([value]),
         noise=np.ones(1),
         tracker=np.zeros(1, int),
+        target=np.zeros(1, int),
         columns=columns,
         sites=sites,
         mode=np.array([mode]),

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from odxcorr.dynamics import kepler
+from odxcorr.dynamics.forces.base import FIRST_BURN
 from odxcorr.dynamics.propagator import propagate
 from odxcorr.earth import frames
 from odxcorr.earth.time import Clock, parse_time
@@ -125,11 +126,11 @@ def overhead():
     """A low satellite that is about to pass over the site."""
     up = frames.gcrf_matrix("ITRF", CLOCK.origin)[:3, :3] @ SITE / np.linalg.norm(SITE)
     ahead = np.cross(up, [0.3, 0.2, 1.0]) / np.linalg.norm(np.cross(up, [0.3, 0.2, 1.0]))
-    return propagate(environment(2, 0), np.zeros(2), 0, np.r_[6.9e6 * up, 7600 * ahead], -70)[0]
+    return propagate(environment(2, 0), np.zeros(FIRST_BURN), 0, np.r_[6.9e6 * up, 7600 * ahead], -70)[0]
 
 
 def later(name, dt, **details):
-    state = propagate(environment(2, 0), np.zeros(2), 0, overhead(), dt)[0]
+    state = propagate(environment(2, 0), np.zeros(FIRST_BURN), 0, overhead(), dt)[0]
     return measure(name, state, clock=Clock(int(CLOCK.instants(dt))), **details)[0]
 
 

@@ -1,7 +1,7 @@
 """What a force is, and what it reads and writes.
 
 Forces are evaluated at all k collocation points of an integration step at once, in GCRF and SI. Their kernels read a
-*packed spacecraft*: one array that holds `BALLISTIC`, `REFLECTIVE`, and then the records of `dynamics.burns`.
+*packed spacecraft*: one array that holds the numbers below, and then the records of `dynamics.burns`.
 """
 
 from collections.abc import Callable
@@ -9,19 +9,30 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from odxcorr._support.arrays import Floats
+from odxcorr._support.callback import NO_CALLBACK
+from odxcorr._support.kernel import kernel
 from odxcorr.earth.atmosphere import DensityTable
 from odxcorr.earth.gravity import Harmonics
 from odxcorr.earth.tables import EarthTables
 
-# Places in a packed spacecraft: the drag coefficient and the reflectivity, each times area over mass (m2/kg).
-BALLISTIC, REFLECTIVE, FIRST_BURN = 0, 1, 2
+# Places in a packed spacecraft.
+BALLISTIC, REFLECTIVE = 0, 1  # the drag coefficient and the reflectivity, each times area over mass (m2/kg)
+EXTRA_INPUTS = 2  # how many force inputs follow the fixed ones; the same for all objects
+CUSTOM = 3  # its number, from 1, among the objects that feel a force of the user's own; else 0
+FIRST_BURN = 4
 
 # The force inputs, which may vary in time or be estimated. `dynamics.parameter_blocks` names what feeds each.
 DRAG = 0  # the relative error of the object's drag
 SOLAR_PRESSURE = 1  # the relative error of its solar radiation pressure
 DENSITY = 2  # the relative error of the air's density
 RTN_ACCELERATION = 3  # the first of three: an acceleration (m/s2) in RTN
-INPUTS = 6  # how many there are
+FIXED_INPUTS = 6  # how many every model has. `Forces` lays out the extra ones
+
+
+@kernel
+def force_inputs(spacecraft: Floats) -> int:
+    """Return how many force inputs there are."""
+    return FIXED_INPUTS + int(spacecraft[EXTRA_INPUTS])
 
 
 class Environment(NamedTuple):
@@ -33,6 +44,7 @@ class Environment(NamedTuple):
     sun: bool  # whether it acts as a third body
     moon: bool
     switches: int = 0  # which optional forces are on: see `registry.switch_mask`
+    custom_forces: int = NO_CALLBACK  # a `Callback` for the user's own
 
 
 class CollocationPoints(NamedTuple):
@@ -40,7 +52,7 @@ class CollocationPoints(NamedTuple):
 
     times: Floats  # (k,)
     states: Floats  # (k, 6), GCRF
-    inputs: Floats  # (k, INPUTS)
+    inputs: Floats  # (k, inputs)
     rotations: Floats  # (k, 3, 3), GCRF to ITRF
     spins: Floats  # (k, 3), the Earth's angular velocity, in GCRF
     suns: Floats  # (k, 3), the Sun's position
@@ -51,7 +63,7 @@ class ForceSums(NamedTuple):
 
     acceleration: Floats  # (k, 3)
     by_state: Floats  # (k, 3, 6)
-    by_input: Floats  # (k, 3, INPUTS)
+    by_input: Floats  # (k, 3, inputs)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ derivatives all read `FORCES`. The list is one of imports because the kernel cac
 from collections.abc import Collection
 
 from odxcorr.dynamics.forces.base import Force
+from odxcorr.dynamics.forces.custom import CUSTOM_FORCES
 from odxcorr.dynamics.forces.drag import ATMOSPHERIC_DRAG
 from odxcorr.dynamics.forces.geopotential import GEOPOTENTIAL
 from odxcorr.dynamics.forces.relativity import SCHWARZSCHILD

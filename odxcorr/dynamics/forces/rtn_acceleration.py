@@ -11,7 +11,7 @@ from odxcorr.dynamics.forces.base import RTN_ACCELERATION, CollocationPoints, En
 
 @kernel
 def add_rtn_inputs(states: Floats, inputs: Floats, sums: ForceSums) -> None:
-    """Add the RTN vector among the `inputs` (k, INPUTS), resolved in GCRF at `states` (k, 6), with its partials."""
+    """Add the RTN vector among the `inputs` (k, inputs), resolved in GCRF at `states` (k, 6), with its partials."""
     for k in range(len(states)):
         position, velocity = take(states[k], 0), take(states[k], 3)
         radial, normal = unit(position), unit(cross(position, velocity))

@@ -9,7 +9,7 @@ import numpy as np
 from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import kernel
 from odxcorr._support.vectors import put
-from odxcorr.dynamics.forces.base import INPUTS, CollocationPoints, Environment, Force, ForceSums
+from odxcorr.dynamics.forces.base import CollocationPoints, Environment, Force, ForceSums
 from odxcorr.dynamics.forces.registry import FORCES, switch_mask
 from odxcorr.earth.tables import SUN, body_position, gcrf_to_itrf
 
@@ -55,7 +55,7 @@ def make_points(env: Environment, times: Floats, states: Floats, inputs: Floats)
 @kernel
 def perturbations(env: Environment, spacecraft: Floats, points: CollocationPoints) -> ForceSums:
     """Return every acceleration but the Earth's central term, with its partial derivatives."""
-    count = points.times.size
-    sums = ForceSums(np.zeros((count, 3)), np.zeros((count, 3, 6)), np.zeros((count, 3, INPUTS)))
+    count, inputs = points.inputs.shape
+    sums = ForceSums(np.zeros((count, 3)), np.zeros((count, 3, 6)), np.zeros((count, 3, inputs)))
     _add_all_forces(env, spacecraft, points, sums)
     return sums

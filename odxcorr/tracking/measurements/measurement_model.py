@@ -14,7 +14,7 @@ from odxcorr._support.kernel import kernel
 from odxcorr._support.vectors import rotate_back, unit
 from odxcorr.earth.tables import EarthTables, gcrf_to_itrf
 from odxcorr.state_layout import ORBIT
-from odxcorr.tracking.measurements import station
+from odxcorr.tracking.measurements import custom, station
 from odxcorr.tracking.measurements.base import ONE_WAY, TRANSMIT_TAG
 from odxcorr.tracking.measurements.dispatch import family_measure
 from odxcorr.tracking.measurements.geometry import Geometry
@@ -150,7 +150,12 @@ def _at_reception(
 
     for i in range(partials.size):
         partials[i] = 0.0
-    value = family_measure(FAMILY_INDEX[rows.kind[k]], COMPONENT[rows.kind[k]], geometry, local_state, partials)
+    kind = rows.kind[k]
+    if kind < custom.FIRST_CUSTOM_KIND:
+        value = family_measure(FAMILY_INDEX[kind], COMPONENT[kind], geometry, local_state, partials)
+    else:
+        states = target.position + target.velocity + path.receive.position + path.receive.velocity  # joins the tuples
+        value = custom.measure(tables, rows, k, rows.time[k] + dt, states, partials)
     if from_station:
         station.write_offset_partials(horizon, spin, partials)
     if dt != 0:

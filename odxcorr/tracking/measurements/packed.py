@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odxcorr._support.arrays import Bools, Floats, Ints
+from odxcorr._support.callback import NO_CALLBACK
 from odxcorr._support.kernel import kernel
 from odxcorr.state_layout import ORBIT
 
@@ -40,6 +41,7 @@ class PackedMeasurements(NamedTuple):
     value: Floats
     noise: Floats  # the sigma of the white noise
     tracker: Ints
+    target: Ints  # the object's index
     columns: Ints  # (m, PARAMETERS or more): indices into the joint state, or ABSENT
     sites: Floats  # (trackers, *SITE_SHAPE)
     mode: Ints  # the bits ONE_WAY, TRANSMIT_TAG and COUNTED
@@ -48,9 +50,10 @@ class PackedMeasurements(NamedTuple):
     oblateness: float  # the Earth's J2 R^2 (m2)
     renew: Bools  # a new pass begins, and the tracker's bias is drawn anew
     offset: Floats  # a known constant that the value includes
+    custom: int = NO_CALLBACK  # a `Callback` for the user's own types
 
     def select(self, rows: Bools | Ints) -> "PackedMeasurements":
-        shared = ("sites", "oblateness")
+        shared = ("sites", "oblateness", "custom")
         return self._replace(**{name: getattr(self, name)[rows] for name in self._fields if name not in shared})
 
 

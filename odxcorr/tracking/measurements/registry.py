@@ -45,7 +45,6 @@ BY_NAME = {measurement_type.name: measurement_type for measurement_type in TYPES
 # Tables by kind, like `TYPES`, which compiled code can read.
 FAMILY_INDEX = np.array([index for index, family in enumerate(FAMILIES) for _ in family.types])
 COMPONENT = np.array([component for family in FAMILIES for component in range(len(family.types))])
-WRAPS = np.array([measurement_type.wraps for measurement_type in TYPES])
 
 
 def families_of(platform: Platform) -> list[Family]:

@@ -19,6 +19,7 @@ from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import kernel
 from odxcorr._support.vectors import cross, dot, minus, norm, rotate_back, take, unit
 from odxcorr.earth.tables import EarthTables, gcrf_to_itrf
+from odxcorr.tracking.measurements import custom
 from odxcorr.tracking.measurements.dispatch import family_second_order_sigma
 from odxcorr.tracking.measurements.geometry import RelativeSpread
 from odxcorr.tracking.measurements.packed import ABSENT, OBSERVER, SITE_POSITION, TARGET, PackedMeasurements
@@ -36,8 +37,8 @@ def second_order_sigma(
 
     For an on-board receiver, the spread is that relative to the Earth's centre.
     """
-    family = FAMILY_INDEX[rows.kind[k]]
-    if _IS_LINEAR[family]:
+    kind = rows.kind[k]
+    if kind < custom.FIRST_CUSTOM_KIND and _IS_LINEAR[FAMILY_INDEX[kind]]:
         return 0.0
     target, observer = rows.columns[k, TARGET], rows.columns[k, OBSERVER]
     if observer != ABSENT:
@@ -47,6 +48,11 @@ def second_order_sigma(
         spin = gcrf_to_itrf(tables, rows.time[k], rotation)
         observer_position = rotate_back(rotation, take(rows.sites[rows.tracker[k], SITE_POSITION], 0))
         observer_velocity = cross(spin, observer_position)
+    if kind >= custom.FIRST_CUSTOM_KIND:
+        states = (
+            take(state, target) + take(state, target + 3) + observer_position + observer_velocity
+        )  # joins the tuples
+        return _PERSISTENCE * custom.second_order_sigma(tables, rows, k, states, root, width)
     line = minus(take(state, target), observer_position)
     speed = norm(minus(take(state, target + 3), observer_velocity))
 
@@ -68,4 +74,4 @@ def second_order_sigma(
     spread = RelativeSpread(
         norm(line), speed, math.sqrt(position_variance), transverse_sigma, math.sqrt(velocity_variance)
     )
-    return _PERSISTENCE * family_second_order_sigma(family, COMPONENT[rows.kind[k]], spread)
+    return _PERSISTENCE * family_second_order_sigma(FAMILY_INDEX[kind], COMPONENT[kind], spread)
