@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from odxcorr._support.callback import Callback
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.auto_process_noise import auto_process_noise_density
+from odxcorr.dynamics.custom_force import CustomForces, ForceModel
 from odxcorr.dynamics.force_model import make_environment
-from odxcorr.dynamics.forces.base import FIXED_INPUTS, ForceSums
+from odxcorr.dynamics.forces.base import EXTRA_INPUTS, FIXED_INPUTS, ForceSums
 from odxcorr.dynamics.forces.registry import FORCES, OPTIONAL_FORCES
 from odxcorr.dynamics.forces.total import make_points, perturbations
 from odxcorr.earth import atmosphere, frames, tables
@@ -30,20 +32,21 @@ def points_at(env, t, state, inputs=(0.0,) * FIXED_INPUTS):
     return make_points(env, np.array([t], float), np.array([state], float), np.array([inputs], float))
 
 
-def evaluate(force, env, t, state, inputs=(0.0,) * FIXED_INPUTS):
+def evaluate(force, env, t, state, inputs=(0.0,) * FIXED_INPUTS, spacecraft=SPACECRAFT):
     """Return the sums of one force alone."""
-    sums = ForceSums(np.zeros((1, 3)), np.zeros((1, 3, 6)), np.zeros((1, 3, FIXED_INPUTS)))
-    force.add(env, SPACECRAFT, points_at(env, t, state, inputs), sums)
+    sums = ForceSums(np.zeros((1, 3)), np.zeros((1, 3, 6)), np.zeros((1, 3, len(inputs))))
+    force.add(env, spacecraft, points_at(env, t, state, inputs), sums)
     return sums
 
 
-def check_partials(force, env, state, tolerance):
-    sums = evaluate(force, env, 0.0, state, SOME_INPUTS)
+def check_partials(force, env, state, tolerance, spacecraft=SPACECRAFT):
+    inputs = np.append(SOME_INPUTS, np.linspace(0.1, -0.2, int(spacecraft[EXTRA_INPUTS])))
+    sums = evaluate(force, env, 0.0, state, inputs, spacecraft)
     step = 1e4 if force.name in ("third_bodies", "solar_pressure") and state is LOW else 100.0  # those vary slowly
     by_state = jacobian(
-        lambda x: evaluate(force, env, 0.0, x, SOME_INPUTS).acceleration[0], state, [step] * 3 + [1] * 3
+        lambda x: evaluate(force, env, 0.0, x, inputs, spacecraft).acceleration[0], state, [step] * 3 + [1] * 3
     )
-    by_input = jacobian(lambda p: evaluate(force, env, 0.0, state, p).acceleration[0], SOME_INPUTS, 0.01)
+    by_input = jacobian(lambda p: evaluate(force, env, 0.0, state, p, spacecraft).acceleration[0], inputs, 0.01)
     assert np.abs(by_state).max() > 0
     for ours, expected in zip(np.split(sums.by_state[0], 2, axis=1), np.split(by_state, 2, axis=1), strict=True):
         assert_allclose(ours, expected, rtol=0, atol=tolerance * np.abs(expected).max())
@@ -55,9 +58,19 @@ def sun_direction():
     return sun / np.linalg.norm(sun), np.linalg.norm(sun)
 
 
-@pytest.mark.parametrize("name", BY_NAME)
+@pytest.mark.parametrize("name", [name for name in BY_NAME if name != "custom"])
 def test_each_forces_partials_match_finite_differences(name):
     check_partials(BY_NAME[name], full_environment(), LOW, 1e-6)
+
+
+def test_the_partials_of_a_custom_force_with_its_error():
+    def magnetic(state, context):
+        return 1e-9 * np.cross(state[3:], context.gcrf_to_itrf[2]) * (7e6 / np.linalg.norm(state[:3])) ** 3
+
+    callback = Callback(CustomForces(CLOCK, {"A": [ForceModel("magnetic", magnetic)]}, FIXED_INPUTS))
+    check_partials(
+        BY_NAME["custom"], environment()._replace(custom_forces=callback), LOW, 1e-5, np.array([0, 0, 1.0, 1])
+    )
 
 
 def test_the_partials_of_drag_in_the_exponential_atmosphere():
