@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from odxcorr.io.from_cdm import scenario_from_cdm
     from odxcorr.io.report_page import write_report
     from odxcorr.io.tracking import read_tracking
+    from odxcorr.pipeline.propagator import Propagator
     from odxcorr.pipeline.result import Result
     from odxcorr.pipeline.run import run
     from odxcorr.scenario.loading import Scenario, load_scenario
@@ -59,6 +60,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "io.report_page": ("write_report",),
     "studies.forecast": ("forecast",),
     "io.from_cdm": ("scenario_from_cdm",),
+    "pipeline.propagator": ("Propagator",),
     "pipeline.result": ("Result",),
     "pipeline.run": ("run",),
     "studies.simulate": ("simulate",),
@@ -71,6 +73,7 @@ __all__ = [
     "MeasurementModel",
     "OdxcorrWarning",
     "Probability",
+    "Propagator",
     "Result",
     "Scenario",
     "__version__",

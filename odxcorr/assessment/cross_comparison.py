@@ -116,19 +116,30 @@ def _merge_warnings(with_cross: list[Diagnostic], without: list[Diagnostic], bot
     return list(dict.fromkeys(merged))
 
 
+def _straight_line_delay(relative_state: Floats) -> Floats:
+    """Return the seconds (...) to closest approach of a relative state (..., 6) that moves along a straight line."""
+    position, velocity = np.split(relative_state, 2, axis=-1)
+    return -np.sum(position * velocity, axis=-1) / np.maximum(np.sum(velocity**2, axis=-1), 1e-300)
+
+
+def delay_to_closest_approach(relative_state: Floats) -> Any:
+    """Return, as `timedelta64`, what the dataset's `tca` adds to the epoch of a relative state (..., 6)."""
+    delay = _straight_line_delay(relative_state)
+    return np.rint(np.where(np.abs(delay) < _NEAR_TCA, delay, 0) * 1e9).astype("timedelta64[ns]")
+
+
 def _closest_approach(encounters: Encounters, epoch: Times) -> tuple[Times, Floats, dict[int, Diagnostic]]:
     """Return the time and distance of closest approach, and a warning for each case whose states are far from it.
 
     A message's TCA is rounded, by metres of motion, so a small offset is corrected along a straight line.
     """
-    position, velocity = np.split(encounters.relative_state, 2, axis=1)
-    distance = np.linalg.norm(position, axis=1)
+    distance = np.linalg.norm(encounters.relative_state[:, :3], axis=1)
     linear_miss = encounters.plane.miss
-    delay = -np.sum(position * velocity, axis=1) / np.maximum(np.sum(velocity**2, axis=1), 1e-300)
+    delay = _straight_line_delay(encounters.relative_state)
     near = (np.abs(delay) < _NEAR_TCA) & ~np.isnan(linear_miss)
     warnings = {}
     for k in np.flatnonzero(~near & (linear_miss < 0.99 * distance)).tolist():
         message = f"The states are not at closest approach: in a straight line that is {delay[k]:+.3g} s away."
         warnings[k] = codes.NO_CLOSEST_APPROACH(message)
-    tca = epoch + np.rint(np.where(near, delay, 0) * 1e9).astype("timedelta64[ns]")
+    tca = epoch + delay_to_closest_approach(encounters.relative_state)
     return tca, np.where(near, linear_miss, distance), warnings

@@ -1,9 +1,10 @@
 """Collision probability from files: CDMs, a run's conjunction.nc, and joint covariances."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ from odxcorr import codes
 from odxcorr._support.kernel import serial_blas
 from odxcorr.assessment.batches import announce, make_encounters
 from odxcorr.assessment.cross_comparison import assess_encounters
+from odxcorr.assessment.message_files import message_files
 from odxcorr.assessment.request import PcRequest, make_request
 from odxcorr.conjunction import max_pc
 from odxcorr.conjunction.covariance_repair import CrossBlockError
@@ -19,6 +21,7 @@ from odxcorr.conjunction.encounter import Encounters
 from odxcorr.datasets import uncoded
 from odxcorr.datasets.conjunction import EncounterLabels
 from odxcorr.datasets.diagnostics import of_cases
+from odxcorr.datasets.identifiers import pair_identifiers_of, with_pair_identifiers
 from odxcorr.datasets.netcdf import is_netcdf, read_dataset
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.utc import to_utc
@@ -34,7 +37,7 @@ _NO_TIME = np.full(1, "NaT", "datetime64[ns]")
 
 
 def assess_file(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Iterable[str | PathLike[str]],
     method: str = "auto",
     hbr: float | None = None,
     window: float | None = None,
@@ -48,15 +51,30 @@ def assess_file(
 
     `hbr` (m) overrides the file's radius; the rest is as in `assess`. `hbr_source` says where the radius came from.
     Where the file gives no cross terms, `has_cross` is false and the Pc with them is NaN.
+
+    `path` may also be a folder, or a list of files and folders, as for the command `pc`. The events then follow one
+    another, a folder's in the order of its files' names, and `file` says where each came from. A file that cannot be
+    assessed raises an `InputError` that names it.
+
+        assess_file("messages/").pc.sel(cross="without").max()
     """
     request = make_request(method, seed, samples, rare, max_correlation)
     hbr = None if hbr is None else as_scalar("hbr", hbr, "m")
     window = None if window is None else as_scalar("window", window, "s")
+    is_list = np.iterable(path) and not isinstance(path, str | bytes | PathLike | Mapping)
+    given: Any = path if is_list else [path]
+    paths = [as_path("path", item) for item in given]
+    if not paths:
+        raise InputError("path: the list is empty.")
+    files = [file for item in paths for file in message_files(item)]
     parts = []
-    for part in assess_each(as_path("path", path), request, hbr, window):
-        if isinstance(part, InputError):
-            raise part
-        parts.append(part)
+    for file in files:
+        for part in assess_each(file, request, hbr, window):
+            if isinstance(part, InputError):
+                raise part
+            if is_list or files != paths:
+                part = part.assign(file=("event", [str(file)] * part.sizes["event"]))
+            parts.append(part)
     dataset = joined(parts)
     notes = of_cases(dataset)
     announce(dict(enumerate(notes)), len(notes))
@@ -131,6 +149,7 @@ def _assess_message(message: Message, request: PcRequest, hbr: float | None, win
         dataset = assess_encounters(encounters, labels, request, np.array([[has_cross, True]]))
     except InputError as error:
         raise InputError(f"{message.where}: {error}") from None
+    dataset = with_pair_identifiers(dataset, [message.identifiers])
     source = message.radius_source if hbr is None else _GIVEN
     return dataset.assign(hbr_source=("event", [source]), has_cross=("event", [has_cross]))
 
@@ -170,4 +189,5 @@ def _reassess(path: Path, request: PcRequest, hbr: float | None, window: float |
         raise InputError(f"{path}: {error}") from None
     source = "the file's hbr" if hbr is None else _GIVEN
     count = len(labels.pairs)
+    dataset = with_pair_identifiers(dataset, [pair_identifiers_of(stored.isel(event=e)) for e in range(count)])
     return dataset.assign(hbr_source=("event", [source] * count), has_cross=("event", [True] * count))

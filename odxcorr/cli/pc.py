@@ -1,10 +1,10 @@
 """The work of `odxcorr pc`: going through files and folders, whatever some of them hold."""
 
 import json
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from odxcorr.assessment.message_files import message_files
 from odxcorr.assessment.messages import assess_each, joined
 from odxcorr.assessment.request import PcRequest
 from odxcorr.cli.console import print_status, progress, show_diagnostic
@@ -12,32 +12,6 @@ from odxcorr.datasets.records import Record, records
 from odxcorr.errors import InputError
 from odxcorr.io.report_page import write_report
 from odxcorr.text.records import describe_record, describe_records
-
-_OTHER_SUFFIXES = (".md", ".html", ".png", ".pdf", ".toml", ".ini")  # in a folder, these are no messages
-
-
-def _files(path: Path) -> list[Path]:
-    """Return the files to assess: this one, a run's conjunction.nc, or whatever in a folder may be a message."""
-    if not path.is_dir():
-        return [path]
-    if (path / "conjunction.nc").is_file():
-        return [path / "conjunction.nc"]
-    try:
-        inside = sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith("."))
-    except OSError:
-        return [path]
-    return [file for file in inside if file.suffix.lower() not in _OTHER_SUFFIXES and not _is_other_table(file)]
-
-
-def _is_other_table(file: Path) -> bool:
-    """Tell a table that has nothing to do with CDMs, such as notes or results, from one of messages."""
-    try:
-        with file.open("rb") as content:
-            return file.suffix.lower() == ".csv" and not re.search(
-                rb"(?i)SAT_?1_|CCSDS_CDM", content.read(100_000).replace(b"\0", b"")
-            )
-    except OSError:
-        return False
 
 
 def assess_paths(
@@ -47,10 +21,10 @@ def assess_paths(
     files: list[Path] = []
     results: list[Record] = []  # of encounters, and of errors
     for path in paths:
-        inside = _files(path)
-        files += inside
-        if not inside:
-            results.append({"file": str(path), "error": f"{path}: this folder holds no messages."})
+        try:
+            files += message_files(path)
+        except InputError as error:
+            results.append({"file": str(path), "error": str(error)})
     datasets = []
     with progress() as show_progress:
         for number, file in enumerate(files):

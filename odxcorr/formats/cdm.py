@@ -9,6 +9,7 @@ import numpy as np
 
 from odxcorr import codes
 from odxcorr._support.arrays import Floats
+from odxcorr.datasets.identifiers import Identifiers
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth import frames, time
 from odxcorr.errors import InputError, excerpt
@@ -25,6 +26,7 @@ _POSITION_SENSITIVITY = "DCP_SENSITIVITY_VECTOR_POSITION"
 _VELOCITY_SENSITIVITY = "DCP_SENSITIVITY_VECTOR_VELOCITY"
 _COMBINED_RADIUS = "COMMENT HBR"
 CROSS_ROW, EQUIVALENT = "ODXCORR_CROSS_", "ODXCORR_EQUIVALENT"  # comments that odxcorr writes
+UNKNOWN = "UNKNOWN"  # the standard's word for an identifier that is not known
 _SPELLINGS = {  # of comments, as the keys that version 2.0 gives them
     "DCP_DENSITY_FORECAST_UNCERTAINTY": _DENSITY_SIGMA,
     "DCP_SENSITIVITY_VECTOR_RTN_POS": _POSITION_SENSITIVITY,
@@ -167,10 +169,23 @@ def interpret(blocks: Blocks) -> Message:
         density,
         radius_error=radius_error,
         created=_created(common),
+        identifiers=(_identifiers(objects[0]), _identifiers(objects[1])),
         ratios=np.array(
             [[_area_over_mass(fields, f"{force}_AREA_OVER_MASS") for force in ("CD", "CR")] for fields in objects]
         ),
     )
+
+
+def _identifiers(fields: Fields) -> Identifiers:
+    """Return what catalogues call an object. Its name, standing in for a number of no catalogue, is not one."""
+
+    def written(key: str) -> str:  # no Pc depends on these, so two different values are no error
+        return "" if key in fields.conflicts else fields.text(key, "")
+
+    number, catalog, designator = map(written, ("OBJECT_DESIGNATOR", "CATALOG_NAME", "INTERNATIONAL_DESIGNATOR"))
+    if number.upper() in ("", UNKNOWN) or (catalog.upper() == UNKNOWN and number == written("OBJECT_NAME")):
+        number = catalog = ""
+    return Identifiers(number, catalog, "" if designator.upper() == UNKNOWN else designator)
 
 
 def _area_over_mass(fields: Fields, key: str) -> float:

@@ -12,7 +12,7 @@ from odxcorr._support.arrays import Floats
 from odxcorr.earth import frames, time
 from odxcorr.errors import printable
 from odxcorr.formats import kvn
-from odxcorr.formats.cdm import CROSS_ROW, EQUIVALENT
+from odxcorr.formats.cdm import CROSS_ROW, EQUIVALENT, UNKNOWN
 from odxcorr.formats.cdm_covariance import RTN_AXES
 from odxcorr.formats.comments import format_diagnostics
 from odxcorr.formats.fields import triangle_keys
@@ -20,6 +20,7 @@ from odxcorr.formats.message import Message
 from odxcorr.state_layout import orbit_slice
 
 _FRAME = "EME2000"  # CARA's reader takes no GCRF
+_USUAL_CATALOG = "SATCAT"
 _METHODS = {"exact2d": "FOSTER-1992", "chan": "CHAN-1997", "mckinley": "MCKINLEY-2006"}
 _ABOUT_CROSS = (
     "The next six lines are the covariance between the objects, in m and m/s: a line for each axis of object 1 and "
@@ -55,7 +56,7 @@ def _tree(message: Message, pc: float, method: str, remarks: Sequence[str], equi
     comments += [Key("COMMENT", comment) for comment in format_diagnostics(message.warnings)]
     if equivalent:
         comments += [*_remark(_ABOUT_EQUIVALENT), Key("COMMENT", f"{EQUIVALENT} = YES")]
-    else:
+    elif message.has_cross:
         block = to_rtn[0] @ message.covariance[:6, 6:] @ to_rtn[1].T
         comments += _remark(_ABOUT_CROSS)
         comments += [Key("COMMENT", f"{CROSS_ROW}{a} = {_listed(row)}") for a, row in zip(RTN_AXES, block, strict=True)]
@@ -81,9 +82,18 @@ def _tree(message: Message, pc: float, method: str, remarks: Sequence[str], equi
 def _segment(message: Message, i: int, to_rtn: Floats) -> Key:
     """Return the metadata, state and RTN covariance of object `i`, which is 0 or 1."""
     name = printable(message.names[i]).strip()
-    meta = {"OBJECT": f"OBJECT{i + 1}", "OBJECT_DESIGNATOR": name, "CATALOG_NAME": "UNKNOWN", "OBJECT_NAME": name}
-    meta |= {"INTERNATIONAL_DESIGNATOR": "UNKNOWN", "EPHEMERIS_NAME": "NONE", "COVARIANCE_METHOD": "CALCULATED"}
-    meta |= {"MANEUVERABLE": "N/A", "REF_FRAME": _FRAME}
+    number, catalog, designator = (printable(entry).strip() for entry in message.identifiers[i])
+    meta = {
+        "OBJECT": f"OBJECT{i + 1}",
+        "OBJECT_DESIGNATOR": number or name,
+        "CATALOG_NAME": (catalog or _USUAL_CATALOG) if number else UNKNOWN,
+        "OBJECT_NAME": name,
+        "INTERNATIONAL_DESIGNATOR": designator or UNKNOWN,
+        "EPHEMERIS_NAME": "NONE",
+        "COVARIANCE_METHOD": "CALCULATED",
+        "MANEUVERABLE": "N/A",
+        "REF_FRAME": _FRAME,
+    }
     state = frames.gcrf_matrix(_FRAME, 0).T @ message.states[i] / 1e3
     vector = []
     if message.density is not None:
@@ -124,7 +134,7 @@ def _xml(keys: list[Key], indent: str) -> Iterator[str]:
 
 
 def format_cdm(message: Message, pc: float, method: str, remarks: Sequence[str], equivalent: bool, as_xml: bool) -> str:
-    """Return a message that states `pc`. Unless it is `equivalent`, its comments hold the whole cross block."""
+    """Return a message that states `pc`. Unless it is `equivalent`, its comments hold any cross block whole."""
     tree = _tree(message, pc, method, remarks, equivalent)
     if not as_xml:
         return "\n".join([f"{'CCSDS_CDM_VERS':<28} = 1.0", *_kvn(tree), ""])

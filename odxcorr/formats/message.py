@@ -6,6 +6,7 @@ import numpy as np
 
 from odxcorr import codes
 from odxcorr._support.arrays import Floats
+from odxcorr.datasets.identifiers import Identifiers
 from odxcorr.diagnostics import Diagnostic
 
 EQUIVALENT_COVARIANCES = codes.COVARIANCE_EQUIVALENT(
@@ -31,3 +32,4 @@ class Message:
     ratios: Floats = field(default_factory=lambda: np.full((2, 2), np.nan))  # each object's CD and CR area over mass
     radius_error: str = ""  # why there is no radius, if the file has one that cannot be used
     created: int | None = None  # when the message was made
+    identifiers: tuple[Identifiers, Identifiers] = (Identifiers(), Identifiers())

@@ -165,12 +165,18 @@ def _matrices(path: Path, entries: Iterable[Entry], line: int, scale: str) -> It
 
 
 def format_oem(
-    name: str, instants: Ints, states: Floats, comments: list[str], covariances: Floats | None = None, frame: str = ""
+    name: str,
+    instants: Ints,
+    states: Floats,
+    comments: list[str],
+    covariances: Floats | None = None,
+    frame: str = "",
+    object_id: str = "",
 ) -> str:
     """Return a KVN message of GCRF states (k, 6), and their `covariances` (k, 6, 6) in `frame`."""
     times = time.format_times(instants, 9)
-    name = kvn.plain(name)
-    lines = [*kvn.header("OEM", "2.0", comments), "", "META_START", f"OBJECT_NAME = {name}", f"OBJECT_ID = {name}"]
+    lines = [*kvn.header("OEM", "2.0", comments), "", "META_START", f"OBJECT_NAME = {kvn.plain(name)}"]
+    lines += [f"OBJECT_ID = {kvn.plain(object_id or name)}"]
     lines += ["CENTER_NAME = EARTH", "REF_FRAME = GCRF", "TIME_SYSTEM = UTC"]
     lines += [f"START_TIME = {times[0]}", f"STOP_TIME = {times[-1]}", "META_STOP", ""]
     lines += [" ".join([text, *map(kvn.number, state / 1e3)]) for text, state in zip(times, states, strict=True)]

@@ -11,6 +11,7 @@ import xarray as xr
 from odxcorr import limits
 from odxcorr._support.arrays import Floats, Ints, gram
 from odxcorr._support.files import safe_names
+from odxcorr.datasets.identifiers import identifiers_of
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth import time
 from odxcorr.earth.frames import rtn_matrix
@@ -59,6 +60,12 @@ def _predict_again(prediction: xr.Dataset, instants: Ints) -> tuple[Floats, Floa
     return predicted.marginal_mean(labels), gram(predicted.marginal_root(labels))
 
 
+def _object_id(prediction: xr.Dataset, index: int) -> str:
+    """Return an object's OBJECT_ID, for which the standard recommends the international designator."""
+    identifiers = identifiers_of(prediction.isel(body=index, missing_dims="ignore"))
+    return identifiers.international_designator or identifiers.catalog_number
+
+
 def ephemeris_files(
     prediction: xr.Dataset, step: float | None, frame: str, diagnostics: Iterable[Diagnostic]
 ) -> dict[str, str]:
@@ -73,7 +80,9 @@ def ephemeris_files(
         comments.append("The errors are correlated with those of other objects: see cross_covariance.csv.")
     comments += format_diagnostics(diagnostics)
     files = {
-        f"{stem}.oem": format_oem(names[i], instants, states[:, i], comments, blocks[:, i, :, i], frame)
+        f"{stem}.oem": format_oem(
+            names[i], instants, states[:, i], comments, blocks[:, i, :, i], frame, _object_id(prediction, i)
+        )
         for i, stem in enumerate(safe_names(names))
     }
     if len(names) > 1:

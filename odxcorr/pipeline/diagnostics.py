@@ -8,6 +8,7 @@ import numpy as np
 from odxcorr import codes
 from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
+from odxcorr.dynamics.forces.base import Environment
 from odxcorr.earth import atmosphere, time
 from odxcorr.earth.constants import EARTH_RADIUS
 from odxcorr.earth.eop import coverage_warnings, last_measured
@@ -16,6 +17,7 @@ from odxcorr.estimation.filter_pass import FilterPass
 from odxcorr.estimation.manoeuvre_detection import find_manoeuvre
 from odxcorr.estimation.prior_sensitivity import resting_on_the_prior
 from odxcorr.estimation.relinearization import bent_after_iterating, is_curved
+from odxcorr.model.system import System
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.ephemeris_check import departures, last_in_use
 from odxcorr.pipeline.filter_health import findings_until
@@ -88,7 +90,8 @@ def run_diagnostics(campaign: Campaign, filtered: FilterPass, predicted: Sequenc
         kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
         message = f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise."
         notes.append(codes.ESTIMATE_THINNED(message))
-    return notes + _below_density_table(campaign, [split_orbits(output.nominal, len(system.objects)), *predicted])
+    histories = [split_orbits(output.nominal, len(system.objects)), *predicted]
+    return notes + below_density_table(system, campaign.env, histories)
 
 
 def _earth_orientation(campaign: Campaign) -> list[Diagnostic]:
@@ -146,8 +149,9 @@ def _beyond_linear_theory(campaign: Campaign, filtered: FilterPass) -> list[Diag
     ]
 
 
-def _below_density_table(campaign: Campaign, histories: Sequence[Floats]) -> list[Diagnostic]:
-    system, air = campaign.config.system, campaign.env.air
+def below_density_table(system: System, env: Environment, histories: Sequence[Floats]) -> list[Diagnostic]:
+    """Warn if any of these states (..., 6) lies below the heights at which the density is tabulated."""
+    air = env.air
     positions = np.concatenate([orbits[..., :3] for orbits in histories])
     lowest = np.linalg.norm(positions, axis=-1).min() - EARTH_RADIUS
     sinks = f"An orbit sinks to {lowest / 1e3:.0f} km, below the heights tabulated for it"

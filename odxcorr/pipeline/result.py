@@ -10,6 +10,7 @@ import xarray as xr
 from odxcorr import limits
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_dataset
+from odxcorr.datasets.identifiers import with_identifiers, with_pair_identifiers
 from odxcorr.datasets.identity import RUN_DATASETS
 from odxcorr.datasets.layout import FORMAT_VERSION
 from odxcorr.datasets.records import records, window_records
@@ -45,6 +46,10 @@ class Result:
         window: xr.Dataset | None = None,
         smoothed: xr.Dataset | None = None,
     ) -> None:
+        identifiers = campaign.config.identifiers
+        pairs = zip(conjunction.object_1.values, conjunction.object_2.values, strict=True)
+        conjunction = with_pair_identifiers(conjunction, [[identifiers[name] for name in pair] for pair in pairs])
+        prediction = with_identifiers(prediction, "body", [identifiers[name] for name in prediction.body.values])
         self.estimate, self.residuals, self.prediction, self.conjunction = estimate, residuals, prediction, conjunction
         self._campaign, self.window, self.smoothed = campaign, window, smoothed
 

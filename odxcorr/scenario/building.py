@@ -8,6 +8,7 @@ import numpy as np
 
 from odxcorr import limits
 from odxcorr._support.arrays import Floats
+from odxcorr.datasets.identifiers import Identifiers
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.force_model import Forces, Spacecraft, make_environment
@@ -81,6 +82,7 @@ def build_config(document: Document, tracking: GivenTracking | None = None) -> R
         seed=spec.seed,
         anchors=anchors,
         ephemerides=ephemerides_of(document),
+        identifiers={name: _identifiers(table) for name, table in spec.objects.items()},
         measurements=measurements,
         tracking_stop=stop,
         gate=spec.tracking.outlier_sigma,
@@ -110,6 +112,10 @@ def _filter_system(document: Document, spec: schema.Root, true_system: System) -
         cause = f"the joint state has {system.layout.size} entries; the limit is {limits.STATES}"
         raise document.error("objects", cause)
     return system
+
+
+def _identifiers(table: schema.Object) -> Identifiers:
+    return Identifiers(table.catalog_number or "", table.catalog_name or "", table.international_designator or "")
 
 
 def _considered(document: Document, table: schema.Filter, system: System) -> list[int]:

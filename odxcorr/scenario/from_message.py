@@ -33,7 +33,7 @@ _NO_DENSITY = (
     "Tracking will seem to remove more of them than it can."
 )
 _OBJECT = """[objects.{name}]
-radius = "{radius!r} m"   # half of the pair's
+{identifiers}radius = "{radius!r} m"   # half of the pair's
 mass = "100 kg"                # these four matter only as coefficient times area over mass
 area = "1 m2"
 drag_coefficient = {ratios[0]:.6g}
@@ -118,8 +118,10 @@ class ScenarioDraft:
         sensitivity = f"density_sensitivity = {(density / _DENSITY_SIGMA).tolist()}\n" if self.has_density else ""
         if density.any():  # where rounding makes the difference slightly indefinite, `matrix_root` forgives it
             root, _ = matrix_root(gram(root) - np.outer(density, density))
+        identifiers = {key: value for key, value in self.message.identifiers[i]._asdict().items() if value}
         return _OBJECT.format(
-            name=json.dumps(name, ensure_ascii=False),
+            identifiers="".join(f"{key} = {_quoted(printable(value))}\n" for key, value in identifiers.items()),
+            name=_quoted(name),
             radius=hard_body_radius(self.message) / 2,
             ratios=100 * self.ratios[i],
             tca=_quoted_time(self.tca),
@@ -128,6 +130,10 @@ class ScenarioDraft:
             sensitivity=sensitivity,
             rows="\n".join(f"    {row[: k + 1]}," for k, row in enumerate(gram(root).tolist())),
         )
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
 
 
 def _quoted_time(instant: int) -> str:

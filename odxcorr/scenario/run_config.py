@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from odxcorr._support.arrays import Floats
+from odxcorr.datasets.identifiers import Identifiers
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.earth.time import Clock
@@ -60,6 +61,7 @@ class RunConfig:
     seed: int
     anchors: Floats  # (objects, 6): roughly each state at its epoch, to size tables and searches
     ephemerides: Mapping[str, Ephemeris]  # the files that orbits were taken from, by the object's name
+    identifiers: Mapping[str, Identifiers]  # what catalogues call each object, by its name
     measurements: Measurements | None  # None if the tracking is to be simulated
     tracking_stop: float
     gate: float  # the innovation, in its sigmas, beyond which a measurement is rejected
