@@ -90,6 +90,8 @@ def as_toml(value: Any) -> Any:
         return str.__str__(value)
     if isinstance(value, PathLike):
         return fspath(value)
+    if _is_instance(value, "astropy.coordinates", "EarthLocation"):
+        raise ValueError("an EarthLocation can only be a station, or a station's `position`")
     if _is_instance(value, "astropy.time", "Time") or isinstance(value, datetime.date | np.datetime64):
         texts = [text.rstrip("0").rstrip(".") for text in time.format_times(_instants(value), 9)]
         return texts if np.shape(value) else texts[0]
@@ -110,6 +112,15 @@ def as_toml(value: Any) -> Any:
     if value is None:
         raise ValueError("a list cannot hold None")
     return value if isinstance(value, int | float) else str(value)  # the schema judges it
+
+
+def as_itrf_position(value: Any) -> Any:
+    """Return an astropy `EarthLocation` as a station's `position`, or None for any other value."""
+    if not _is_instance(value, "astropy.coordinates", "EarthLocation"):
+        return None
+    if value.size != 1:
+        raise ValueError(f"expected one EarthLocation, not {value.size}")
+    return _with_unit([axis.to_value("m").item() for axis in value.geocentric], "m")
 
 
 def _is_instance(value: Any, module: str, *classes: str) -> bool:

@@ -17,6 +17,7 @@ from odxcorr.dynamics.parameter_blocks import parameter_blocks
 from odxcorr.dynamics.process_noise import WHITE_ACCELERATIONS
 from odxcorr.dynamics.propagator import Forcing
 from odxcorr.earth.time import Clock
+from odxcorr.model.joint_prior import JointPrior
 from odxcorr.model.measurement_packing import MeasurementPacker
 from odxcorr.state_layout import ORBIT, GaussMarkov, Parameter, StateLayout
 from odxcorr.tracking.custom_measurement import MeasurementModel, type_of
@@ -37,6 +38,7 @@ class System:
     trackers: Sequence[Tracker]
     separate: bool = False  # each object has a filter of its own, and so its own copy of all that is shared
     ignored: Collection[str] = ()  # labels of the parameters that are held at their means
+    joint_prior: JointPrior | None = None  # it goes over the priors of the states that it covers
 
     @cached_property
     def measurement_models(self) -> list[MeasurementModel]:

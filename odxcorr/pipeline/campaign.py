@@ -13,7 +13,7 @@ from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.priors import prior
 from odxcorr.estimation.problem import FilterProblem
 from odxcorr.estimation.relinearization import Solution
-from odxcorr.pipeline.simulated_prior import prior_orbits
+from odxcorr.pipeline.simulated_prior import prior_orbits, with_prior_parameters
 from odxcorr.scenario.arc import acceleration_noise, arc, environment, following
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.simulation.truth import (
@@ -61,6 +61,8 @@ def prepare(config: RunConfig, covariance_only: bool = False) -> Campaign:
             truth, measurements = None, config.measurements
             orbits = prior_orbits(nominal_truth(system, env, 0.0, 0.0), env)
         start = StateEstimate(0.0, *prior(system, env, orbits))
+        if truth:
+            start = StateEstimate(0.0, with_prior_parameters(start.state, system, truth, env), start.root)
     if checkpoint:
         start = checkpoint.snapshot
         measurements = measurements.select(measurements.time > start.time)

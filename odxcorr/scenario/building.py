@@ -27,6 +27,7 @@ from odxcorr.scenario.custom_models import unused_models
 from odxcorr.scenario.document import Document
 from odxcorr.scenario.filter_model import assumed_document, matching, with_choices
 from odxcorr.scenario.includes import ephemerides_of, expand
+from odxcorr.scenario.joint_prior import with_joint_prior
 from odxcorr.scenario.names import file_name
 from odxcorr.scenario.objects import build_forces, build_objects, check_orbit, seconds
 from odxcorr.scenario.run_config import RunConfig, Window, orbit_errors
@@ -61,6 +62,7 @@ def build_config(document: Document, tracking: GivenTracking | None = None) -> R
     true_system, anchors, trackers = _build_system(document, spec, warnings)
     system = _filter_system(document, spec, true_system)
     warnings += unused_models(document, system.custom_names | true_system.custom_names)
+    true_system, system = with_joint_prior(document, spec, true_system, system, warnings)
     if spec.tracking.files is None and tracking is None:
         last_cutoff = None if near is None else float(clock.snap(near - min(spans)))
         measurements, stop = None, _simulation_stop(document, trackers, stop, last_cutoff)

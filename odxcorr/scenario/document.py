@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
+import xarray as xr
 
 from odxcorr import limits
 from odxcorr.errors import InputError, excerpt, printable, suggest
 from odxcorr.formats.text import read_text
 from odxcorr.inputs.arguments import as_text
-from odxcorr.inputs.conversion import as_toml
+from odxcorr.inputs.conversion import as_itrf_position, as_toml
 from odxcorr.model.custom import Models
+from odxcorr.scenario.prior_dataset import joint_prior_keys
 
 Key = Sequence[str | int]
 _NAMED = ("objects", "stations", "crosslinks", "sensors")  # one key alone cannot make a new one of these
@@ -94,7 +96,12 @@ class Document:
                 changed._check_name(key)
             plain = None if value is None else changed.as_toml(key, value)
             try:
-                _assign(changed.data, key, plain)
+                if _is_site(key) and as_itrf_position(value):  # it moves the station, which keeps its other keys
+                    for name in ("latitude", "longitude", "height"):
+                        _assign(changed.data, (*_station(key), name), None)
+                    _assign(changed.data, (*_station(key), "position"), as_itrf_position(value))
+                else:
+                    _assign(changed.data, key, plain)
             except (TypeError, IndexError, AttributeError, ValueError):
                 raise changed.error(key, "the scenario has no such table or list entry") from None
         return changed
@@ -112,6 +119,13 @@ class Document:
         """Return a Python caller's value for `key` as TOML could hold it. None is left out of a table."""
         if len(key) > _DEEPEST:
             raise self.error(key[:3], "its tables are nested too deeply")
+        try:
+            if isinstance(value, xr.Dataset) and tuple(key) == ("joint_prior",):
+                return joint_prior_keys(value)
+            if _is_site(key) and (position := as_itrf_position(value)):
+                return position if key[-1] == "position" else {"position": position}
+        except ValueError as error:
+            raise self.error(key, str(error)) from None
         if isinstance(value, Mapping):
             given = {str(name): item for name, item in value.items() if item is not None}
             return {name: self.as_toml((*key, name), item) for name, item in given.items()}
@@ -135,6 +149,16 @@ class Document:
 
     def error(self, key: Key | str, cause: str) -> InputError:
         return InputError(f"{self.where(key)}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
+
+
+def _is_site(key: Key) -> bool:
+    """Tell whether `key` is a station, or a station's `position`, in the scenario or in its `[filter]`."""
+    station = _station(key)
+    return len(station) > 1 and str(station[-2]).lower() == "stations" and key[len(station) :] in ((), ("position",))
+
+
+def _station(key: Key) -> Key:
+    return key[: 3 if key and key[0] == "filter" else 2]
 
 
 def station_files(data: dict[str, Any]) -> dict[str, Any]:

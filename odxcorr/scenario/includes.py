@@ -1,4 +1,4 @@
-"""Reading tables of stations and orbit messages into a scenario's keys, so that the stored scenario stands alone."""
+"""Reading files of stations, orbits and priors into a scenario's keys, so that the stored scenario stands alone."""
 
 import copy
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from odxcorr.formats.fields import EARTH_NAMES, known_frame
 from odxcorr.formats.oem import Segment, read_orbits
 from odxcorr.formats.stations import read_stations
 from odxcorr.scenario.document import Document, Key, station_files
+from odxcorr.scenario.joint_prior import covers, expand_joint_prior
 from odxcorr.scenario.names import file_name, match_name
 from odxcorr.scenario.orbit_files import Ephemeris, gcrf_states, nearest_row, prior_keys, useable_rows
 from odxcorr.scenario.quantities import as_instant
@@ -38,16 +39,19 @@ def expand(document: Document, warnings: list[Diagnostic]) -> Document:
             {row: {"sensor": sensor} | keys for row, keys in rows.items()}, data.get("stations", {})
         )
         del data["sensors"][sensor]["stations"]
+    joint_prior = expand_joint_prior(document, data)
     objects = data["objects"] if isinstance(data.get("objects"), dict) else {}
     for name, table in objects.items():
         if isinstance(table, dict) and isinstance(table.get("orbit"), dict) and "file" in table["orbit"]:
-            ephemerides[name] = _read_orbit(document, name, table, warnings)
+            ephemerides[name] = _read_orbit(document, name, table, covers(joint_prior, name), warnings)
     if data == document.data:
         return document
     return replace(_Expanded(**vars(document)), data=data, unexpanded=document, ephemerides=ephemerides)
 
 
-def _read_orbit(document: Document, name: str, table: dict[str, Any], warnings: list[Diagnostic]) -> Ephemeris:
+def _read_orbit(
+    document: Document, name: str, table: dict[str, Any], has_prior: bool, warnings: list[Diagnostic]
+) -> Ephemeris:
     key, orbit = ("objects", name, "orbit"), table["orbit"]
     if others := set(orbit) - {"file", "epoch"}:
         raise document.error((*key, min(others)), "this key does not go with `file`")
@@ -78,7 +82,7 @@ def _read_orbit(document: Document, name: str, table: dict[str, Any], warnings: 
         warnings.append(codes.ORBIT_NAME_MISMATCH(message, [name, whose]))
     if "MAN_EPOCH_IGNITION" in meta:
         warnings.append(codes.MANOEUVRE_NOT_APPLIED(f"The manoeuvres in {orbit['file']} are not applied.", [name]))
-    if "prior" not in table:
+    if "prior" not in table and not has_prior:
         table["prior"] = _prior(document, name, segment, instant)
     comparable = [s for s in segments if _is_about_earth(s) and known_frame(s.meta.text("REF_FRAME", ""))]
     return Ephemeris(str(orbit["file"]), comparable)

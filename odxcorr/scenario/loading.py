@@ -7,31 +7,66 @@ from pathlib import Path
 from typing import Any
 
 from odxcorr.errors import InputError
-from odxcorr.formats.tracking_dataset import GivenTracking
+from odxcorr.formats.tracking_dataset import GivenTracking, given_tracks
 from odxcorr.inputs.arguments import as_path, describe
 from odxcorr.model.custom import Models, as_models
 from odxcorr.scenario.building import build_config
-from odxcorr.scenario.document import Document
+from odxcorr.scenario.document import Document, split_key
+from odxcorr.scenario.file_names import relocated
 from odxcorr.scenario.run_config import RunConfig
+from odxcorr.scenario.saving import save_scenario
 
 
 class Scenario:
-    """A checked scenario, from `load_scenario`."""
+    """A checked scenario, from `load_scenario`. It never changes: `replace` gives a changed copy."""
 
     def __init__(self, document: Document, tracking: GivenTracking | None = None) -> None:
-        self._document, self._tracking = document, tracking
-        self._config = build_config(document, tracking)
+        self._document, self._config = document, build_config(document, tracking)
+        self._tracking = None if tracking is None else tracking.copy(deep=True)  # the caller may go on to edit theirs
 
     @property
     def text(self) -> str:
         """Its TOML, with any overrides applied."""
         return self._config.origin.text
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return its keys as a new nested dictionary of plain values, laid out as the TOML, with overrides applied.
+
+        File names are made absolute, so that `load_scenario(scenario.to_dict())` is the same from any folder.
+        Tracking and models that were given in Python are not keys: pass them to `load_scenario` again.
+        """
+        return relocated(self._document)
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """Return a copy with some dotted keys changed, as in `scenario.replace({"crosslinks.Link.cadence": "10 s"})`.
+
+        A value of None removes its key. The copy keeps the models that were given in Python, and the tracking too,
+        unless `tracking.files` is among the keys.
+        """
+        document = self._document.override(_as_overrides(overrides))
+        names_files = ("tracking", "files") in map(split_key, overrides)
+        return Scenario(document, None if names_files else self._tracking)
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write TOML that loads to the same scenario, in place of any file at `path`, and return that path.
+
+        Files within the new folder are named relative to it, and others by their absolute paths. Tracking that was
+        given in Python is written beside it: for `leo.toml`, as `leo.tracking.csv`. Models are not saved, since a
+        scenario file never runs code: pass them to `load_scenario` again.
+        """
+        target, tracks = as_path("path", path), None
+        if self._tracking is not None:
+            tracks = given_tracks(self._tracking).tracks
+        save_scenario(self._document, tracks, target)
+        return target
+
     def __repr__(self) -> str:
         config, system = self._config, self._config.system
         data = "simulated tracking" if config.measurements is None else f"{len(config.measurements)} measurements"
-        sizes = f"{len(system.objects)} objects, {len(system.trackers)} trackers, {system.layout.size} states"
-        return f"<Scenario {config.origin.path}: {sizes}, {data}, from {system.clock.text(0)}>"
+        names = ", ".join([*system.layout.objects[:4], "..."][: min(len(system.objects), 5)])
+        sizes = f"{len(system.objects)} objects ({names}), {len(system.trackers)} trackers, {system.layout.size} states"
+        source = f" {self._document.path}" if self._document.written else ""
+        return f"<Scenario{source}: {sizes}, {data}, from {system.clock.text(0)}>"
 
 
 ScenarioLike = Scenario | str | PathLike[str] | Mapping[str, Any]
@@ -58,9 +93,14 @@ def load_scenario(
         document = Document.read(as_path("path", path))
     else:
         raise InputError(f"expected a scenario's path, or a mapping laid out as its TOML, not {describe(path)}.")
-    if not isinstance(overrides, Mapping | None):
+    overrides = _as_overrides({} if overrides is None else overrides)
+    return Scenario(replace(document, models=as_models(models)).override(overrides), tracking)
+
+
+def _as_overrides(overrides: object) -> Mapping[str, Any]:
+    if not isinstance(overrides, Mapping):
         raise InputError(f"overrides: expected a mapping from dotted keys to values, not {describe(overrides)}.")
-    return Scenario(replace(document, models=as_models(models)).override(overrides or {}), tracking)
+    return overrides
 
 
 def as_scenario(scenario: ScenarioLike) -> Scenario:

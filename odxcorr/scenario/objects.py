@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from odxcorr import codes, limits
-from odxcorr._support.arrays import Floats, matrix_root
+from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics import kepler, orbits
 from odxcorr.dynamics.custom_force import ForceModel
@@ -24,6 +24,8 @@ from odxcorr.scenario import schema, schema_trackers
 from odxcorr.scenario.burns import build_burns
 from odxcorr.scenario.custom_models import find_model
 from odxcorr.scenario.document import Document, Key
+from odxcorr.scenario.joint_prior import covers
+from odxcorr.scenario.prior_covariance import checked_root, is_square_or_triangle, symmetric
 from odxcorr.state_layout import GaussMarkov
 
 _AIR = {"none": atmosphere.VACUUM, "exponential": atmosphere.EXPONENTIAL, "msis": atmosphere.MSIS}
@@ -169,6 +171,10 @@ def _empirical(table: schema.Empirical | None) -> list[GaussMarkov]:
 def _prior(document: Document, spec: schema.Root, name: str, warnings: list[Diagnostic]) -> Prior:
     key = ("objects", name, "prior")
     table = spec.objects[name].prior
+    if covers(spec.joint_prior, name):
+        return Prior(np.zeros((6, 6)))  # `System.joint_prior` gives it
+    if table is None:
+        raise document.error(key, "this key is required")
     epoch = seconds(document, (*key, "epoch"), Clock(spec.start), table.epoch or spec.start)
     sensitivity = None if table.density_sensitivity is None else np.array(table.density_sensitivity)
     if sensitivity is not None and spec.forces.density_error is None:
@@ -177,20 +183,12 @@ def _prior(document: Document, spec: schema.Root, name: str, warnings: list[Diag
         if table.position is None or table.velocity is None:
             raise document.error((*key, "velocity" if table.position else "position"), "this key is required")
         return Prior(np.diag([*table.position, *table.velocity]), table.frame == "RTN", epoch, sensitivity)
-    if table.position or table.velocity or [len(row) for row in table.covariance] not in ([6] * 6, [1, 2, 3, 4, 5, 6]):
+    if table.position or table.velocity or not is_square_or_triangle(table.covariance, 6):
         raise document.error(
             (*key, "covariance"), "expected six rows, whole or up to the diagonal, and no sigmas beside it"
         )
-    given = np.array([row + [0.0] * (6 - len(row)) for row in table.covariance])
-    covariance = np.tril(given) + np.tril(given, -1).T
-    if len(table.covariance[0]) == 6 and not np.allclose(given, covariance, rtol=1e-6, atol=0):
-        raise document.error((*key, "covariance"), "it is not symmetric")
-    root, lowest = matrix_root(covariance)
-    fault = f"not positive semi-definite: its correlation matrix has the eigenvalue {lowest:.2g}"
-    if lowest < -0.01:
-        raise document.error((*key, "covariance"), f"it is {fault}")
-    if lowest < -1e-6:
-        warnings.append(codes.COVARIANCE_REPAIRED(f"The prior of {name} is {fault}, which is taken as zero.", [name]))
+    covariance = symmetric(document, (*key, "covariance"), table.covariance)
+    root = checked_root(document, (*key, "covariance"), covariance, [name], warnings)
     return Prior(root, table.frame == "RTN", epoch, sensitivity)
 
 

@@ -91,6 +91,20 @@ class Prior(Table):
     epoch: q.Instant | None = key("When they hold, if not at `start`. They are mapped there without process noise.")
 
 
+class JointPrior(Table):
+    objects: Annotated[list[q.Text], LISTED] | None = key("The first rows: x, y, z, vx, vy, vz of each of these.")
+    labels: Annotated[list[str], LISTED] | None = key(
+        'The rows after those, as results label them: "Lead.x", "density". An orbit needs all its six.',
+        max_length=limits.STATES,
+    )
+    covariance: list[list[q.Number]] | None = key("The matrix in SI, or its lower triangle.")
+    covariance_root: list[list[q.Number]] | None = key("In its place, L with P = L L', which keeps more digits.")
+    frame: Annotated[Literal["GCRF", "RTN"], UPPER] = key("Of the matrix. RTN means each object's own axes.", "GCRF")
+    mean: list[q.Number] | None = key("The estimate, in GCRF and SI. It stands in for these objects' `orbit`.")
+    epoch: q.Instant | None = key("When it holds, as a check: this must be `start`.")
+    file: str | None = key("In place of all these keys, a netCDF file of `covariance_at`, or a run's `estimate.nc`.")
+
+
 class Empirical(Table):
     sigma: q.AccelerationSigma = key("Steady-state sigma: one for all axes, or an RTN vector.", ...)
     mean: q.Accelerations = key("Its mean, likewise.", (0.0, 0.0, 0.0))
@@ -116,7 +130,9 @@ class CustomForce(Table):
 
 class Object(Table):
     orbit: Orbit = key("The truth in a simulation; the prior mean with real tracking.", ...)
-    prior: Prior = key("The uncertainty that the filter starts with, unless `orbit.file` holds one.", ...)
+    prior: Prior | None = key(
+        "The uncertainty that the filter starts with. Required, unless `orbit.file` or `joint_prior` gives it."
+    )
     alias: q.Text | None = key("Its name in tracking files.")
     catalog_number: q.Text | None = key("Its OBJECT_DESIGNATOR in an exported CDM, such as 25544.")
     catalog_name: q.Text | None = key('The catalogue that has this number. By default "SATCAT".')
@@ -207,6 +223,7 @@ class Root(Table):
     seed: q.Whole = key("Of a simulation's random truth and noise.", 0, ge=0)
     forces: Forces = Field(default_factory=Forces, description="The force model.")
     objects: dict[q.Name, Object] = key("The satellites.", ..., min_length=1, max_length=limits.OBJECTS)
+    joint_prior: JointPrior | None = key("One prior with cross terms, which goes over the priors of its states.")
     sensors: dict[q.Name, Sensor] = key("Kinds of station.", {})
     stations: dict[q.Name, Station] = key("Ground stations.", {})
     crosslinks: dict[q.Name, Crosslink] = key("Ranging between two objects.", {})

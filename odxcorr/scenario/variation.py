@@ -11,6 +11,7 @@ from odxcorr import limits
 from odxcorr.errors import InputError
 from odxcorr.inputs.arguments import as_text, describe
 from odxcorr.scenario.building import build_config, check_keys
+from odxcorr.scenario.document import split_key
 from odxcorr.scenario.loading import Scenario
 from odxcorr.scenario.run_config import RunConfig
 
@@ -30,10 +31,10 @@ class ScenarioGrid:
     def _listed(self, key: str, given: Any) -> list[Any]:
         """Return one key's values as TOML would hold them. A lone value is a list of one; None removes the key."""
         if hasattr(given, "dtype"):  # converted whole, since its unit may be on the array and not on the items
-            given = self._document.as_toml((key,), given)
+            given = self._document.as_toml(split_key(key), given)
         values = given if np.iterable(given) and not isinstance(given, str | Mapping) else [given]
         first = itertools.islice(values, limits.POINTS + 1)
-        return [None if value is None else self._document.as_toml((key,), value) for value in first]
+        return [None if value is None else self._document.as_toml(split_key(key), value) for value in first]
 
     def check(self) -> None:
         """Refuse an unknown key or a value of the wrong kind before any point is run, trying each value once."""

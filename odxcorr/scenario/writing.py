@@ -1,33 +1,37 @@
 """Writing the scenario that filters a simulation's tracking files."""
 
-import copy
 import tomllib
 
 import tomli_w
 
 from odxcorr._support.arrays import Floats
+from odxcorr.scenario.file_names import relocated
 from odxcorr.scenario.includes import expand
 from odxcorr.scenario.loading import Scenario
 from odxcorr.scenario.validation import merge
+from odxcorr.state_layout import split_orbits
 
 _HEADING = "# Filters the simulated tracking beside it. Each orbit is a prior mean, drawn about the truth.\n"
 
 
 def filtering_scenario(
-    scenario: Scenario, files: list[str], orbits: Floats, true_noise: Floats, filter_noise: Floats
+    scenario: Scenario, files: list[str], state: Floats, true_noise: Floats, filter_noise: Floats
 ) -> str:
-    """Return TOML with `scenario`'s models, which reads tracking `files` and starts from these `orbits` (objects, 6).
+    """Return TOML with `scenario`'s models, which reads tracking `files` and starts from this joint `state` (n,).
 
     The two acceleration noises (objects, 3) are written out, since automatic noise would change with the orbit.
     """
-    document = expand(scenario._document, [])
-    data = copy.deepcopy(document.data)
+    config, data = scenario._config, relocated(expand(scenario._document, []))
+    orbits = split_orbits(state, len(config.system.objects))
     data.pop("seed", None)
     data.setdefault("tracking", {})["files"] = files
     data["tracking"].pop("two_way", None)
-    for forces in (data.get("forces", {}), data.get("filter", {}).get("forces", {})):
-        for key in {"gravity_file", "space_weather"} & set(forces):
-            forces[key] = str(document.file(forces[key]).resolve())
+    if joint := config.true_system.joint_prior:
+        means = dict(zip(config.system.layout.labels, config.system.layout.column("mean").tolist(), strict=True))
+        if joint.mean is not None:
+            means |= zip(joint.labels, joint.mean.tolist(), strict=True)
+        means |= zip(config.true_system.layout.labels, state.tolist(), strict=True)
+        data["joint_prior"]["mean"] = [means.get(label, 0.0) for label in joint.labels]
     for index, (name, table) in enumerate(data["objects"].items()):
         table["orbit"] = {
             "epoch": data["start"],

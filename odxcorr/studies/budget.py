@@ -10,7 +10,7 @@ from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.budget import Sources, budget_dataset
 from odxcorr.datasets.diagnostics import of_encounters
 from odxcorr.estimation import budget as replay
-from odxcorr.estimation.priors import prior_root
+from odxcorr.estimation.priors import joint_prior_rows, prior_root
 from odxcorr.inputs.arguments import as_flag, as_path
 from odxcorr.io.results import Folder, conclude
 from odxcorr.model.system import System
@@ -103,8 +103,11 @@ def _by_source(system: System, parts: replay.SourceCovariances) -> Sources:
         if part.any():
             sources[label, kind] = sources.get((label, kind), 0.0) + part
 
+    is_joint, priors = joint_prior_rows(system) >= 0, parts.priors.copy()
+    add("joint_prior", "prior", priors[is_joint].sum(axis=0))  # its states are correlated, so it is one source
+    priors[is_joint] = 0.0
     for i, name in enumerate(layout.objects):
-        add(f"{name}.prior", "prior", parts.priors[orbit_slice(i)].sum(axis=0))
+        add(f"{name}.prior", "prior", priors[orbit_slice(i)].sum(axis=0))
         shared = system.forces.acceleration_correlation_length and not system.separate
         add(
             "acceleration_noise" if shared else f"{name}.acceleration_noise",
@@ -113,7 +116,7 @@ def _by_source(system: System, parts: replay.SourceCovariances) -> Sources:
         )
     for k, p in enumerate(layout.parameters, layout.orbit_size):
         label, kind = (p.copy_of or p.label, "force") if k < layout.dynamic_size else (f"{p.owner}.biases", "bias")
-        add(label, kind, parts.priors[k] + parts.process[k])
+        add(label, kind, priors[k] + parts.process[k])
     for tracker, part in zip(system.trackers, parts.noise, strict=True):
         add(f"{tracker.name}.noise", "measurement noise", part)
     return sources

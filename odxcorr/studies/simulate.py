@@ -21,7 +21,6 @@ from odxcorr.pipeline.campaign import Campaign, prepare
 from odxcorr.scenario.arc import acceleration_noise, arc
 from odxcorr.scenario.loading import ScenarioLike, as_scenario, config_of
 from odxcorr.scenario.writing import filtering_scenario
-from odxcorr.state_layout import split_orbits
 
 _EPHEMERIS_STEP = 60.0
 
@@ -48,7 +47,7 @@ def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
     files["scenario.toml"] = filtering_scenario(
         scenario,
         list(files),
-        split_orbits(campaign.problem.state, len(config.anchors)),
+        campaign.problem.state,
         campaign.noise,
         acceleration_noise(config),
     )
