@@ -129,7 +129,9 @@ class CustomForce(Table):
 
 
 class Object(Table):
-    orbit: Orbit = key("The truth in a simulation; the prior mean with real tracking.", ...)
+    orbit: Orbit = key(
+        "The truth in a simulation; the prior mean with real tracking. `joint_prior.mean` may stand in for it.", ...
+    )
     prior: Prior | None = key(
         "The uncertainty that the filter starts with. Required, unless `orbit.file` or `joint_prior` gives it."
     )
