@@ -46,10 +46,10 @@ def expand_joint_prior(document: Document, data: dict[str, Any]) -> schema.Joint
     """Read the table's `file` into `data`, and make its `mean` the objects' orbits there. Return the checked table."""
     if KEY not in data:
         return None
-    table = check_table(document, KEY, data[KEY], schema.JointPrior)
+    table: schema.JointPrior = check_table(document, (KEY,), schema.JointPrior, data[KEY])
     if table.file is not None:
         data[KEY] = _read_file(document, table, table.file)
-        table = check_table(document, KEY, data[KEY], schema.JointPrior)
+        table = check_table(document, (KEY,), schema.JointPrior, data[KEY])
     objects = data["objects"] if isinstance(data.get("objects"), dict) else {}
     _check_shapes(document, table, list(objects))
     if table.mean is not None:

@@ -56,7 +56,7 @@ class Scenario:
         """
         target, tracks = as_path("path", path), None
         if self._tracking is not None:
-            tracks = given_tracks(self._tracking).tracks
+            tracks = given_tracks(self._tracking, self._config.system.custom_types).tracks
         save_scenario(self._document, tracks, target)
         return target
 

@@ -9,7 +9,6 @@ from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.scenario import schema
 from odxcorr.scenario.document import Document, Key
 
-_Table = typing.TypeVar("_Table", bound=BaseModel)
 _EXPECTED = {
     "bool_type": "true or false",
     "int_type": "a whole number",
@@ -42,15 +41,6 @@ def check_table(document: Document, key: Key, table: type[BaseModel], keys: dict
         return table.model_validate(keys)
     except ValidationError as failure:
         raise _word(document, failure, table, key) from None
-
-
-def check_table(document: Document, name: str, keys: Any, table: type[_Table]) -> _Table:
-    """Return the checked `keys` of one top-level table, for a caller that needs it before the others."""
-    try:
-        return table.model_validate(keys)
-    except ValidationError as failure:
-        error = failure.errors()[0]
-        raise _word(document, {**error, "loc": (name, *error["loc"])}) from None
 
 
 def merge(under: Any, over: Any) -> Any:
