@@ -71,6 +71,7 @@ def python_page() -> str:
         "These names are the public interface; the subpackages may change. Bad input raises `InputError`.",
     ]
     things = [(name, getattr(odxcorr, name)) for name in odxcorr.__all__ if callable(getattr(odxcorr, name))]
+    things += [(f"Scenario.{name}", getattr(odxcorr.Scenario, name)) for name in ("replace", "save", "to_dict")]
     things += [(f"Result.{name}", getattr(odxcorr.Result, name)) for name in ("covariance_at", "save", "summary")]
     things += [
         ("plot", odxcorr.plot),

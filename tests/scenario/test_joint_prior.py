@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
@@ -49,13 +50,23 @@ def kepler(state, seconds):
 @pytest.mark.parametrize(("frame", "joint"), [("GCRF", True), ("RTN", True), ("GCRF", False)])
 def test_the_prediction_is_phi_p_phi_with_its_cross_blocks(frame, joint):
     result = odxcorr.run(two_bodies(PAIR | {"frame": frame}, filter={"joint": joint}), covariance_only=True)
-    given = result.covariance_at([START, MIDWAY])
-    orbits = given.state.values[0].reshape(2, 6)
+    stated = result.covariance_at([START, MIDWAY])
+    orbits = stated.state.values[0].reshape(2, 6)
     phi = block_diag(*(jacobian(lambda x: kepler(x, 7200.0), orbit, SIGMA) for orbit in orbits))
     if frame == "RTN":
         phi = phi @ block_diag(*(rtn_matrix(orbit).T for orbit in orbits))
     covariance = COVARIANCE if joint else np.diag(np.diag(COVARIANCE))
-    assert scaled_difference(given.covariance[1], phi @ covariance @ phi.T) < 1e-6  # the integrator's error
+    assert scaled_difference(stated.covariance[1], phi @ covariance @ phi.T) < 1e-6  # the integrator's error
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(strategies.permutations(range(12)))
+def test_the_order_of_the_labels_does_not_matter(order):
+    labels = np.array(config_of(two_bodies(PAIR)).system.layout.labels)[order]
+    root = prepare(
+        config_of(two_bodies({"labels": labels, "covariance": COVARIANCE[np.ix_(order, order)]}))
+    ).problem.root
+    assert scaled_difference(root @ root.T, COVARIANCE) < 1e-13
 
 
 def test_rtn_turns_each_object_to_its_own_axes():
@@ -103,24 +114,24 @@ def test_the_budget_has_it_as_one_source_and_sums_to_the_covariance(whole):
 
 
 def test_separate_filters_each_get_their_marginal(whole):
-    given = whole[0].covariance_at(MIDWAY).covariance[0]
+    stated = whole[0].covariance_at(MIDWAY).covariance[0]
     config = config_of(whole[1].replace({"filter.joint": False}))
     problem, labels = prepare(config).problem, config.system.layout.labels
     filters = np.array([label.partition("@")[2] or label.partition(".")[0] for label in labels])
     shared = [label.partition("@")[0] for label in labels]
-    expected = given.sel(parameter=shared, parameter_2=shared).values * (filters[:, None] == filters)
+    expected = stated.sel(parameter=shared, parameter_2=shared).values * (filters[:, None] == filters)
     assert scaled_difference(problem.root @ problem.root.T, expected) < 1e-10
 
 
 def test_a_simulation_draws_its_errors_from_it_and_writes_them_out(whole, tmp_path):
-    given = whole[0].covariance_at(MIDWAY)
-    keys = {"start": MIDWAY, "joint_prior": given, "conjunction": None, "tracking.stop": "2025-06-11T06:01:00Z"}
+    stated = whole[0].covariance_at(MIDWAY)
+    keys = {"start": MIDWAY, "joint_prior": stated, "conjunction": None, "tracking.stop": "2025-06-11T06:01:00Z"}
     scenario = short().replace(keys | {"crosslinks.Link.windows": None, "output.stop": "2025-06-11T06:02:00Z"})
     config, squares = config_of(scenario), []
     for seed in range(30):
         campaign = prepare(replace(config, seed=seed))
         error = campaign.problem.state - campaign.true_states(np.zeros(1))[0]
-        squares.append(np.linalg.solve(given.covariance_root[0], error) ** 2)
+        squares.append(np.linalg.solve(stated.covariance_root[0], error) ** 2)
     assert abs(np.mean(squares) - 1) < 4 * np.sqrt(2 / np.size(squares))  # four sigmas of a chi-square
     odxcorr.simulate(scenario, tmp_path)
     assert_allclose(prepare(config_of(tmp_path / "scenario.toml")).problem.state, prepare(config).problem.state, 1e-14)
