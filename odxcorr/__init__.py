@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from odxcorr.io.from_cdm import scenario_from_cdm
     from odxcorr.io.report_page import write_report
     from odxcorr.io.tracking import read_tracking
+    from odxcorr.pipeline.joint_filter import JointFilter
     from odxcorr.pipeline.propagator import Propagator
     from odxcorr.pipeline.result import Result
     from odxcorr.pipeline.run import run
@@ -61,6 +62,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "studies.forecast": ("forecast",),
     "io.from_cdm": ("scenario_from_cdm",),
     "pipeline.propagator": ("Propagator",),
+    "pipeline.joint_filter": ("JointFilter",),
     "pipeline.result": ("Result",),
     "pipeline.run": ("run",),
     "studies.simulate": ("simulate",),
@@ -70,6 +72,7 @@ __all__ = [
     "Export",
     "ForceModel",
     "InputError",
+    "JointFilter",
     "MeasurementModel",
     "OdxcorrWarning",
     "Probability",

@@ -98,8 +98,15 @@ ESTIMATE_THINNED = Code(
 RESUME_PARAMETERS_CHANGED = Code(
     "resume_parameters_changed",
     WARNING,
-    "The resumed run and this one have different parameters.",
+    "The resumed run and this one have different objects or parameters.",
     "Check that the change is meant.",
+)
+CORRELATION_APPROXIMATED = Code(
+    "correlation_approximated",
+    WARNING,
+    "An object joined an estimate with a prior from an earlier time, so its correlation with the others is "
+    "approximate until it has been tracked.",
+    "Give its orbit and prior at the time of joining, or filter all objects together from the start.",
 )
 RESUME_COVARIANCE_ONLY = Code(
     "resume_covariance_only",

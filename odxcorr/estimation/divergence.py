@@ -1,6 +1,7 @@
 """Whether the filter still follows its data, judged from its innovations."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,13 +19,35 @@ _OUTLIER_FRACTION = 0.02  # the part of real data that may be outliers
 _SUSPECT_RMS, _DIVERGED_RMS = 1.5, 4.0  # root mean square of the normalised innovations, which should be 1
 
 
-def examine(
-    system: System, measurements: Measurements, normalised: Floats, used: Bools, gate: float, until: float
-) -> list[Diagnostic]:
-    """Judge each object from the measurements tagged at or before `until`.
+@dataclass(frozen=True)
+class Innovations:
+    """Measurements in order of time, with how well each fitted."""
 
-    `normalised` (m,) holds the innovations over their sigmas, and `used` (m,) which of them passed the `gate`.
-    """
+    measurements: Measurements
+    normalised: Floats  # the innovations over their sigmas
+    used: Bools  # which of them passed the gate
+
+    @classmethod
+    def none(cls) -> "Innovations":
+        return cls(Measurements.concatenate([]), np.zeros(0), np.zeros(0, bool))
+
+    def select(self, rows: Bools) -> "Innovations":
+        return Innovations(self.measurements.select(rows), self.normalised[rows], self.used[rows])
+
+    def after(self, earlier: "Innovations | None") -> "Innovations":
+        """Return the `earlier` ones followed by these."""
+        if earlier is None:
+            return self
+        return Innovations(
+            Measurements.concatenate([earlier.measurements, self.measurements]),
+            np.concatenate([earlier.normalised, self.normalised]),
+            np.concatenate([earlier.used, self.used]),
+        )
+
+
+def examine(system: System, innovations: Innovations, gate: float, until: float) -> list[Diagnostic]:
+    """Judge each object from the measurements tagged at or before `until`."""
+    measurements, normalised, used = innovations.measurements, innovations.normalised, innovations.used
     diagnostics = []
     for index, craft in enumerate(system.objects):
         involved = (measurements.target == index) | (measurements.observer == index)

@@ -39,16 +39,21 @@ def _evidence(rows: PackedMeasurements, index: int) -> Bools:
     return alone if alone.any() else involving(rows, index)
 
 
-def find_manoeuvre(problem: FilterProblem, output: FilterOutput, index: int) -> Manoeuvre | None:
-    """Return the burn that explains an object's first run of rejections, if one does."""
-    rows = np.flatnonzero(_evidence(problem.rows, index))
-    rejected = ~output.used[rows]
+def first_onset(rows: PackedMeasurements, used: Bools, index: int) -> int | None:
+    """Return where in an object's evidence its first run of rejections begins, if enough data came before that."""
+    rejected = ~used[_evidence(rows, index)]
     if not rejected.any():
         return None
     onsets = np.flatnonzero(rejected & (np.convolve(rejected, np.ones(_RUN))[_RUN - 1 :] >= _BAD))
-    if not onsets.size or onsets[0] < _RUN:
+    return int(onsets[0]) if onsets.size and onsets[0] >= _RUN else None
+
+
+def find_manoeuvre(problem: FilterProblem, output: FilterOutput, index: int) -> Manoeuvre | None:
+    """Return the burn that explains an object's first run of rejections, if one does."""
+    if (first := first_onset(problem.rows, output.used, index)) is None:
         return None
-    onset, preceding = problem.rows.time[rows[onsets[0]]], rows[onsets[0] - _RUN : onsets[0]]
+    rows = np.flatnonzero(_evidence(problem.rows, index))
+    onset, preceding = problem.rows.time[rows[first]], rows[first - _RUN : first]
     if np.any(output.second_order_sigma[preceding] > problem.rows.noise[preceding]):  # the orbit was not yet known
         return None
     period = min(float(kepler.period(problem.state[orbit_slice(index)], problem.dynamics.env.gravity.mu)), 86400.0)

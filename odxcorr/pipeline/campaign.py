@@ -1,7 +1,7 @@
 """From a `RunConfig` to the filter's input: the tables, the truth if there is one, and the measurements."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.priors import prior
 from odxcorr.estimation.problem import FilterProblem
 from odxcorr.estimation.relinearization import Solution
+from odxcorr.pipeline.arrivals import with_arrivals
 from odxcorr.pipeline.simulated_prior import prior_orbits, with_prior_parameters
 from odxcorr.scenario.arc import acceleration_noise, arc, environment, following
 from odxcorr.scenario.run_config import RunConfig
@@ -53,30 +54,41 @@ class Campaign:
 def prepare(config: RunConfig, covariance_only: bool = False) -> Campaign:
     """Tabulate the environment, simulate the tracking unless it is real, and set up the filter's problem."""
     system, checkpoint = config.system, config.checkpoint
-    env, noise = environment(config, *arc(config)), acceleration_noise(config)
+    env = environment(config, *arc(config))
     with following(config):
         if config.measurements is None:
-            truth, orbits, measurements = _simulate(config, env, noise, covariance_only)
+            truth, orbits, measurements = _simulate(config, env, acceleration_noise(config), covariance_only)
         else:
             truth, measurements = None, config.measurements
             orbits = prior_orbits(nominal_truth(system, env, 0.0, 0.0), env)
         start = StateEstimate(0.0, *prior(system, env, orbits))
         if truth:
             start = StateEstimate(0.0, with_prior_parameters(start.state, system, truth, env), start.root)
+        if checkpoint and checkpoint.arrivals:
+            start = with_arrivals(config, env, checkpoint.snapshot, checkpoint.arrivals, start, system.layout.labels)
+        elif checkpoint:
+            start = checkpoint.snapshot
     if checkpoint:
-        start = checkpoint.snapshot
-        measurements = measurements.select(measurements.time > start.time)
+        measurements = measurements.select(~checkpoint.covers(measurements))
+    return replace(pose(config, env, start, measurements, covariance_only), truth=truth)
+
+
+def pose(
+    config: RunConfig, env: Environment, start: StateEstimate, measurements: Measurements, covariance_only: bool = False
+) -> Campaign:
+    """Set up the problem of filtering these measurements from the estimate `start`."""
+    system, checkpoint, noise = config.system, config.checkpoint, acceleration_noise(config)
     problem = FilterProblem(
         system.dynamics(env, noise),
         start.time,
         start.state,
         start.root,
-        system.rows(measurements, checkpoint.last_measured if checkpoint else None),
+        checkpoint.rows(system, measurements) if checkpoint else system.rows(measurements),
         config.gate,
         covariance_only,
         config.considered,
     )
-    return Campaign(config, env, noise, truth, measurements, problem)
+    return Campaign(config, env, noise, None, measurements, problem)
 
 
 def _simulate(config: RunConfig, env: Environment, noise: Floats, nominal: bool) -> tuple[Truth, Floats, Measurements]:

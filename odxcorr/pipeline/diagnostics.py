@@ -25,6 +25,7 @@ from odxcorr.pipeline.resonance_check import resonance_warnings
 from odxcorr.pipeline.troposphere_check import missing_media
 from odxcorr.scenario.arc import arc
 from odxcorr.scenario.checkpoint import passed_over
+from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import RTN, split_orbits
 from odxcorr.text.numbers import format_number
 
@@ -36,10 +37,9 @@ _ITERATED = codes.FILTER_ITERATED(
 )
 
 
-def _burns(campaign: Campaign, filtered: FilterPass, ambiguous: Collection[str]) -> list[Diagnostic]:
-    """Report the burns that come too late to matter, and those that the data show but the scenario lacks."""
+def _burns(campaign: Campaign, filtered: FilterPass, ambiguous: Collection[str], last: float) -> list[Diagnostic]:
+    """Report the burns after `last`, which do not matter, and those that the data show but the scenario lacks."""
     config, clock, notes = campaign.config, campaign.config.system.clock, []
-    last = last_in_use(config)
     for index, craft in enumerate(config.system.objects):
         for burn in craft.burns:
             if burn.start >= last:
@@ -67,11 +67,12 @@ def run_diagnostics(campaign: Campaign, filtered: FilterPass, predicted: Sequenc
         *config.warnings,
         *departures(campaign),
         *resonance_warnings(campaign),
-        *_earth_orientation(campaign),
+        *_outside_eop(config),
+        *_predicted_eop(campaign),
         *findings,
     ]
-    notes += map(codes.SPACE_WEATHER_GAP, system.forces.weather.gaps(*system.clock.instants(arc(config))))
-    notes += _burns(campaign, filtered, ambiguous)
+    notes += _weather_gaps(config)
+    notes += _burns(campaign, filtered, ambiguous, last_in_use(config))
     if config.checkpoint and config.measurements is not None:
         notes += passed_over(config.checkpoint, system, config.measurements)
     if not config.checkpoint and not ambiguous:
@@ -84,8 +85,7 @@ def run_diagnostics(campaign: Campaign, filtered: FilterPass, predicted: Sequenc
         notes += _beyond_linear_theory(campaign, filtered)
     else:
         notes += missing_media(campaign, output)
-    if not config.restarts and any(solution.problem.reference for solution in campaign.arcs.values()):
-        notes.append(_ITERATED)
+    notes += _iterated(campaign)
     if filtered.thinned:
         kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
         message = f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise."
@@ -94,9 +94,42 @@ def run_diagnostics(campaign: Campaign, filtered: FilterPass, predicted: Sequenc
     return notes + below_density_table(system, campaign.env, histories)
 
 
-def _earth_orientation(campaign: Campaign) -> list[Diagnostic]:
-    clock, measurements = campaign.config.system.clock, campaign.measurements
-    notes = [codes.EOP_OUTSIDE_TABLE(text) for text in coverage_warnings(*clock.instants(arc(campaign.config)))]
+def data_diagnostics(campaign: Campaign, filtered: FilterPass) -> list[Diagnostic]:
+    """Return those diagnostics of a run that also hold for a part of an arc, beside the findings on its health."""
+    system, output = campaign.config.system, filtered.output
+    ambiguous = {system.objects[index].name for solution in campaign.arcs.values() for index in solution.ambiguous}
+    return [
+        *coverage_diagnostics(campaign.config),
+        *_predicted_eop(campaign),
+        *_burns(campaign, filtered, ambiguous, np.inf),
+        *convention_hints(system, campaign.measurements, output.innovation),
+        *missing_media(campaign, output),
+        *_iterated(campaign),
+        *below_density_table(system, campaign.env, [split_orbits(output.nominal, len(system.objects))]),
+    ]
+
+
+def coverage_diagnostics(config: RunConfig) -> list[Diagnostic]:
+    """Say where the arc reaches beyond the tables of Earth orientation and of space weather."""
+    return _outside_eop(config) + _weather_gaps(config)
+
+
+def _outside_eop(config: RunConfig) -> list[Diagnostic]:
+    return [codes.EOP_OUTSIDE_TABLE(text) for text in coverage_warnings(*config.system.clock.instants(arc(config)))]
+
+
+def _weather_gaps(config: RunConfig) -> list[Diagnostic]:
+    gaps = config.system.forces.weather.gaps(*config.system.clock.instants(arc(config)))
+    return [codes.SPACE_WEATHER_GAP(text) for text in gaps]
+
+
+def _iterated(campaign: Campaign) -> list[Diagnostic]:
+    iterated = any(solution.problem.reference for solution in campaign.arcs.values())
+    return [_ITERATED] if iterated and not campaign.config.restarts else []
+
+
+def _predicted_eop(campaign: Campaign) -> list[Diagnostic]:
+    clock, measurements, notes = campaign.config.system.clock, campaign.measurements, list[Diagnostic]()
     earth_fixed = measurements.time[measurements.observer < 0]  # a crosslink does not depend on it
     if campaign.truth or not earth_fixed.size:
         return notes

@@ -7,7 +7,7 @@ import numpy as np
 from odxcorr import codes
 from odxcorr._support.arrays import Bools
 from odxcorr.diagnostics import FATAL, NOTE, Diagnostic
-from odxcorr.estimation.divergence import examine
+from odxcorr.estimation.divergence import Innovations, examine
 from odxcorr.estimation.filter_pass import FilterPass
 from odxcorr.estimation.manoeuvre_detection import find_manoeuvre, involving
 from odxcorr.estimation.multistart import AMPLE
@@ -27,9 +27,9 @@ def findings_until(campaign: Campaign, filtered: FilterPass, until: float) -> li
     arc = campaign.arcs.get(min(until, filtered.last.time))
     output = arc.output if arc else filtered.output
     measurements = campaign.measurements.select(np.arange(output.used.size))
-    findings = examine(
-        config.system, measurements, output.innovation / output.innovation_sigma, output.used, config.gate, until
-    )
+    innovations = Innovations(measurements, output.innovation / output.innovation_sigma, output.used)
+    context = config.checkpoint.context if config.checkpoint else None
+    findings = examine(config.system, innovations.after(context), config.gate, until)
     for index, cause in arc.ambiguous.items() if arc else ():  # then the rejections say nothing about the data
         findings = [finding for finding in findings if finding.objects != (names[index],)]
         message = f"The tracking gives no single orbit of {names[index]}: {cause}."

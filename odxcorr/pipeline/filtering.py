@@ -21,7 +21,12 @@ Filtering = Callable[[FilterProblem], FilterPass]
 
 def filter_config(config: RunConfig, covariance_only: bool, filtering: Filtering) -> tuple[Campaign, FilterPass]:
     """Return the campaign, with the problem that was last filtered, and that pass with a snapshot for each span."""
-    campaign = prepare(config, covariance_only)
+    return filter_campaign(prepare(config, covariance_only), filtering)
+
+
+def filter_campaign(campaign: Campaign, filtering: Filtering) -> tuple[Campaign, FilterPass]:
+    """Filter a campaign that is already prepared, and return as `filter_config` does."""
+    config, covariance_only = campaign.config, campaign.problem.covariance_only
     problem, forced = campaign.problem, bool(config.restarts)
     with following(config, "the filter has diverged: its estimate"):
         if covariance_only or config.restarts == 0:

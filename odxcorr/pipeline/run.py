@@ -20,6 +20,7 @@ from odxcorr.diagnostics import Diagnostic, emit
 from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, OdxcorrWarning
 from odxcorr.estimation.filter_pass import ENGINES, FilterPass, run_filter
+from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.smoothing import smooth
 from odxcorr.inputs.arguments import as_choice, as_flag, as_progress
 from odxcorr.io.results import identify
@@ -30,7 +31,7 @@ from odxcorr.pipeline.filter_health import findings_until
 from odxcorr.pipeline.filtering import filter_config
 from odxcorr.pipeline.result import Result
 from odxcorr.scenario.arc import following
-from odxcorr.scenario.checkpoint import INHERITED, with_lineage
+from odxcorr.scenario.checkpoint import INHERITED, Checkpoint, with_lineage
 from odxcorr.scenario.loading import ScenarioLike, config_of
 from odxcorr.scenario.run_config import RunConfig
 
@@ -101,8 +102,10 @@ def _assemble(campaign: Campaign, filtered: FilterPass, engine: str, notes: list
     }
     attrs |= attributes(notes) | identify(config, "run", engine, campaign.problem.covariance_only)
     lasting = findings_until(campaign, filtered, np.inf) + [note for note in notes if note.code in INHERITED]
+    first = config.checkpoint or Checkpoint(StateEstimate(0.0, campaign.problem.state, campaign.problem.root))
+    last = first.advanced(system, campaign.measurements, datasets["residuals"], filtered.last, lasting)
     for name in datasets.keys() & {"estimate", "smoothed"}:  # a run can resume from either
-        datasets[name] = with_lineage(datasets[name], datasets["residuals"], config.checkpoint, lasting)
+        datasets[name] = with_lineage(datasets[name], system, last)
     return Result(**{name: dataset.assign_attrs(attrs) for name, dataset in datasets.items()}, campaign=campaign)
 
 

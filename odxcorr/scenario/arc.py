@@ -28,6 +28,8 @@ def search_half_width(config: RunConfig) -> float:
 
 def arc(config: RunConfig) -> tuple[float, float]:
     """Return the first and last time that a run can reach."""
+    if config.interval:
+        return config.interval
     times = [
         0.0,
         config.tracking_stop,
@@ -53,7 +55,9 @@ def environment(config: RunConfig, first: float, last: float, system: System | N
     for craft, anchor in zip(system.objects, config.anchors, strict=True):
         orbits += extreme_orbits(anchor, craft.burns, craft.orbit.epoch, system.forces.field.mu)
     if config.checkpoint:
-        orbits += [*split_orbits(config.checkpoint.snapshot.state, len(system.objects))]
+        estimates = split_orbits(config.checkpoint.snapshot.state, len(system.objects))
+        for craft, estimate in zip(system.objects, estimates, strict=True):
+            orbits += [] if craft.name in config.checkpoint.arrivals else [estimate]
     return make_environment(system.forces, system.clock, first, last, orbits)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -34,7 +35,7 @@ from odxcorr.scenario.run_config import RunConfig, Window, orbit_errors
 from odxcorr.scenario.trackers import Place, build_trackers
 from odxcorr.scenario.tracking_data import load_measurements
 from odxcorr.scenario.validation import check
-from odxcorr.tracking.trackers import Tracker
+from odxcorr.tracking.trackers import Measurements, Tracker
 from odxcorr.tracking.visibility import sample_count
 
 _WINDOW_SAMPLES = 2000
@@ -47,29 +48,35 @@ def check_keys(document: Document) -> None:
         check(assumed)
 
 
-def build_config(document: Document, tracking: GivenTracking | None = None) -> RunConfig:
-    """Check a scenario, read its files, and build its models. `tracking` stands in for `tracking.files`."""
+def build_config(document: Document, tracking: GivenTracking | None = None, *, model_only: bool = False) -> RunConfig:
+    """Check a scenario, read its files, and build its models. `tracking` stands in for `tracking.files`.
+
+    With `model_only`, there are no measurements, real or simulated, and no conjunction to assess.
+    """
     warnings: list[Diagnostic] = []
     document = expand(document, warnings)
     spec = check(document)
     clock = Clock(spec.start)
-    conjunction = spec.conjunction or schema.Conjunction.model_construct()
-    window = _window(document, clock, spec.conjunction) if spec.conjunction else None
+    assessed = None if model_only else spec.conjunction
+    conjunction = assessed or schema.Conjunction.model_construct()
+    window = _window(document, clock, assessed) if assessed else None
     near = window.start if window else _optional_time(document, clock, "conjunction.near", conjunction.near)
     spans = _spans(document, spec, near)
-    stop = _optional_time(document, clock, "tracking.stop", spec.tracking.stop)
+    stop = None if model_only else _optional_time(document, clock, "tracking.stop", spec.tracking.stop)
     output_stop = _optional_time(document, clock, "output.stop", spec.output.stop)
     true_system, anchors, trackers = _build_system(document, spec, warnings)
     system = _filter_system(document, spec, true_system)
     warnings += unused_models(document, system.custom_names | true_system.custom_names)
     true_system, system = with_joint_prior(document, spec, true_system, system, warnings)
-    if spec.tracking.files is None and tracking is None:
+    measurements: Measurements | None
+    if model_only:
+        measurements, stop = Measurements.concatenate([]), 0.0
+    elif spec.tracking.files is None and tracking is None:
         last_cutoff = None if near is None else float(clock.snap(near - min(spans)))
         measurements, stop = None, _simulation_stop(document, trackers, stop, last_cutoff)
     else:
-        files = (read_measurement_file(document.file(name), system.custom_types) for name in spec.tracking.files or ())
-        contents = files if tracking is None else [given_tracks(tracking, system.custom_types)]
-        measurements = load_measurements(document, contents, system, math.inf if stop is None else stop, warnings)
+        sources = [document.file(name) for name in spec.tracking.files or ()] if tracking is None else [tracking]
+        measurements = read_measurements(document, sources, system, warnings, math.inf if stop is None else stop)
         stop = float(measurements.time.max(initial=0.0))
     checkpoint = read_checkpoint(document, spec.tracking.resume, system, warnings) if spec.tracking.resume else None
     considered = _considered(document, spec.filter, system)
@@ -102,6 +109,23 @@ def build_config(document: Document, tracking: GivenTracking | None = None) -> R
         checkpoint=checkpoint,
         warnings=warnings,
     )
+
+
+def read_measurements(
+    document: Document,
+    sources: Sequence[Path | GivenTracking],
+    system: System,
+    warnings: list[Diagnostic],
+    stop: float = math.inf,
+    now: float | None = None,
+) -> Measurements:
+    """Read tracking files, DataFrames and datasets, for a run or else for a filter whose time is `now`."""
+    types = system.custom_types
+    contents = (
+        read_measurement_file(source, types) if isinstance(source, Path) else given_tracks(source, types)
+        for source in sources
+    )
+    return load_measurements(document, contents, system, stop, warnings, now)
 
 
 def _filter_system(document: Document, spec: schema.Root, true_system: System) -> System:

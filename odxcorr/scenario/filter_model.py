@@ -30,7 +30,9 @@ def assumed_document(document: Document, spec: schema.Root) -> Document | None:
     return replace(document, data=merge(document.data, over), under=("filter",)) if over else None
 
 
-def matching(document: Document, key: str, patterns: Sequence[str], layout: StateLayout) -> list[int]:
+def matching(
+    document: Document, key: str, patterns: Sequence[str], layout: StateLayout, required: bool = True
+) -> list[int]:
     """Return the states that are named: by label, by the label that they are a copy of, or by owner."""
     matched = set[int]()
     for pattern in patterns:
@@ -40,7 +42,7 @@ def matching(document: Document, key: str, patterns: Sequence[str], layout: Stat
             for k, p in enumerate(layout.parameters)
             if any(map(rule.fullmatch, (p.label, p.copy_of or p.label, p.owner)))
         }
-        if not matches:
+        if required and not matches:
             labels = [p.label for p in layout.parameters]
             raise document.error(
                 ("filter", key), f"no parameter matches {excerpt(pattern)}. {suggest(pattern, labels)}"

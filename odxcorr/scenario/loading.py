@@ -87,12 +87,7 @@ def load_scenario(
     gives it, or a pandas DataFrame with the columns of a tracking table. `models` are the `ForceModel`s and
     `MeasurementModel`s that the keys `custom_forces` and `custom_measurements` name.
     """
-    if isinstance(path, Mapping):
-        document = Document.from_mapping(path)
-    elif isinstance(path, str | PathLike):
-        document = Document.read(as_path("path", path))
-    else:
-        raise InputError(f"expected a scenario's path, or a mapping laid out as its TOML, not {describe(path)}.")
+    document = read_document(path)
     overrides = _as_overrides({} if overrides is None else overrides)
     return Scenario(replace(document, models=as_models(models)).override(overrides), tracking)
 
@@ -101,6 +96,15 @@ def _as_overrides(overrides: object) -> Mapping[str, Any]:
     if not isinstance(overrides, Mapping):
         raise InputError(f"overrides: expected a mapping from dotted keys to values, not {describe(overrides)}.")
     return overrides
+
+
+def read_document(path: object) -> Document:
+    """Return the raw keys of a scenario's file or mapping."""
+    if isinstance(path, Mapping):
+        return Document.from_mapping(path)
+    if isinstance(path, str | PathLike):
+        return Document.read(as_path("path", path))
+    raise InputError(f"expected a scenario's path, or a mapping laid out as its TOML, not {describe(path)}.")
 
 
 def as_scenario(scenario: ScenarioLike) -> Scenario:

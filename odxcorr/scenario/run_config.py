@@ -78,6 +78,7 @@ class RunConfig:
     restarts: int | None  # None to iterate the filter where needed, zero never to, and more always to
     checkpoint: Checkpoint | None  # the estimate to resume from
     warnings: Sequence[Diagnostic]  # from reading the scenario and its files
+    interval: tuple[float, float] | None = None  # the only times in hand, for a filter that goes on
 
     @property
     def cutoffs(self) -> Floats:

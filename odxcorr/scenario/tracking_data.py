@@ -84,9 +84,17 @@ class _Participants:
 
 
 def load_measurements(
-    document: Document, contents: Iterable[MeasurementFile], system: System, stop: float, warnings: list[Diagnostic]
+    document: Document,
+    contents: Iterable[MeasurementFile],
+    system: System,
+    stop: float,
+    warnings: list[Diagnostic],
+    now: float | None = None,
 ) -> Measurements:
-    """Return the measurements that the scenario selects. What it cannot use is counted in `warnings`."""
+    """Return the measurements that the scenario selects. What it cannot use is counted in `warnings`.
+
+    For a filter that goes on, the limit on the arc counts from its time `now`, and there may be nothing to use.
+    """
     participants = _Participants(system)
     parts: list[Measurements] = []
     skipped = Counter[str]()
@@ -96,13 +104,13 @@ def load_measurements(
         skipped.update(content.skipped)
         warnings += dict.fromkeys(content.notes)
         for series in content.tracks:
-            if (part := _select(series, participants, stop, skipped)) is not None:
+            if (part := _select(series, participants, stop, skipped, now)) is not None:
                 parts.append(part)
         if sum(map(len, parts)) > limits.MEASUREMENTS:
             raise document.error("tracking.files", f"more than the limit of {limits.MEASUREMENTS} measurements")
     measurements = _without_repeats(Measurements.concatenate(parts).in_order(), skipped, warnings)
     notes = [f"{count} {reason}" for reason, count in skipped.items() if count]
-    if has_files and not len(measurements):
+    if has_files and now is None and not len(measurements):
         raise document.error(
             "tracking.files",
             "no range, range rate, angle or position is left to use" + "".join(f"; skipped {note}" for note in notes),
@@ -113,7 +121,7 @@ def load_measurements(
 
 
 def _select(
-    series: MeasurementSeries, participants: _Participants, stop: float, skipped: Counter[str]
+    series: MeasurementSeries, participants: _Participants, stop: float, skipped: Counter[str], now: float | None
 ) -> Measurements | None:
     """Return the part of a series that its tracker's schedule selects. Count in `skipped` what cannot be used."""
     series.check()
@@ -123,6 +131,8 @@ def _select(
     times = system.clock.seconds(series.instants)
     is_tracked = tracker.enabled and (tracker.platform is Platform.CROSSLINK or target in tracker.targets)
     selected = is_tracked & tracker.in_window(times) & (times <= stop)
+    if now is not None and tracker.enabled and not is_tracked:
+        skipped[f"of {system.objects[target].name} from {tracker.name}, whose `objects` lack it"] += times.size
     if series.type.name not in tracker.channels:
         skipped[f"of {series.type.name} from {tracker.name}, which has no such key"] += int(selected.sum())
         return None
@@ -131,8 +141,9 @@ def _select(
         skipped["that are one-way from the ground"] += int(selected.sum())
         return None
     skipped["from before `start`"] += int(np.sum(selected & (times < 0)))
-    if times[selected].max(initial=0) > limits.ARC_DAYS * DAY:
-        raise InputError(f"{series.place}: the data go on for more than {limits.ARC_DAYS} days after `start`.")
+    if times[selected].max(initial=0) > (now or 0.0) + limits.ARC_DAYS * DAY:
+        origin = "the filter's time" if now else "`start`"
+        raise InputError(f"{series.place}: the data go on for more than {limits.ARC_DAYS} days after {origin}.")
     values, modulus = series.resolved(tracker.whole_trip)
     part = Measurements.of(times, np.array(values), index, target, observer, system.kinds[series.type.name])
     part.mode[:] = series.mode

@@ -161,8 +161,8 @@ def test_resuming_from_another_model(result, tmp_path):
     )
     assert "from their priors: Svalbard.clock_offset" in messages and "left out here: Wallops.range_bias" in messages
     third = {"radius": "1 m", "mass": "1 kg", "area": "1 cm2", "prior": TINY, "orbit": {"semi_major_axis": "7000 km"}}
-    with pytest.raises(odxcorr.InputError, match="that run's objects are Lead, Wing, and this one's Lead, Wing, Third"):
-        short(objects__Third=third, **keys)
+    with pytest.raises(odxcorr.InputError, match="that run's objects are Lead, Wing, and this one's Third"):
+        short(objects={"Third": third}, crosslinks=None, conjunction=None, tracking={"resume": tmp_path, "files": []})
     with pytest.raises(odxcorr.InputError, match="the earlier run has used the data up to"):
         short(tracking__resume=tmp_path)
 

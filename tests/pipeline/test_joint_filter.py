@@ -1,0 +1,329 @@
+"""`JointFilter` against `run`, which filters the same data in one piece, and against closed forms."""
+
+import shutil
+import tomllib
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+
+import odxcorr
+from odxcorr import JointFilter
+from odxcorr.datasets.netcdf import read_dataset, write_dataset
+from odxcorr.pipeline import filter_state
+from tests.support import ROOT, codes_of, scaled_difference, short
+
+START = np.datetime64("2025-06-10T00:00", "ns")
+HOUR = np.timedelta64(3600, "s")
+MIDWAY = START + HOUR
+PER_PASS = {f"sensors.antenna.{kind}.bias": {"sigma": sigma, "per_pass": True}
+            for kind, sigma in (("range", "30 m"), ("range_rate", "1 cm/s"))}  # fmt: skip
+
+
+def satellite(anomaly, **keys):
+    orbit = {"semi_major_axis": "6800 km", "inclination": "60 deg", "true_anomaly": f"{anomaly} deg"}
+    prior = {"position": "30 m", "velocity": "3 cm/s"}
+    body = {"mass": "100 kg", "area": "2 m2", "drag_error": {"sigma": 0.1}, "acceleration_noise": "1e-10 m2/s3"}
+    return {"orbit": orbit, "prior": prior, "gnss": {"noise": "5 m", "cadence": "5 min"}} | body | keys
+
+
+def fleet(*names, density=None, **keys):
+    """Satellites a degree apart with receivers, which share the air."""
+    forces = {"gravity_degree": 2, "atmosphere": "exponential", "density_error": density or {"sigma": 0.3}}
+    objects = {name: satellite("ABC".index(name)) for name in names}
+    return {"start": START, "forces": forces, "objects": objects} | keys
+
+
+def simulated(scenario, stop=START + 2 * HOUR):
+    return odxcorr.run(scenario | {"tracking": {"stop": stop}}).residuals
+
+
+def rows(tracking, mask):
+    return tracking.isel(measurement=np.asarray(mask))
+
+
+def pieces(tracking, count):
+    return [rows(tracking, part) for part in np.array_split(np.arange(tracking.sizes["measurement"]), count)]
+
+
+def present(tracker):
+    return tracker.predict(tracker.time).isel(time=0)
+
+
+def assert_same(estimate, expected, tolerance=1e-6):
+    """Compare by label, in sigmas. The default allows for rounding: 1e-9 m in a position, against a sigma of cm."""
+    labels = expected.parameter.values
+    assert sorted(estimate.parameter.values) == sorted(labels)
+    estimate = estimate.sel(parameter=labels, parameter_2=labels)
+    assert scaled_difference(estimate.covariance, expected.covariance) < tolerance
+    assert np.abs((estimate.state - expected.state).values / np.sqrt(np.diag(expected.covariance))).max() < tolerance
+
+
+def reloaded(tracker, folder):
+    tracker.save(folder / "filter.nc")
+    return JointFilter.load(folder / "filter.nc")
+
+
+@pytest.fixture(scope="module")
+def passes():
+    """The short example with biases for each pass, and its run."""
+    scenario = short(**PER_PASS)
+    with pytest.warns(odxcorr.OdxcorrWarning, match="Nothing was in sight"):
+        return scenario, odxcorr.run(scenario)
+
+
+@pytest.fixture(scope="module")
+def three():
+    return simulated(fleet("A", "B", "C"))
+
+
+@pytest.fixture(scope="module")
+def two(three):
+    return rows(three, three.object != "C")
+
+
+@pytest.mark.parametrize("count", [1, 2, pytest.param(50, marks=pytest.mark.campaign), 7])
+def test_an_arc_in_pieces_saved_and_loaded_between_equals_one_run(passes, count, tmp_path):
+    scenario, whole = passes
+    tracker, innovations = JointFilter(scenario), []
+    for piece in pieces(whole.residuals, count):
+        innovations += [*tracker.update(piece).innovation.values]
+        tracker = reloaded(tracker, tmp_path)
+    assert tracker.time == whole.estimate.time[-1] and not tracker.diagnostics
+    assert_same(present(tracker), whole.estimate.isel(time=-1), 1e-5)
+    assert np.abs((innovations - whole.residuals.innovation) / whole.residuals.innovation_sigma).max() < 1e-5
+    used = rows(whole.residuals, whole.residuals.used)
+    assert_allclose(tracker.log_likelihood, norm.logpdf(used.innovation, 0, used.innovation_sigma).sum(), rtol=1e-7)
+    later = tracker.time + HOUR
+    assert_same(tracker.predict(later, "RTN").isel(time=0), whole.covariance_at(later, frame="RTN").isel(time=0), 1e-5)
+
+
+@settings(max_examples=4)
+@given(cuts=st.lists(st.integers(2, 150), max_size=3, unique=True))
+def test_cuts_anywhere_and_short_stretches_change_nothing(passes, cuts):
+    """The cut after the very first range parts it from the range rate of its epoch, whose bias is also drawn anew."""
+    scenario, whole = passes
+    tracker, times = JointFilter(scenario), whole.residuals.time.values
+    opening = np.flatnonzero(np.diff(times) > np.timedelta64(20, "m")) + 2
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(filter_state, "STRETCH_MEASUREMENTS", 30)
+        for part in np.split(np.arange(times.size), np.unique([1, *opening, *cuts])):
+            tracker.update(rows(whole.residuals, part))
+    assert_same(present(tracker), whole.estimate.isel(time=-1), 1e-5)
+
+
+def test_an_epoch_given_in_another_order_equals_one_update(two):
+    whole, parted = JointFilter(fleet("A", "B")), JointFilter(fleet("A", "B"))
+    first = rows(two, two.time == START)
+    whole.update(first)
+    parted.update(rows(first, first.object == "B"))
+    assert set(parted.update(rows(first, first.object == "A")).object.values) == {"A"}
+    assert_same(present(parted), present(whole))
+    assert_allclose(parted.log_likelihood, whole.log_likelihood, rtol=1e-12)
+
+
+def test_files_frames_and_a_checkpoint_that_outlives_its_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "first").mkdir()
+    odxcorr.write_example("files", "first/scenario.toml")
+    whole, tracker = odxcorr.run("first/scenario.toml"), JointFilter("first/scenario.toml")
+    assert tracker.log_likelihood == 0 and tracker.time == np.datetime64("2025-06-11")
+    frame = odxcorr.read_tracking("first/tracking.tdm").to_dataframe()
+    tracker.update(frame[:101])
+    assert tracker.update(frame[:0]).sizes["measurement"] == 0
+    tracker.save("filter.nc")
+    shutil.move("first/tracking.tdm", "all.tdm")
+    shutil.rmtree("first")
+    tracker = JointFilter.load("filter.nc")
+    with pytest.warns(odxcorr.OdxcorrWarning, match="101 that the filter was given before"):
+        tracker.update(["all.tdm"])
+    assert_same(present(tracker), whole.estimate.isel(time=-1), 1e-5)
+    assert "JointFilter of Ours, Theirs" in repr(tracker)
+
+
+def test_a_run_resumes_a_filter_and_a_filter_a_run(two, tmp_path):
+    scenario, early = fleet("A", "B"), rows(two, two.time <= MIDWAY)
+    expected = odxcorr.run(odxcorr.load_scenario(scenario, tracking=two)).estimate.isel(time=-1)
+    tracker = JointFilter(scenario)
+    tracker.update(early)
+    tracker.save(tmp_path / "filter.nc")
+    resumed = odxcorr.load_scenario(scenario, {"tracking.resume": tmp_path / "filter.nc"}, tracking=two)
+    assert_same(odxcorr.run(resumed).estimate.isel(time=-1), expected)
+    odxcorr.run(odxcorr.load_scenario(scenario, tracking=early)).save(tmp_path / "run", report=False)
+    tracker = JointFilter(scenario | {"tracking": {"resume": tmp_path / "run"}})
+    tracker.update(rows(two, two.time > MIDWAY))
+    assert_same(present(tracker), expected)
+
+
+def late_start(three, scenario):
+    """Return the tracking before and after C's begins, and the last estimate of the run that always had C."""
+    early, late = rows(three, (three.time <= MIDWAY) & (three.object != "C")), rows(three, three.time > MIDWAY)
+    tracking = rows(three, (three.time > MIDWAY) | (three.object != "C"))
+    return early, late, odxcorr.run(odxcorr.load_scenario(scenario, tracking=tracking)).estimate.isel(time=-1)
+
+
+@pytest.mark.parametrize("length", [{}, {"correlation_length": "500 km"}], ids=["shared", "nearby"])
+def test_an_object_added_with_a_prior_from_the_start_equals_the_run_that_always_had_it(three, length, tmp_path):
+    density = {"sigma": 0.3, "half_life": "1 h"} | length
+    early, late, expected = late_start(three, fleet("A", "B", "C", density=density))
+    tracker, keys = JointFilter(fleet("A", "B", density=density)), satellite(2)
+    tracker.update(early)
+    tracker.add_object("C", keys | {key: keys[key] | {"epoch": START} for key in ("orbit", "prior")})
+    tracker = reloaded(tracker, tmp_path)
+    tracker.update(late)
+    assert_same(present(tracker), expected)
+
+
+def test_an_added_object_starts_from_its_prior_now_and_gains_its_crosslink(two):
+    tracker = JointFilter(fleet("A", "B"))
+    tracker.update(two)
+    before = present(tracker)
+    orbit = {"relative_to": "A", "position": "[0, 0, 1] km", "velocity": "[0, 0, 0] m/s"}
+    link = {"objects": ["A", "C"], "range": {"noise": "1 m", "bias": {"sigma": "2 m"}}}
+    tracker.add_object("C", satellite(0, orbit=orbit), crosslinks={"Link": link})
+    after, own = present(tracker), [f"C.{axis}" for axis in ("x", "y", "z", "vx", "vy", "vz")]
+    assert_same(after.sel(parameter=before.parameter, parameter_2=before.parameter_2), before, 1e-12)
+    assert_allclose(after.covariance.sel(parameter=own, parameter_2=own), np.diag([900] * 3 + [9e-4] * 3), atol=1e-9)
+    ranged = {"time": [tracker.time], "tracker": "Link", "object": "C", "type": "range", "value": 1000.0}
+    residuals = tracker.update(pd.DataFrame(ranged))
+    assert abs(residuals.innovation.item()) < 0.01 and 30 < residuals.innovation_sigma.item() < 31
+    tracker.remove_object("A")
+    assert tracker.objects == ["B", "C"] and "Link.range_bias" not in present(tracker).parameter
+
+
+@pytest.mark.expect("resume_parameters_changed")
+def test_a_resumed_run_gains_and_loses_objects(three, tmp_path):
+    """With a constant density error, only the linearisation of C's first hour differs from the single run's."""
+    early, late, expected = late_start(three, fleet("A", "B", "C"))
+    first = odxcorr.run(odxcorr.load_scenario(fleet("A", "B"), tracking=early))
+    first.save(tmp_path, report=False)
+    gained = odxcorr.run(odxcorr.load_scenario(fleet("A", "B", "C"), {"tracking.resume": tmp_path}, tracking=late))
+    assert_same(gained.estimate.isel(time=-1), expected, 1e-3)
+    assert "lacks these objects, which start from their `orbit` and `prior`: C." in gained.warnings[0]
+    lost = present(JointFilter(fleet("B", tracking={"resume": tmp_path})))
+    assert_same(lost, first.estimate.isel(time=-1).sel(parameter=lost.parameter, parameter_2=lost.parameter_2), 1e-12)
+    changing = fleet("A", "B", "C", density={"sigma": 0.3, "half_life": "1 h"}, tracking={"resume": tmp_path})
+    with pytest.warns(odxcorr.OdxcorrWarning) as raised:
+        JointFilter(changing)
+    assert "correlation_approximated" in [warning.message.code for warning in raised]
+
+
+@pytest.mark.expect("tracker_idle")
+def test_removal_is_marginalisation(result, tmp_path):
+    """Wing's orbit is given relative to Lead's, and they share a crosslink and the stations' biases."""
+    tracker = JointFilter(short(filter={"ignore": ["Lead.drag"]}, sensors__antenna__objects=["Lead", "Wing"]))
+    tracker.update(result.residuals)
+    later, likelihood = tracker.time + HOUR, tracker.log_likelihood
+    before = tracker.predict(later).isel(time=0)
+    tracker.remove_object("Lead")
+    kept = before.parameter.values[before.owner != "Lead"]
+    after = reloaded(tracker, tmp_path).predict(later).isel(time=0)
+    assert_same(after, before.sel(parameter=kept, parameter_2=kept), 1e-4)  # the steps are now Wing's alone
+    assert tracker.log_likelihood == likelihood
+
+
+def test_what_fails_leaves_the_filter_as_it_was(two, monkeypatch, tmp_path):
+    tracker, late = JointFilter(fleet("A", "B")), rows(two, two.time > MIDWAY)
+    tracker.update(rows(two, (two.time <= MIDWAY) & (two.time > START)))
+    before, likelihood = present(tracker), tracker.log_likelihood
+    for cause, call in {
+        "NaN": lambda: tracker.update(late.assign(value=late.value.where(late.measurement != late.measurement[-1]))),
+        "expected a DataFrame": lambda: tracker.update([late, np.ones((3, 2))]),
+        "no such file": lambda: tracker.update([late, tmp_path / "missing.tdm"]),
+        "after the filter's time": lambda: tracker.predict(START),
+        "already has one": lambda: tracker.add_object("A", satellite(2)),
+        r"objects\.C\.colour": lambda: tracker.add_object("C", satellite(2, colour="red")),
+        r"objects\.C\.prior": lambda: tracker.add_object("C", satellite(2, prior=None)),
+        "has no object": lambda: tracker.remove_object("C"),
+        "is a folder": lambda: tracker.save(tmp_path),
+    }.items():
+        with pytest.raises(odxcorr.InputError, match=cause):
+            call()
+    with pytest.warns(odxcorr.OdxcorrWarning, match="72 that the filter was given before; 6 from before the filter's"):
+        assert tracker.update(rows(two, two.time <= MIDWAY)).sizes["measurement"] == 0
+    with warnings.catch_warnings(action="error"), pytest.raises(odxcorr.OdxcorrWarning):
+        tracker.update(two)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(filter_state, "log_likelihood", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        tracker.update(late)
+    assert present(tracker).identical(before) and tracker.log_likelihood == likelihood
+
+
+def test_a_damaged_a_newer_and_a_foreign_file_are_refused(tmp_path):
+    JointFilter(fleet("A")).save(path := tmp_path / "filter.nc")
+    write_dataset(read_dataset(path).assign_attrs(filter_version=2), tmp_path / "newer.nc")
+    (tmp_path / "damaged.nc").write_bytes(path.read_bytes().replace(b"exponential", b"exponentiaL"))
+    foreign = ROOT / "tests/promises/461d12f/run/estimate.nc"
+    for file, cause in (("newer.nc", "version 2 is newer"), ("damaged.nc", "damaged"), (foreign, "tracking.resume")):
+        with pytest.raises(odxcorr.InputError, match=cause):
+            JointFilter.load(tmp_path / file)
+
+
+@pytest.mark.expect("filter_diverged", "measurements_rejected", "tracker_rejected")
+@pytest.mark.parametrize("stretch", [4000, 10])
+def test_divergence_shows_in_the_smallest_pieces_and_lasts(two, stretch, tmp_path, monkeypatch):
+    monkeypatch.setattr(filter_state, "STRETCH_MEASUREMENTS", stretch)
+    tracking = two.assign(value=two.value + 5e3 * ((two.object == "A") & (two.time > MIDWAY)))
+    tracker = JointFilter(fleet("A", "B"))
+    tracker.update(rows(tracking, tracking.time <= MIDWAY))
+    for piece in pieces(rows(tracking, (tracking.time > MIDWAY) & (tracking.time <= MIDWAY + HOUR / 3)), 12):
+        tracker.update(piece)
+    tracker.update(rows(tracking, (tracking.time > tracker.time) & (tracking.object == "B")))
+    with pytest.warns(odxcorr.OdxcorrWarning, match="has diverged on A"):
+        tracker = reloaded(tracker, tmp_path)
+    assert "has diverged on A" in repr(tracker) and "filter_diverged" in tracker.predict(tracker.time).diagnostics
+    tracker.remove_object("A")
+    assert not tracker.diagnostics
+
+
+def test_one_outlier_at_the_beginning_of_a_stretch_is_no_alarm(two, monkeypatch, tmp_path):
+    monkeypatch.setattr(filter_state, "STRETCH_MEASUREMENTS", 10)
+    tracker = JointFilter(fleet("A", "B"))
+    tracker.update(rows(two, range(60)))
+    tracker, outlier = reloaded(tracker, tmp_path), rows(two, [60])
+    assert not tracker.update(outlier.assign(value=outlier.value + 1e3)).used.item() and not tracker.diagnostics
+
+
+@pytest.mark.filterwarnings("ignore::odxcorr.errors.OdxcorrWarning")
+def test_a_nonlinear_start_is_iterated_as_in_a_run(tmp_path):
+    keys = tomllib.loads((ROOT / "tests/scenarios/sparse_ranges.toml").read_text())
+    whole, tracker = odxcorr.run(keys), JointFilter(keys)
+    for piece in pieces(whole.residuals, 3):
+        tracker.update(piece)
+        tracker = reloaded(tracker, tmp_path)
+    assert "filter_iterated" in codes_of(whole) and codes_of(tracker) == ["filter_iterated"]
+    assert_same(present(tracker), whole.covariance_at(tracker.time).isel(time=0))
+
+
+def test_no_limit_on_its_age(tmp_path):
+    """Two objects 60 degrees apart on one Keplerian circle stay a radius apart for ever."""
+    forces = {"gravity_degree": 0, "atmosphere": "none", "third_bodies": [], "solar_pressure": False}
+    prior = {"position": "1 m", "velocity": "0.01 mm/s"}
+
+    def circling(anomaly):
+        orbit = {"semi_major_axis": "100000 km", "true_anomaly": f"{anomaly} deg"}
+        return {"orbit": orbit, "prior": prior, "acceleration_noise": "0 m2/s3"}
+
+    link = {"Link": {"objects": ["A", "B"], "range": {"noise": "10 m"}}}
+    objects = {"A": circling(0), "B": circling(60)}
+    tracker = JointFilter({"start": "2020-01-01", "forces": forces, "objects": objects, "crosslinks": link})
+    sizes = []
+    for _ in range(6):
+        times = tracker.time + np.arange(1, 11) * 240 * HOUR
+        ranges = pd.DataFrame({"time": times, "tracker": "Link", "object": "B", "type": "range", "value": 1e8})
+        assert np.abs(tracker.update(ranges).innovation).max() < 0.1
+        tracker = reloaded(tracker, tmp_path)
+        sizes.append((tmp_path / "filter.nc").stat().st_size)
+    assert tracker.time - np.datetime64("2020-01-01") == np.timedelta64(600, "D") and np.ptp(sizes) < 0.02 * sizes[0]
+    tracker.add_object("C", circling(0))
+    position = present(reloaded(tracker, tmp_path)).state.sel(parameter=["C.x", "C.y", "C.z"])
+    assert_allclose(position, [1e8, 0, 0], atol=1e-6)
