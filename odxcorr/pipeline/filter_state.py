@@ -202,7 +202,8 @@ def _with_findings(checkpoint: Checkpoint, findings: Sequence[Diagnostic]) -> Ch
 
 
 def _is_long(state: FilterState) -> bool:
-    return len(state.measurements) > STRETCH_MEASUREMENTS or np.ptp(state.measurements.time) > _STRETCH_SECONDS
+    duration = float(np.ptp(state.measurements.time))
+    return len(state.measurements) > STRETCH_MEASUREMENTS or duration > _STRETCH_SECONDS
 
 
 def _closed(state: FilterState) -> FilterState:

@@ -110,6 +110,8 @@ class OngoingScenario:
         document = expand(self._with_tables(name, keys, crosslinks, stations, present), warnings)
         document = Document(document.path, document.folder, "", document.data, models=document.models)
         table, spec = document.data["objects"][name], check(document).objects[name]
+        if spec.prior is None:
+            raise document.error(("objects", name, "prior"), "this key is required")
         start = min(max(spec.prior.epoch or present, clock.origin), present)
         if start == clock.origin and (spec.orbit.epoch != present or not now):  # as if the scenario had always had it
             scenario = self._build(document)
@@ -165,7 +167,7 @@ class OngoingScenario:
                     "orbit": _orbit_keys(orbit, present),
                     "prior": {"position": "1 m", "velocity": "1 mm/s"},
                 }
-        data = {key: document.data[key] for key in ("forces", "conjunction") if key in document.data}
+        data: dict[str, Any] = {key: document.data[key] for key in ("forces", "conjunction") if key in document.data}
         data["filter"] = {"forces": document.data.get("filter", {}).get("forces", {})}
         data |= {"start": time.format_time(start, 9), "objects": objects | {name: _without(tables[name], "gnss")}}
         return replace(document, data=data)

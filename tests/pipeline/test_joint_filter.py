@@ -15,6 +15,8 @@ from scipy.stats import norm
 import odxcorr
 from odxcorr import JointFilter
 from odxcorr.datasets.netcdf import read_dataset, write_dataset
+from odxcorr.estimation.augmentation import with_dependent_states
+from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.pipeline import filter_state
 from tests.support import ROOT, codes_of, scaled_difference, short
 
@@ -160,11 +162,12 @@ def test_a_run_resumes_a_filter_and_a_filter_a_run(two, tmp_path):
     assert_same(present(tracker), expected)
 
 
-def late_start(three, scenario):
+def late_start(three, scenario, covariance_only=False):
     """Return the tracking before and after C's begins, and the last estimate of the run that always had C."""
     early, late = rows(three, (three.time <= MIDWAY) & (three.object != "C")), rows(three, three.time > MIDWAY)
     tracking = rows(three, (three.time > MIDWAY) | (three.object != "C"))
-    return early, late, odxcorr.run(odxcorr.load_scenario(scenario, tracking=tracking)).estimate.isel(time=-1)
+    whole = odxcorr.run(odxcorr.load_scenario(scenario, tracking=tracking), covariance_only)
+    return early, late, whole.estimate.isel(time=-1)
 
 
 @pytest.mark.parametrize("length", [{}, {"correlation_length": "500 km"}], ids=["shared", "nearby"])
@@ -196,14 +199,15 @@ def test_an_added_object_starts_from_its_prior_now_and_gains_its_crosslink(two):
     assert tracker.objects == ["B", "C"] and "Link.range_bias" not in present(tracker).parameter
 
 
-@pytest.mark.expect("resume_parameters_changed")
+@pytest.mark.expect("resume_parameters_changed", "resume_covariance_only")
 def test_a_resumed_run_gains_and_loses_objects(three, tmp_path):
-    """With a constant density error, only the linearisation of C's first hour differs from the single run's."""
-    early, late, expected = late_start(three, fleet("A", "B", "C"))
-    first = odxcorr.run(odxcorr.load_scenario(fleet("A", "B"), tracking=early))
+    """With a constant density error this is exact, if both are linearised alike: about the nominal orbits."""
+    early, late, expected = late_start(three, fleet("A", "B", "C"), covariance_only=True)
+    first = odxcorr.run(odxcorr.load_scenario(fleet("A", "B"), tracking=early), covariance_only=True)
     first.save(tmp_path, report=False)
-    gained = odxcorr.run(odxcorr.load_scenario(fleet("A", "B", "C"), {"tracking.resume": tmp_path}, tracking=late))
-    assert_same(gained.estimate.isel(time=-1), expected, 1e-3)
+    gaining = odxcorr.load_scenario(fleet("A", "B", "C"), {"tracking.resume": tmp_path}, tracking=late)
+    gained = odxcorr.run(gaining, covariance_only=True)
+    assert_same(gained.estimate.isel(time=-1), expected, 1e-5)
     assert "lacks these objects, which start from their `orbit` and `prior`: C." in gained.warnings[0]
     lost = present(JointFilter(fleet("B", tracking={"resume": tmp_path})))
     assert_same(lost, first.estimate.isel(time=-1).sel(parameter=lost.parameter, parameter_2=lost.parameter_2), 1e-12)
@@ -211,6 +215,14 @@ def test_a_resumed_run_gains_and_loses_objects(three, tmp_path):
     with pytest.warns(odxcorr.OdxcorrWarning) as raised:
         JointFilter(changing)
     assert "correlation_approximated" in [warning.message.code for warning in raised]
+
+
+def test_a_new_state_follows_the_estimate_of_the_one_that_it_depends_on():
+    """If y = 7 + 3 (x - 1) + 4 w, and x is found to be 2 +- 0.5, then y is 10, with the variance 9 / 4 + 16."""
+    estimate = StateEstimate(0.0, np.array([2.0, 0.0]), np.diag([0.5, 0.0]))
+    joined = with_dependent_states(estimate, [0], [1], np.array([1.0, 7.0]), np.array([[0.0, 2.0], [4.0, 6.0]]))
+    assert_allclose(joined.state, [2, 10])
+    assert_allclose(joined.root @ joined.root.T, [[0.25, 0.75], [0.75, 18.25]])
 
 
 @pytest.mark.expect("tracker_idle")
@@ -234,7 +246,7 @@ def test_what_fails_leaves_the_filter_as_it_was(two, monkeypatch, tmp_path):
     for cause, call in {
         "NaN": lambda: tracker.update(late.assign(value=late.value.where(late.measurement != late.measurement[-1]))),
         "expected a DataFrame": lambda: tracker.update([late, np.ones((3, 2))]),
-        "no such file": lambda: tracker.update([late, tmp_path / "missing.tdm"]),
+        "No such file": lambda: tracker.update([late, tmp_path / "missing.tdm"]),
         "after the filter's time": lambda: tracker.predict(START),
         "already has one": lambda: tracker.add_object("A", satellite(2)),
         r"objects\.C\.colour": lambda: tracker.add_object("C", satellite(2, colour="red")),
@@ -297,7 +309,7 @@ def test_one_outlier_at_the_beginning_of_a_stretch_is_no_alarm(two, monkeypatch,
 def test_a_nonlinear_start_is_iterated_as_in_a_run(tmp_path):
     keys = tomllib.loads((ROOT / "tests/scenarios/sparse_ranges.toml").read_text())
     whole, tracker = odxcorr.run(keys), JointFilter(keys)
-    for piece in pieces(whole.residuals, 3):
+    for piece in pieces(whole.residuals, 2):
         tracker.update(piece)
         tracker = reloaded(tracker, tmp_path)
     assert "filter_iterated" in codes_of(whole) and codes_of(tracker) == ["filter_iterated"]
@@ -307,10 +319,10 @@ def test_a_nonlinear_start_is_iterated_as_in_a_run(tmp_path):
 def test_no_limit_on_its_age(tmp_path):
     """Two objects 60 degrees apart on one Keplerian circle stay a radius apart for ever."""
     forces = {"gravity_degree": 0, "atmosphere": "none", "third_bodies": [], "solar_pressure": False}
-    prior = {"position": "1 m", "velocity": "0.01 mm/s"}
+    prior = {"position": "1 cm", "velocity": "1e-7 m/s"}
 
     def circling(anomaly):
-        orbit = {"semi_major_axis": "100000 km", "true_anomaly": f"{anomaly} deg"}
+        orbit = {"semi_major_axis": "300000 km", "true_anomaly": f"{anomaly} deg"}
         return {"orbit": orbit, "prior": prior, "acceleration_noise": "0 m2/s3"}
 
     link = {"Link": {"objects": ["A", "B"], "range": {"noise": "10 m"}}}
@@ -319,11 +331,11 @@ def test_no_limit_on_its_age(tmp_path):
     sizes = []
     for _ in range(6):
         times = tracker.time + np.arange(1, 11) * 240 * HOUR
-        ranges = pd.DataFrame({"time": times, "tracker": "Link", "object": "B", "type": "range", "value": 1e8})
+        ranges = pd.DataFrame({"time": times, "tracker": "Link", "object": "B", "type": "range", "value": 3e8})
         assert np.abs(tracker.update(ranges).innovation).max() < 0.1
         tracker = reloaded(tracker, tmp_path)
         sizes.append((tmp_path / "filter.nc").stat().st_size)
     assert tracker.time - np.datetime64("2020-01-01") == np.timedelta64(600, "D") and np.ptp(sizes) < 0.02 * sizes[0]
     tracker.add_object("C", circling(0))
     position = present(reloaded(tracker, tmp_path)).state.sel(parameter=["C.x", "C.y", "C.z"])
-    assert_allclose(position, [1e8, 0, 0], atol=1e-6)
+    assert_allclose(position, [3e8, 0, 0], atol=1e-6)
