@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from odxcorr.io.tracking import read_tracking
     from odxcorr.pipeline.joint_filter import JointFilter
     from odxcorr.pipeline.propagator import Propagator
-    from odxcorr.pipeline.result import Result
+    from odxcorr.pipeline.result import Result, open_result
     from odxcorr.pipeline.run import run
     from odxcorr.scenario.loading import Scenario, load_scenario
     from odxcorr.studies.budget import budget
@@ -63,7 +63,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "io.from_cdm": ("scenario_from_cdm",),
     "pipeline.propagator": ("Propagator",),
     "pipeline.joint_filter": ("JointFilter",),
-    "pipeline.result": ("Result",),
+    "pipeline.result": ("Result", "open_result"),
     "pipeline.run": ("run",),
     "studies.simulate": ("simulate",),
 }
@@ -89,6 +89,7 @@ __all__ = [
     "export",
     "forecast",
     "load_scenario",
+    "open_result",
     "plot",
     "read_tracking",
     "realism",

@@ -9,6 +9,7 @@ import xarray as xr
 from odxcorr._support.arrays import Floats, gram
 from odxcorr.conjunction.encounter import canonical_correlation, independent
 from odxcorr.datasets import layout as names
+from odxcorr.datasets.restart import origin_biases
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.earth.utc import Times
 from odxcorr.estimation.filter_pass import FilterPass
@@ -94,7 +95,8 @@ def origins(system: System, snapshots: Sequence[StateEstimate]) -> xr.Dataset:
         "origin_root": (("span", "origin", "column"), [s.root[:size, :size] for s in snapshots], names.ROOT),
     }
     coords = {"origin": names.text(system.layout.labels[:size]), "column": np.arange(size)}
-    return xr.Dataset(variables, coords | {"origin_unit": ("origin", names.text(system.layout.units[:size]))})
+    driving = xr.Dataset(variables, coords | {"origin_unit": ("origin", names.text(system.layout.units[:size]))})
+    return driving.assign(origin_biases(system.layout, snapshots))
 
 
 def prediction_dataset(

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
@@ -13,7 +14,6 @@ import xarray as xr
 from odxcorr._support.files import write_file, write_files
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_cases, of_dataset, of_encounters
-from odxcorr.datasets.netcdf import read_dataset
 from odxcorr.diagnostics import Diagnostic, emit, messages
 from odxcorr.errors import InputError
 from odxcorr.formats.tracking import tracking_files
@@ -21,13 +21,11 @@ from odxcorr.inputs.arguments import as_choice, as_flag, as_path, as_whole, desc
 from odxcorr.inputs.conversion import as_scalar, span_index
 from odxcorr.io.conjunction_export import ENDINGS, conjunction_files
 from odxcorr.io.oem_export import ephemeris_files
+from odxcorr.io.run_folder import NEEDED, read_run_dataset
+from odxcorr.io.stored_model import stored_dynamics
+from odxcorr.scenario.run_config import RunConfig
 
 FORMATS = ("cdm", "cdm-xml", "oem", "tdm", "mat", "json", "csv")
-_NEEDED = {
-    "prediction": "span time owner state covariance origin_time origin_state origin_root",
-    "residuals": "time tracker object observer target type value",
-    "conjunction": "span object_1 object_2 tca hbr state covariance_root pc method valid_2d warnings input_warnings",
-}
 
 
 @runtime_checkable
@@ -68,7 +66,8 @@ def export(
     `path` is a file where there is one to write, else a folder. `span` and `step` are seconds, or text such as "6 h".
     By default the shortest span is written (every span in "csv"), and every event. `equivalent` gives covariances
     with which an engine that assumes independence returns the correlated Pc. `step` and `frame` ("GCRF" or "RTN", of
-    the covariance) are for "oem".
+    the covariance) are for "oem". If the run had a `ForceModel`, a `step` needs it: pass the `Result`, or
+    `open_result(folder, models=...)`.
 
     `run` may also be a conjunction dataset, as `assess` and `assess_file` give it, for any format but "oem" and "tdm":
 
@@ -92,7 +91,7 @@ def export(
     files: Mapping[str, str | bytes]
     with serial_blas():
         if format == "oem":
-            files = ephemeris_files(spans.isel(span=0), step, frame, on_run)
+            files = ephemeris_files(spans.isel(span=0), step, frame, on_run, partial(_model, run, dataset))
         elif format == "tdm":
             in_span = dataset.time.values <= spans.origin_time.values[0] if span is not None else slice(None)
             if not (files := tracking_files(dataset.isel(measurement=in_span), on_run)):
@@ -135,19 +134,19 @@ def _load(run: RunDatasets | xr.Dataset | str | PathLike[str], name: str) -> xr.
         if name != "conjunction":
             raise InputError("run: the formats oem and tdm need a Result or its folder, and this is one dataset.")
         return _as_conjunction(run)
-    if not isinstance(run, str | PathLike):
-        return getattr(run, name)
-    if not Path(run, f"{name}.nc").is_file():
-        raise InputError(f"{run}: this is not the folder of a run: it has no {name}.nc.")
-    dataset = read_dataset(file := Path(run, f"{name}.nc"))
-    if missing := [variable for variable in _NEEDED[name].split() if variable not in dataset.variables]:
-        raise InputError(f"{file}: it lacks {', '.join(missing)}. Run the scenario again.")
-    return dataset
+    return read_run_dataset(Path(run), name) if isinstance(run, str | PathLike) else getattr(run, name)
+
+
+def _model(run: object, prediction: xr.Dataset) -> RunConfig:
+    """Return the run's dynamics. A `Result` knows them, with any forces of the user's own."""
+    if hasattr(run, "_dynamics_config"):
+        return run._dynamics_config()
+    return stored_dynamics(prediction, Path(run).absolute() if isinstance(run, str | PathLike) else None)
 
 
 def _as_conjunction(dataset: xr.Dataset) -> xr.Dataset:
     """Check a caller's conjunction dataset. One event that was selected from it gets its dimension back."""
-    needed = ("event", *_NEEDED["conjunction"].split())
+    needed = ("event", *NEEDED["conjunction"].split())
     if any(name not in dataset.variables for name in needed) or "mu" not in dataset.attrs:
         raise InputError("run: expected a conjunction dataset, such as `assess` and `assess_file` give.")
     if "event" not in dataset.dims:

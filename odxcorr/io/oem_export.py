@@ -1,8 +1,7 @@
 """A run's prediction as files: an OEM for each object, and the history of the cross blocks."""
 
 import itertools
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -22,13 +21,13 @@ from odxcorr.formats.comments import format_diagnostics
 from odxcorr.formats.oem import format_oem
 from odxcorr.formats.table import format_table
 from odxcorr.scenario.arc import acceleration_noise, environment, following
-from odxcorr.scenario.loading import config_from_text
+from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import AXES
 
 _RTN = ("r", "t", "n", "vr", "vt", "vn")
 
 
-def _history(prediction: xr.Dataset, step: float | None) -> tuple[Ints, Floats, Floats]:
+def _history(prediction: xr.Dataset, step: float | None, model: Callable[[], RunConfig]) -> tuple[Ints, Floats, Floats]:
     """Return instants, states and covariances: the stored ones, or a new prediction from the same origin."""
     stored = prediction.dropna("time", how="all", subset=["state"])
     if not stored.sizes["time"]:
@@ -43,13 +42,11 @@ def _history(prediction: xr.Dataset, step: float | None) -> tuple[Ints, Floats, 
     if np.isin(resampled, instants).all():
         rows = np.searchsorted(instants, resampled)
         return resampled, stored.state.values[rows], stored.covariance.values[rows]
-    return resampled, *_predict_again(stored, resampled)
+    return resampled, *_predict_again(model(), stored, resampled)
 
 
-def _predict_again(prediction: xr.Dataset, instants: Ints) -> tuple[Floats, Floats]:
-    """Return states and covariances at new times, from the stored origin and the stored scenario's models."""
-    path = Path(prediction.attrs["scenario_folder"], "scenario")
-    config = config_from_text(path, prediction.attrs["scenario"], {"tracking.files": [], "tracking.resume": None})
+def _predict_again(config: RunConfig, prediction: xr.Dataset, instants: Ints) -> tuple[Floats, Floats]:
+    """Return states and covariances at new times, from the stored origin and the run's model."""
     system, layout = config.system, config.system.layout
     first, *seconds = system.clock.seconds([time.from_utc(prediction.origin_time.values), *instants])
     dynamics = system.dynamics(environment(config, first, seconds[-1]), acceleration_noise(config))
@@ -67,10 +64,17 @@ def _object_id(prediction: xr.Dataset, index: int) -> str:
 
 
 def ephemeris_files(
-    prediction: xr.Dataset, step: float | None, frame: str, diagnostics: Iterable[Diagnostic]
+    prediction: xr.Dataset,
+    step: float | None,
+    frame: str,
+    diagnostics: Iterable[Diagnostic],
+    model: Callable[[], RunConfig],
 ) -> dict[str, str]:
-    """Return the files for one span. States are in GCRF, and covariances in `frame`."""
-    instants, states, covariances = _history(prediction, step)
+    """Return the files for one span. States are in GCRF, and covariances in `frame`.
+
+    `model` is called only if `step` asks for times that were not stored.
+    """
+    instants, states, covariances = _history(prediction, step, model)
     names = [str(name) for name in prediction.owner.values[::6]]
     states, blocks = states.reshape(len(instants), -1, 6), covariances.reshape(len(instants), len(names), 6, -1, 6)
     if frame == "RTN":

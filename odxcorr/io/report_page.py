@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import xarray as xr
 
@@ -24,18 +25,30 @@ def stored_files(folder: Path, besides: Collection[str] = ()) -> dict[str, Path]
     return {name: file for name in _DRAWN if name not in besides and os.path.isfile(file := folder / f"{name}.nc")}
 
 
-def write_report(source: str | PathLike[str] | xr.Dataset, path: str | PathLike[str] | None = None) -> Path:
-    """Draw the datasets in a folder, or a conjunction dataset such as `assess_file` gives, as one HTML page.
+@runtime_checkable
+class HasDatasets(Protocol):
+    """What `write_report` reads of a `Result`."""
+
+    @property
+    def _datasets(self) -> dict[str, xr.Dataset]: ...
+
+
+def write_report(
+    source: str | PathLike[str] | xr.Dataset | HasDatasets, path: str | PathLike[str] | None = None
+) -> Path:
+    """Draw a folder, a `Result`, or a conjunction dataset such as `assess_file` gives, as one HTML page.
 
     By default it is `report.html`: in that folder, or else in the current one. The page is that of the folder's run,
     or without one, of its newest study. Files of other runs or scenarios are left out, with a warning.
     """
-    source = source if isinstance(source, xr.Dataset) else as_path("source", source)
     path = None if path is None else as_path("path", path)
     notes: list[Diagnostic] = []
     if isinstance(source, xr.Dataset):
         datasets, target, where = {"conjunction": source}, Path(path or REPORT), "the dataset"
+    elif isinstance(source, HasDatasets):
+        datasets, target, where = source._datasets, Path(path or REPORT), "the run"
     else:
+        source = as_path("source", source)
         target, where = Path(path or Path(source, REPORT)), str(source)
         datasets, notes = _read_folder(Path(source))
     try:

@@ -1,7 +1,9 @@
 """The result of a run."""
 
 import textwrap
+from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,15 +16,20 @@ from odxcorr.datasets.identifiers import with_identifiers, with_pair_identifiers
 from odxcorr.datasets.identity import RUN_DATASETS
 from odxcorr.datasets.layout import FORMAT_VERSION
 from odxcorr.datasets.records import records, window_records
+from odxcorr.datasets.restart import with_prior
 from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, printable
 from odxcorr.inputs.arguments import as_choice, as_flag, as_path
 from odxcorr.inputs.conversion import as_instants, span_index
 from odxcorr.io.results import save
+from odxcorr.io.run_folder import DatasetOrReader, open_run_folder
+from odxcorr.io.stored_model import model_digests, stored_dynamics
+from odxcorr.model.custom import Models, as_models
 from odxcorr.pipeline.campaign import Campaign
-from odxcorr.pipeline.filtering import snapshots_at
+from odxcorr.pipeline.filter_history import FilterHistory
 from odxcorr.pipeline.joint_covariance import FRAMES, check_size, joint_covariance
-from odxcorr.scenario.arc import arc, environment, following
+from odxcorr.scenario.arc import arc, following
+from odxcorr.scenario.run_config import RunConfig
 from odxcorr.text.conjunction import conjunction_headline, conjunction_table
 from odxcorr.text.estimate import describe_counts, orbits_table, undetermined
 from odxcorr.text.table import TextTable
@@ -30,28 +37,81 @@ from odxcorr.text.window import window_headline, window_tables
 
 
 class Result:
-    """What `run` returns. `estimate`, `residuals`, `prediction` and `conjunction` are xarray datasets.
+    """What `run` and `open_result` return. `estimate`, `residuals`, `prediction` and `conjunction` are xarray datasets.
 
     So are `window`, with `conjunction.start` and `.stop`, and `smoothed`, with `filter.smooth`; else they are None.
     """
 
     def __init__(
         self,
-        estimate: xr.Dataset,
-        residuals: xr.Dataset,
-        prediction: xr.Dataset,
-        conjunction: xr.Dataset,
+        estimate: DatasetOrReader,
+        residuals: DatasetOrReader,
+        prediction: DatasetOrReader,
+        conjunction: DatasetOrReader,
         *,
-        campaign: Campaign,
-        window: xr.Dataset | None = None,
-        smoothed: xr.Dataset | None = None,
+        campaign: Campaign | None,
+        window: DatasetOrReader | None = None,
+        smoothed: DatasetOrReader | None = None,
     ) -> None:
-        identifiers = campaign.config.identifiers
-        pairs = zip(conjunction.object_1.values, conjunction.object_2.values, strict=True)
-        conjunction = with_pair_identifiers(conjunction, [[identifiers[name] for name in pair] for pair in pairs])
-        prediction = with_identifiers(prediction, "body", [identifiers[name] for name in prediction.body.values])
-        self.estimate, self.residuals, self.prediction, self.conjunction = estimate, residuals, prediction, conjunction
-        self._campaign, self.window, self.smoothed = campaign, window, smoothed
+        self._campaign = campaign  # a reopened result has none, but its folder and the user's models
+        self._folder: Path | None = None
+        self._models: Models = ()
+        self._sources = {
+            "estimate": estimate,
+            "residuals": residuals,
+            "prediction": prediction,
+            "conjunction": conjunction,
+        }
+        self._optional = {"window": window, "smoothed": smoothed}
+        if campaign:
+            self._complete(campaign)
+
+    def _complete(self, campaign: Campaign) -> None:
+        """Add to the datasets what lets them stand in for the campaign, once they are saved."""
+        system, identifiers = campaign.config.system, campaign.config.identifiers
+        pairs = zip(self.conjunction.object_1.values, self.conjunction.object_2.values, strict=True)
+        self.conjunction = with_pair_identifiers(self.conjunction, [[identifiers[n] for n in pair] for pair in pairs])
+        self.prediction = with_identifiers(self.prediction, "body", [identifiers[n] for n in system.layout.objects])
+        self.prediction = self.prediction.assign_attrs(model_digests(system.forces))
+        self.estimate = with_prior(self.estimate, system.clock, campaign.problem)
+
+    @cached_property
+    def estimate(self) -> xr.Dataset:
+        return _read(self._sources["estimate"])
+
+    @cached_property
+    def residuals(self) -> xr.Dataset:
+        return _read(self._sources["residuals"])
+
+    @cached_property
+    def prediction(self) -> xr.Dataset:
+        return _read(self._sources["prediction"])
+
+    @cached_property
+    def conjunction(self) -> xr.Dataset:
+        return _read(self._sources["conjunction"])
+
+    @cached_property
+    def window(self) -> xr.Dataset | None:
+        return None if (source := self._optional["window"]) is None else _read(source)
+
+    @cached_property
+    def smoothed(self) -> xr.Dataset | None:
+        return None if (source := self._optional["smoothed"]) is None else _read(source)
+
+    @cached_property
+    def _history(self) -> FilterHistory:
+        datasets = self.estimate, self.residuals, self.prediction
+        if campaign := self._campaign:
+            return FilterHistory(campaign.config, campaign.problem, arc(campaign.config), *datasets)
+        assert self._folder is not None
+        return FilterHistory.reopen(self._folder, self._models, *datasets)
+
+    def _dynamics_config(self) -> RunConfig:
+        """Return the model with which `export` predicts the orbits to other times."""
+        if self._campaign:
+            return self._campaign.config
+        return stored_dynamics(self.prediction, self._folder, self._models)
 
     @property
     def _datasets(self) -> dict[str, xr.Dataset]:
@@ -114,23 +174,48 @@ class Result:
         Each time uses the measurements up to that time, and none after the cut-off of `span` (seconds, or text such
         as "6 h"); None takes all the data. `frame="RTN"` turns each object's rows to its own radial, transverse and
         normal axes, with no frame-rate term: x, y and z in the labels then stand for those three.
+
+        It predicts from the stored estimates. Where the one that it needs was left out, or is too ill-conditioned to be
+        held as a covariance, it filters the stored measurements from an earlier one.
         """
         frame = as_choice("frame", frame, FRAMES)
-        config, layout = self._campaign.config, self._campaign.config.system.layout
-        seconds = config.system.clock.seconds(as_instants("times", times))
+        instants = as_instants("times", times)
+        with serial_blas():
+            history = self._history
+        config = history.config
+        seconds = config.system.clock.seconds(instants)
         if not seconds.size or seconds.min() < 0 or seconds.max() > limits.ARC_DAYS * DAY:
             raise InputError(
                 f"times must lie within {limits.ARC_DAYS} days after `start`, {config.system.clock.text(0)}."
             )
-        if seconds.min() < (first := self._campaign.problem.time):
+        if seconds.min() < history.start:
             raise InputError(
-                f"times must not be before the earlier run's last data, at {config.system.clock.text(first)}."
+                f"times must not be before the earlier run's last data, at {config.system.clock.text(history.start)}."
             )
-        check_size(layout, seconds.size)
+        check_size(config.system.layout, seconds.size)
         cutoff = np.inf if span is None else config.cutoffs[span_index(np.array(config.spans), span)]
-        dynamics, (first, last) = self._campaign.problem.dynamics, arc(config)
-        if seconds.max() > last:
-            dynamics = dynamics._replace(env=environment(config, first, seconds.max()))
         with serial_blas(), following(config, "the predicted orbit"):
-            snapshots = snapshots_at(self._campaign, np.minimum(seconds, cutoff), self.estimate.attrs["engine"])
-        return joint_covariance(config, dynamics, snapshots, seconds, frame)
+            snapshots = history.estimates(np.minimum(seconds, cutoff))
+            dynamics = history.dynamics(min(snapshot.time for snapshot in snapshots), seconds.max())
+        dataset = joint_covariance(config, dynamics, snapshots, seconds, frame)
+        return dataset.assign_attrs(scenario=self.estimate.attrs["scenario"])
+
+
+def _read(source: DatasetOrReader) -> xr.Dataset:
+    return source if isinstance(source, xr.Dataset) else source()
+
+
+def open_result(folder: str | PathLike[str], *, models: Models = ()) -> Result:
+    """Return the `Result` that was saved in a folder, by `Result.save` or by the command `run`.
+
+    The folder may have been moved, and the tracking files may be gone. Nothing is filtered, and a large dataset is read
+    only when it is used. `covariance_at`, and an OEM at another step, need the run's model: any gravity and space
+    weather files as they were, and in `models` the user's own that the scenario names.
+
+        result = open_result("results")
+        result.covariance_at("2025-06-11T12:00:00Z", span="6 h")
+    """
+    path, models = as_path("folder", folder), as_models(models)
+    result = Result(**open_run_folder(path), campaign=None)
+    result._folder, result._models = path.absolute(), models
+    return result

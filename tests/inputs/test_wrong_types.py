@@ -44,6 +44,7 @@ CALLS = {
     "export": {"run": RELEASE / "run", "format": "json", "path": "pair.json"},
     "forecast": {"scenario": SCENARIO, "passes": 0},
     "load_scenario": {"path": SCENARIO},
+    "open_result": {"folder": RELEASE / "run"},
     "read_tracking": {"path": RELEASE / "exported" / "tracking.tdm"},
     "scenario_from_cdm": {"message": RELEASE / "exported" / "pair.cdm"},
     "sweep": {"scenario": SCENARIO, "vary": {"seed": 3}, "covariance_only": True, "workers": 1},
