@@ -16,10 +16,10 @@ from odxcorr.estimation.prediction import predict_states
 from odxcorr.model.custom import Models
 from odxcorr.scenario.arc import environment, following
 from odxcorr.scenario.run_config import RunConfig
-from odxcorr.scenario.stored import dynamics_model
+from odxcorr.scenario.stored import dynamics_model, force_file
 from odxcorr.state_layout import split_orbits
 
-_FILES = {"gravity_digest": "forces.gravity_file", "space_weather_digest": "forces.space_weather"}
+_FILES = {"gravity_digest": "gravity_file", "space_weather_digest": "space_weather"}
 _SIGMAS, _METRES = 0.02, 0.01  # how far from the stored prediction the same model may land
 
 
@@ -49,8 +49,9 @@ def stored_config(prediction: xr.Dataset, folder: Path | None, build: Callable[[
             continue
         if not (changed := _changed_file(config, prediction)):
             return _checked(config, prediction, folder)
-        cause = "this file has changed since the run. Restore it, or run the scenario again"
-        errors.insert(0, config.origin.error(changed, cause))
+        source = force_file(config, changed) or "odxcorr's own gravity field"
+        cause = f"{source} (`forces.{changed}`) has changed since the run. Restore it, or run the scenario again."
+        errors.insert(0, InputError(cause))
     raise InputError(f"{folder or 'the run'}: this needs the run's model, which cannot be built again: {errors[0]}")
 
 

@@ -28,6 +28,14 @@ def whole_model(folder: Path, text: str, models: Models, simulated: bool) -> Run
     return build_config(_document(folder, text, models, simulated))
 
 
+def force_file(config: RunConfig, key: str) -> Path | None:
+    """Return the file that the filter's forces read for this key of `[forces]`, if they read one."""
+    document = config.origin
+    assert isinstance(document, Document)
+    forces = document.data.get("forces", {}) | document.data.get("filter", {}).get("forces", {})
+    return document.file(forces[key]) if key in forces else None
+
+
 def dynamics_model(folder: Path, text: str, models: Models) -> RunConfig:
     """Return the configuration without its trackers, which predicts the same orbits and needs no measurement model."""
     document = _document(folder, text, models)

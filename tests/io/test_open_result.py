@@ -174,7 +174,7 @@ def test_a_gravity_file_is_followed_and_a_change_is_named(tmp_path):
     project = project.rename(tmp_path / "elsewhere")
     assert_same(odxcorr.open_result(project / "run").covariance_at(TIMES), live.covariance_at(TIMES))
     (project / "field.gfc").write_text(field.replace("2.4e-6", "2.5e-6"))
-    with pytest.raises(odxcorr.InputError, match=r"gravity_file.*has changed"):
+    with pytest.raises(odxcorr.InputError, match=r"field\.gfc .*gravity_file.* has changed"):
         odxcorr.export(project / "run", "oem", tmp_path / "oem", step=77)
     (project / "field.gfc").unlink()
     result = odxcorr.open_result(project / "run")
