@@ -17,6 +17,7 @@ from odxcorr.dynamics.force_model import Forces, make_environment
 from odxcorr.dynamics.forces.base import FIRST_BURN
 from odxcorr.dynamics.propagator import propagate
 from odxcorr.earth import atmosphere
+from odxcorr.earth.space_weather import SpaceWeather
 from odxcorr.earth.time import Clock, parse_time
 from odxcorr.formats.icgem import bundled_field
 
@@ -26,7 +27,7 @@ Peer = Callable[[float], tuple[Any, Any]]  # the last position and the transitio
 
 
 def _ours() -> tuple[Any, Any]:
-    forces = Forces(bundled_field(), 20, 20, atmosphere.VACUUM, atmosphere.SpaceWeather(), False, False, False)
+    forces = Forces(bundled_field(), 20, 20, atmosphere.VACUUM, SpaceWeather(), False, False, False)
     env = make_environment(forces, Clock(parse_time(str(scenarios.START))), 0.0, _DAY, [_STATE])
     return propagate(env, np.zeros(FIRST_BURN), 0.0, _STATE, _DAY)
 

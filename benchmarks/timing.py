@@ -56,7 +56,7 @@ def forget_tables() -> None:
     """Make the next run build its tables of Earth orientation, Sun, Moon and density again."""
     from odxcorr.earth import atmosphere, tables
 
-    atmosphere._msis_table.cache_clear()
+    atmosphere._msis_node.cache_clear()
     tables._rows.cache_clear()
 
 

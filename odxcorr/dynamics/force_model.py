@@ -11,6 +11,7 @@ from odxcorr._support.arrays import Floats
 from odxcorr._support.callback import NO_CALLBACK, Callback
 from odxcorr.dynamics.burns import NO_BURN, Burn
 from odxcorr.dynamics.custom_force import CustomForces, ForceModel
+from odxcorr.dynamics.density_error import COMPONENTS, DensityComponents
 from odxcorr.dynamics.forces.base import FIXED_INPUTS, Environment
 from odxcorr.dynamics.forces.registry import switch_mask
 from odxcorr.dynamics.kepler import apsides, apsides_of_all, eccentricity, from_elements
@@ -19,6 +20,7 @@ from odxcorr.earth import atmosphere
 from odxcorr.earth.constants import EARTH_RADIUS
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.earth.gravity import GravityField, truncate
+from odxcorr.earth.space_weather import SpaceWeather
 from odxcorr.earth.tables import tabulate_earth
 from odxcorr.earth.time import Clock
 from odxcorr.state_layout import GaussMarkov
@@ -34,11 +36,12 @@ class Forces:
     degree: int
     order: int
     air: int  # a kind of `atmosphere`
-    weather: atmosphere.SpaceWeather
+    weather: SpaceWeather
     sun: bool
     moon: bool
     solar_pressure: bool
-    density_error: GaussMarkov | None = None
+    density_error: GaussMarkov | None = None  # its global part
+    density_components: DensityComponents = dataclasses.field(default_factory=DensityComponents)
     density_correlation_length: float = math.inf  # m; two objects' errors are correlated as exp(-distance / this)
     acceleration_correlation_length: float = 0.0  # likewise for the white acceleration
     switched_on: frozenset[str] = frozenset()  # the names of the registry's optional forces that act
@@ -47,7 +50,7 @@ class Forces:
     @property
     def first_custom_input(self) -> int:
         """The force input for the relative error of an object's first custom force. Those of its others follow."""
-        return FIXED_INPUTS
+        return FIXED_INPUTS + (COMPONENTS if self.density_components else 0)
 
     @property
     def inputs(self) -> int:
@@ -95,15 +98,9 @@ class Spacecraft:
         """Return the packed spacecraft of `forces.base`, with room for at least so many `burns`."""
         coefficients = [self.ballistic, self.reflective if forces.solar_pressure else 0.0]
         custom_number = list(forces.custom).index(self.name) + 1 if self.name in forces.custom else 0
+        inputs = [forces.inputs - FIXED_INPUTS, custom_number, bool(forces.density_components)]
         padding = np.tile(NO_BURN, max(0, burns - len(self.burns)))
-        return np.concatenate(
-            [
-                coefficients,
-                [forces.inputs - FIXED_INPUTS, custom_number],
-                *(burn.record for burn in self.burns),
-                padding,
-            ]
-        )
+        return np.concatenate([coefficients, inputs, *(burn.record for burn in self.burns), padding])
 
     def without_avoidance_burns(self) -> "Spacecraft":
         """Return the object as it would be without its avoidance burns."""
@@ -149,5 +146,13 @@ def make_environment(forces: Forces, clock: Clock, first: float, last: float, or
         air = atmosphere.tabulate_msis(clock, first, last, low if low > 250e3 else 0.0, high, forces.weather)
     gravity = truncate(forces.field, forces.degree, forces.order)
     tables = tabulate_earth(clock, first, last)
-    custom = Callback(CustomForces(clock, forces.custom, forces.first_custom_input)) if forces.custom else NO_CALLBACK
-    return Environment(tables, gravity, air, forces.sun, forces.moon, switch_mask(forces.switched_on), custom)
+    activity = atmosphere.tabulate_activity(clock, first, last, forces.weather)
+    switches = switch_mask(forces.switched_on)
+    return Environment(
+        tables, gravity, air, forces.sun, forces.moon, switches, custom_callback(forces, clock), activity
+    )
+
+
+def custom_callback(forces: Forces, clock: Clock) -> int:
+    """Return the `Environment.custom_forces` of a force model."""
+    return Callback(CustomForces(clock, forces.custom, forces.first_custom_input)) if forces.custom else NO_CALLBACK

@@ -14,6 +14,7 @@ from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.kernel import kernel
 from odxcorr.dynamics import spatial_correlation
 from odxcorr.dynamics.burns import BURN_ERRORS, acts_within, input_count
+from odxcorr.dynamics.density_error import storm_factor
 from odxcorr.dynamics.forces.base import Environment, force_inputs
 from odxcorr.dynamics.process_noise import TERMS, WHITE_ACCELERATIONS
 from odxcorr.dynamics.step_control import OK, longest_step, orbit_status
@@ -32,6 +33,10 @@ class JointDynamics(NamedTuple):
     mean: Floats  # (n,), and the next two: each parameter's Gauss-Markov model; zero for the orbits
     sigma: Floats
     rate: Floats
+    storms: Floats  # (sources, 2): the `storm_ap` and `forecast_factor` by which each noise follows the space weather
+    one_step: bool = (
+        False  # `take_step` reaches its goal at once. The process noise then needs it within a quarter orbit
+    )
 
 
 class Step(NamedTuple):
@@ -102,6 +107,16 @@ def _select_local_state(local: Ints, spacecraft: Floats, t: float, h: float, ind
 
 
 @kernel
+def noise_level(dynamics: JointDynamics, i: int, source: int, t: float) -> float:
+    """Return the root of the spectral density of one of object i's sources of noise, in the space weather at `t`."""
+    storm_ap, forecast_factor = dynamics.storms[source, 0], dynamics.storms[source, 1]
+    level: float = dynamics.noise[i, source]
+    if storm_ap == math.inf and forecast_factor == 0:
+        return level
+    return level * math.sqrt(storm_factor(dynamics.env.activity, t, storm_ap, forecast_factor))
+
+
+@kernel
 def take_step(dynamics: JointDynamics, state: Floats, t: float, goal: float, step: Step) -> tuple[float, int, int]:
     """Move `state` (n,) in place from `t` toward `goal`, as far as one step may go, and fill `step`.
 
@@ -121,7 +136,7 @@ def take_step(dynamics: JointDynamics, state: Floats, t: float, goal: float, ste
     for source in range(len(step.weights)):
         if 0 < dynamics.correlation_length[source] < math.inf:
             longest = min(longest, spatial_correlation.longest_step(state, count, dynamics.correlation_length[source]))
-    pieces = math.ceil(abs(goal - t) / longest)
+    pieces = 1 if dynamics.one_step else math.ceil(abs(goal - t) / longest)
     end = t + (goal - t) / pieces if pieces > 1 else goal
     h = end - t
 
@@ -143,9 +158,12 @@ def take_step(dynamics: JointDynamics, state: Floats, t: float, goal: float, ste
         )
         if status != OK:
             return t + h, status, i
-        for row in range(response.shape[0]):
-            for column in range(response.shape[1]):
-                response[row, column] *= dynamics.noise[i, column // TERMS]
+        if response.size:
+            for source in range(len(dynamics.storms)):
+                level = noise_level(dynamics, i, source, t + h / 2)
+                for row in range(response.shape[0]):
+                    for column in range(source * TERMS, (source + 1) * TERMS):
+                        response[row, column] *= level
     for source in range(len(step.weights)):
         length = dynamics.correlation_length[source]
         if 0 < length < math.inf:

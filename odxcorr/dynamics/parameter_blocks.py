@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from odxcorr.dynamics.burns import BURN_ERRORS
+from odxcorr.dynamics.density_error import FIELD, HARMONICS, HEIGHT, LASTING, DensityComponents
 from odxcorr.dynamics.force_model import Forces, Spacecraft
-from odxcorr.dynamics.forces.base import DENSITY, DRAG, RTN_ACCELERATION, SOLAR_PRESSURE
+from odxcorr.dynamics.forces.base import DENSITY, DRAG, FIXED_INPUTS, RTN_ACCELERATION, SOLAR_PRESSURE
 from odxcorr.state_layout import RTN, GaussMarkov
 
 
@@ -19,6 +20,19 @@ class ParameterBlock:
     unit: str
     models: Mapping[str, GaussMarkov]  # by each parameter's name within its owner
     shared: bool = False  # one state serves all objects
+
+
+def _density_blocks(components: DensityComponents) -> list[ParameterBlock]:
+    parts = (
+        ("density_lasting", LASTING, components.lasting, [""]),
+        ("density_height", HEIGHT, components.height, [""]),
+        ("density_field", FIELD, components.field, [f".{harmonic}" for harmonic in HARMONICS]),
+    )
+    return [
+        ParameterBlock(name, FIXED_INPUTS + place, "1", {name + ending: model for ending in endings}, shared=True)
+        for name, place, model, endings in parts
+        if model
+    ]
 
 
 def parameter_blocks(craft: Spacecraft, forces: Forces) -> list[ParameterBlock]:
@@ -35,6 +49,7 @@ def parameter_blocks(craft: Spacecraft, forces: Forces) -> list[ParameterBlock]:
     if craft.empirical:
         models = {f"{axis}_acceleration": model for axis, model in zip(RTN, craft.empirical, strict=True)}
         blocks.append(ParameterBlock("empirical_acceleration", RTN_ACCELERATION, "m/s2", models))
+    blocks += _density_blocks(forces.density_components)
     for slot, force in enumerate(forces.custom.get(craft.name, ()), forces.first_custom_input):
         if error := craft.custom_force_errors.get(force.name):
             blocks.append(ParameterBlock(f"custom_forces.{force.name}", slot, "1", {f"{force.name}_error": error}))

@@ -2,17 +2,16 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from odxcorr._support.arrays import Floats, Ints
-from odxcorr._support.batches import batches
 from odxcorr._support.kernel import kernel
 from odxcorr._support.vectors import ZERO, Vector, plus, scale
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS
+from odxcorr.earth.space_weather import SpaceWeather, bin_number
 from odxcorr.errors import InputError
 
 VACUUM, EXPONENTIAL, MSIS = 0, 1, 2
@@ -30,7 +29,8 @@ _LAYERS = np.array([
 _BASES, _LOG_DENSITIES = _LAYERS[:, 0] * 1e3, np.log(_LAYERS[:, 1])
 
 # The MSIS grid. Its nodes are absolute, so a density does not depend on the extent of the table.
-_TIME_STEP = 4 * 3600  # s
+_DAILY_STEP = 4 * 3600  # s
+_STORM_STEP = 3 * 3600  # s; with the 3-hourly ap, a node lies in the middle of each of its bins
 _LOG_HEIGHT_STEP = 0.1
 _HOURS = 12  # nodes in local time
 _LATITUDES = 11  # nodes from pole to pole
@@ -38,60 +38,12 @@ _LATITUDES = 11  # nodes from pole to pole
 _SPLINED_BELOW, _SPLINED_AP = 125e3, 200.0
 
 
-@dataclass(frozen=True)
-class SpaceWeather:
-    """The drivers of MSIS: the previous day's F10.7, its 81-day mean, and the daily Ap.
-
-    They are constant, unless there are `days`. Each of those holds the day since 1970 and the three indices of that
-    day, with NaN for one that is missing.
-    """
-
-    f107: float = 150.0
-    f107_mean: float = 150.0
-    ap: float = 15.0
-    version: str = "00"
-    days: tuple[tuple[float, float, float, float], ...] = field(default=(), repr=False)  # daily values; see `at`
-
-    def at(self, instants: Ints) -> Floats:
-        """Return the three drivers (3, t) at instants (t,)."""
-        if not self.days:
-            return np.outer([self.f107, self.f107_mean, self.ap], np.ones(instants.size))
-        days, flux, mean, ap = np.transpose(self.days)
-        today = time.to_utc(instants).astype("datetime64[D]").astype(int)
-        mean = np.interp(days, days[~np.isnan(mean)], mean[~np.isnan(mean)])
-        flux = np.where(np.isnan(flux) | (flux > 400), mean, flux)  # so high a flux is a radio burst
-        ap = np.nan_to_num(ap, nan=self.ap)
-        return np.array([np.interp(today - 1, days, flux), np.interp(today, days, mean), np.interp(today, days, ap)])
-
-    def gaps(self, first: int, last: int) -> list[str]:
-        """Return a sentence on each assumption that is made between two instants, where `days` lack a value."""
-        if not self.days:
-            return []
-        days, flux, mean, ap = np.transpose(self.days)
-        early, late = first // time.DAY, last // time.DAY
-        start, stop = days[[0, -1]].astype(int).astype("datetime64[D]")
-        arc_days = np.arange(early, late + 1)
-        notes = []
-        if early < days[0]:
-            notes.append(f"The space weather begins on {start}; that day's indices are assumed before it.")
-        if late > days[-1]:
-            notes.append(f"The space weather ends on {stop}; that day's indices are assumed after it.")
-        if np.isnan(np.interp(arc_days, days, ap)).any():
-            notes.append(f"The space weather has no daily Ap for part of the arc; {self.ap:g} is assumed.")
-        if np.isnan(np.interp(arc_days - 1, days, flux)).any():
-            notes.append("The space weather has no F10.7 for part of the arc; its 81-day mean is assumed.")
-        if np.isnan(np.interp(arc_days, days, mean)).any():
-            notes.append("The space weather has no 81-day mean of F10.7 for part of the arc; it is interpolated.")
-        if not np.isin(np.clip(arc_days, days[0], days[-1]), days).all():
-            notes.append("The space weather skips days of the arc, which are interpolated.")
-        return notes
-
-
 class DensityTable(NamedTuple):
     """An atmosphere, as `density` reads it. Only MSIS uses the fields after `kind`."""
 
     kind: int  # VACUUM, EXPONENTIAL or MSIS
     start: float  # the first node's time, in the clock's seconds
+    step: float  # s between nodes
     phase: float  # local time at longitude zero then, in turns
     first_level: int  # the first node's log height, in steps
     table: Floats  # log density (time, latitude, local time, height); B-spline coefficients along the middle two
@@ -99,21 +51,70 @@ class DensityTable(NamedTuple):
 
 def static_density(kind: int) -> DensityTable:
     """Return `VACUUM` or the `EXPONENTIAL` atmosphere."""
-    return DensityTable(kind, 0.0, 0.0, 0, np.zeros((0, 0, 0, 0)))
+    return DensityTable(kind, 0.0, 1.0, 0.0, 0, np.zeros((0, 0, 0, 0)))
 
 
 def tabulate_msis(
     clock: time.Clock, first: float, last: float, low: float, high: float, weather: SpaceWeather
 ) -> DensityTable:
     """Return MSIS between two times (the clock's seconds) and two heights (m)."""
-    step = _TIME_STEP * time.SECOND
-    early, late = (int(instant) // step for instant in clock.instants([first, last]))
+    nodes = _time_nodes(clock, first, last, weather)
     bottom, top = (
         math.floor(math.log(min(max(h, REENTRY_HEIGHT), MAX_HEIGHT)) / _LOG_HEIGHT_STEP) for h in (low, high)
     )
-    table = _msis_table(early - 1, late + 2, bottom - 1, top + 2, weather)
-    start = (early - 1) * step
-    return DensityTable(MSIS, float(clock.seconds(start)), start % time.DAY / time.DAY, bottom - 1, table)
+    drivers = np.column_stack([weather.at(nodes)[:2].T, weather.ap_history(nodes)]).tolist()
+    options = bottom - 1, top + 2, weather.version, _is_storm_time(weather)
+    log = np.array([_msis_node(node, tuple(row), *options) for node, row in zip(nodes.tolist(), drivers, strict=True)])
+    start, step = int(nodes[0]), float(nodes[1] - nodes[0]) / time.SECOND
+    phase = start % time.DAY / time.DAY
+    return DensityTable(MSIS, float(clock.seconds(start)), step, phase, bottom - 1, _spline_coefficients(log))
+
+
+def _is_storm_time(weather: SpaceWeather) -> bool:
+    return weather.three_hourly and bool(weather.days)
+
+
+def _time_nodes(clock: time.Clock, first: float, last: float, weather: SpaceWeather) -> Ints:
+    """Return the instants of the nodes that a cubic needs between two times."""
+    step = (_STORM_STEP if _is_storm_time(weather) else _DAILY_STEP) * time.SECOND
+    offset = step // 2 if _is_storm_time(weather) else 0
+    early, late = ((int(instant) - offset) // step for instant in clock.instants([first, last]))
+    return np.arange(early - 1, late + 3) * step + offset
+
+
+def settled_before(weather: SpaceWeather, instant: int) -> int:
+    """Return up to when the density and the activity from `weather.known_at(instant)` are as they will stay."""
+    period, step = (_STORM_STEP, _STORM_STEP) if _is_storm_time(weather) else (int(DAY), _DAILY_STEP)
+    finished = int(bin_number(np.array([instant]))[0]) * _STORM_STEP // period * period
+    return (finished - 2 * step) * time.SECOND
+
+
+class ActivityTable(NamedTuple):
+    """The geomagnetic activity against time, which is linear between nodes that are three hours apart."""
+
+    start: float  # the first node's time, in the clock's seconds
+    nodes: Floats  # (2, any): the ap, and 1 where the indices are forecast or assumed, else 0
+
+
+NO_ACTIVITY = ActivityTable(0.0, np.zeros((2, 2)))
+
+
+def tabulate_activity(clock: time.Clock, first: float, last: float, weather: SpaceWeather) -> ActivityTable:
+    step = _STORM_STEP * time.SECOND
+    early, late = (int(instant) // step for instant in clock.instants([first, last]))
+    nodes = np.arange(early - 1, late + 2) * step + step // 2
+    return ActivityTable(
+        float(clock.seconds(nodes[0])), np.array([weather.activity(nodes), weather.is_forecast(nodes)])
+    )
+
+
+@kernel
+def activity_at(table: ActivityTable, t: float) -> tuple[float, float]:
+    """Return the ap, and how far the indices are forecast ones, from 0 to 1."""
+    x = min(max((t - table.start) / _STORM_STEP, 0.0), table.nodes.shape[1] - 1.0)
+    i = min(int(x), table.nodes.shape[1] - 2)
+    ap, forecast, u = table.nodes[0], table.nodes[1], x - i
+    return ap[i] + u * (ap[i + 1] - ap[i]), forecast[i] + u * (forecast[i + 1] - forecast[i])
 
 
 def lowest_tabulated(atmosphere: DensityTable) -> float:
@@ -121,34 +122,34 @@ def lowest_tabulated(atmosphere: DensityTable) -> float:
     return math.exp((atmosphere.first_level + 1) * _LOG_HEIGHT_STEP) if atmosphere.kind == MSIS else 0.0
 
 
-@functools.lru_cache(maxsize=4)
-def _msis_table(early: int, late: int, bottom: int, top: int, weather: SpaceWeather) -> Floats:
-    """Return `DensityTable.table`, from node `early` to `late` in time and from `bottom` to `top` in log height."""
+@functools.lru_cache(maxsize=2048)
+def _msis_node(instant: int, drivers: tuple[float, ...], bottom: int, top: int, version: str, storm: bool) -> Floats:
+    """Return the log density (latitude, local time, height) at one instant, from `bottom` to `top` in log height.
+
+    `drivers` are F10.7, its mean, and the seven values of ap, of which MSIS uses the history if `storm` is set.
+    """
     import pymsis
 
-    instants, latitude, hour, level = np.meshgrid(
-        np.arange(early, late + 1) * _TIME_STEP * time.SECOND,
-        np.linspace(-90, 90, _LATITUDES),
-        np.arange(_HOURS) / _HOURS,
-        np.arange(bottom, top + 1),
-        indexing="ij",
+    latitude, hour, level = np.meshgrid(
+        np.linspace(-90, 90, _LATITUDES), np.arange(_HOURS) / _HOURS, np.arange(bottom, top + 1), indexing="ij"
     )
-    longitude = (hour - instants % time.DAY / time.DAY) % 1 * 360
-    place = longitude.ravel(), latitude.ravel(), np.exp(level.ravel() * _LOG_HEIGHT_STEP) / 1000
-    flux, mean, ap = np.repeat(weather.at(instants[:, 0, 0, 0].astype(np.int64)), instants[0].size, axis=1)
-    if weather.version == "00":
-        ap = np.where(place[2] * 1000 < _SPLINED_BELOW, np.minimum(ap, _SPLINED_AP), ap)
-    drivers = flux, mean, np.repeat(ap[:, None], 7, axis=1)
-    columns = time.to_utc(instants.ravel()), *place, *drivers
-    parts = ([column[batch] for column in columns] for batch in batches(instants.size, 50_000))
-    output = np.vstack([pymsis.calculate(*part, version=weather.version) for part in parts])
-    if (failed := np.flatnonzero(~(np.isfinite(output[:, 0]) & (output[:, 0] > 0)))).size:
-        k = failed[0]
+    longitude = (hour - instant % time.DAY / time.DAY) % 1 * 360
+    height = np.exp(level.ravel() * _LOG_HEIGHT_STEP)
+    indices = np.tile(drivers, (height.size, 1))
+    flux, mean, ap = indices[:, 0], indices[:, 1], indices[:, 2:]
+    if version == "00":
+        ap = np.where(height[:, None] < _SPLINED_BELOW, np.minimum(ap, _SPLINED_AP), ap)
+    when = np.repeat(time.to_utc(np.array([instant])), height.size)
+    place = longitude.ravel(), latitude.ravel(), height / 1000
+    densities = pymsis.calculate(
+        when, *place, flux, mean, ap, version=version, geomagnetic_activity=-1 if storm else 1
+    )[:, 0]
+    if not (np.isfinite(densities) & (densities > 0)).all():
         raise InputError(
-            f"forces: MSIS {weather.version} has no density for an F10.7 of {flux[k]:g}, an 81-day mean of {mean[k]:g} "
-            f"and an Ap of {ap[k]:g}, which are far from any that it was fitted to. Check these indices."
+            f"forces: MSIS {version} has no density for an F10.7 of {drivers[0]:g}, an 81-day mean of {drivers[1]:g} "
+            f"and an Ap of {max(drivers[2:]):g}, which are far from any that it was fitted to. Check these indices."
         )
-    return _spline_coefficients(np.log(output[:, 0].astype(float)).reshape(instants.shape))
+    return np.log(densities.astype(float)).reshape(latitude.shape)
 
 
 def _spline_coefficients(log: Floats) -> Floats:
@@ -200,7 +201,7 @@ def _msis(
     table = atmosphere.table
     per_radian = (_LATITUDES - 1) / math.pi
     turns = longitude / (2 * math.pi) + atmosphere.phase + (t - atmosphere.start) / DAY
-    i, wi, _ = _catmull_rom((t - atmosphere.start) / _TIME_STEP, table.shape[0])
+    i, wi, _ = _catmull_rom((t - atmosphere.start) / atmosphere.step, table.shape[0])
     j, wj, dj = _b_spline((latitude + math.pi / 2) * per_radian, table.shape[1])
     k, wk, dk = _b_spline((turns - math.floor(turns)) * _HOURS, table.shape[2])
     h, wh, dh = _catmull_rom(math.log(height) / _LOG_HEIGHT_STEP - atmosphere.first_level, table.shape[3])

@@ -17,7 +17,7 @@ def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
 
     A prior that holds at another epoch is mapped to time zero by the inverse STM, without process noise.
     """
-    root = np.diag(system.layout.column("sigma"))
+    root = np.diag(system.starting_sigmas(env))
     densities = []  # the index of each object's density error
     if system.forces.density_error:
         densities = [system.layout.find(system.drivers(i)[DENSITY].label) for i in range(len(orbits))]

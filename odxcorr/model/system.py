@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from odxcorr._support.arrays import Floats
+from odxcorr.dynamics.density_error import storm_factor
 from odxcorr.dynamics.force_model import Forces, Spacecraft
 from odxcorr.dynamics.forces.base import DENSITY, Environment
 from odxcorr.dynamics.joint_propagator import JointDynamics
@@ -122,6 +123,12 @@ class System:
             [drivers[slot].model.mean if slot in drivers else 0.0 for slot in range(self.forces.inputs)]
         )
 
+    def starting_sigmas(self, env: Environment) -> Floats:
+        """Return each parameter's steady sigma (n,) in the space weather at time zero, and zero for the orbits."""
+        models = [parameter.model for parameter in self.layout.parameters]
+        factors = [storm_factor(env.activity, 0.0, model.storm_ap, model.forecast_factor) for model in models]
+        return self.layout.column("sigma") * np.sqrt([1.0] * self.layout.orbit_size + factors)
+
     def dynamics(self, env: Environment, acceleration_noise: Floats) -> JointDynamics:
         """Pack the dynamics for compiled code, given each object's `acceleration_noise` (objects, 3) in m2/s3."""
         count, layout = len(self.objects), self.layout
@@ -132,14 +139,19 @@ class System:
         local = np.full((count, ORBIT + inputs), -1, np.int64)
         local[:, :ORBIT] = np.arange(layout.orbit_size).reshape(count, ORBIT)
         noise = np.zeros((count, sources))
+        storms = np.tile([np.inf, 0.0], (sources, 1))
+        correlation_length = np.zeros(sources)
         noise[:, :WHITE_ACCELERATIONS] = np.sqrt(acceleration_noise)
         for index, parameters in enumerate(drivers):
             for slot, parameter in parameters.items():
                 local[index, ORBIT + slot] = layout.find(parameter.label)
                 if slot < self.forces.inputs:
-                    noise[index, WHITE_ACCELERATIONS + slot] = parameter.model.sigma * np.sqrt(2 * parameter.model.rate)
+                    source, model = WHITE_ACCELERATIONS + slot, parameter.model
+                    noise[index, source] = model.sigma * np.sqrt(2 * model.rate)
+                    storms[source] = model.storm_ap, model.forecast_factor
+                    if parameter.owner == ATMOSPHERE and not self.separate:
+                        correlation_length[source] = np.inf
 
-        correlation_length = np.zeros(sources)
         if not self.separate:
             correlation_length[:WHITE_ACCELERATIONS] = self.forces.acceleration_correlation_length
             if self.forces.density_error:
@@ -149,7 +161,7 @@ class System:
         most_burns = max(len(craft.burns) for craft in self.objects)
         spacecraft = np.array([craft.packed(self.forces, most_burns) for craft in self.objects])
         mean, sigma, rate = (layout.column(field) for field in ("mean", "sigma", "rate"))
-        return JointDynamics(env, spacecraft, local, noise, correlation_length, mean, sigma, rate)
+        return JointDynamics(env, spacecraft, local, noise, correlation_length, mean, sigma, rate, storms)
 
     @cached_property
     def _packer(self) -> MeasurementPacker:

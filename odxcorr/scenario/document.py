@@ -18,6 +18,7 @@ from odxcorr.formats.text import read_text
 from odxcorr.inputs.arguments import as_text
 from odxcorr.inputs.conversion import as_itrf_position, as_toml
 from odxcorr.model.custom import Models
+from odxcorr.scenario.measured_density import spell_out_measured
 from odxcorr.scenario.prior_dataset import joint_prior_keys
 
 Key = Sequence[str | int]
@@ -233,6 +234,8 @@ def split_values(text: str) -> list[str]:
 def _assign(table: Any, key: Key, value: Any) -> None:
     part: Any = int(key[0]) if isinstance(table, list) else str(key[0])
     if len(key) > 1:
+        if part == "density_error":  # one of its values is to change
+            spell_out_measured(table)
         _assign(table[part] if isinstance(table, list) else table.setdefault(part, {}), key[1:], value)
     elif value is not None:
         table[part] = value

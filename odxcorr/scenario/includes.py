@@ -13,6 +13,7 @@ from odxcorr.formats.oem import Segment, read_orbits
 from odxcorr.formats.stations import read_stations
 from odxcorr.scenario.document import Document, Key, station_files
 from odxcorr.scenario.joint_prior import covers, expand_joint_prior
+from odxcorr.scenario.measured_density import spell_out_measured
 from odxcorr.scenario.names import file_name, match_name
 from odxcorr.scenario.orbit_files import Ephemeris, gcrf_states, nearest_row, prior_keys, useable_rows
 from odxcorr.scenario.quantities import as_instant
@@ -33,6 +34,9 @@ def ephemerides_of(document: Document) -> Mapping[str, Ephemeris]:
 
 def expand(document: Document, warnings: list[Diagnostic]) -> Document:
     data, ephemerides = copy.deepcopy(document.data), {}
+    spell_out_measured(data.get("forces"))
+    if isinstance(data.get("filter"), dict):
+        spell_out_measured(data["filter"].get("forces"))
     for sensor, name in station_files(data).items():
         rows = read_stations(document.file(str(name)))
         data["stations"] = merge(

@@ -10,12 +10,14 @@ from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics import kepler, orbits
 from odxcorr.dynamics.custom_force import ForceModel
+from odxcorr.dynamics.density_error import DensityComponents
 from odxcorr.dynamics.force_model import Forces, Prior, Spacecraft
 from odxcorr.dynamics.forces.registry import OPTIONAL_FORCES
 from odxcorr.dynamics.step_control import FARTHEST
 from odxcorr.earth import atmosphere, frames, time
 from odxcorr.earth.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS
 from odxcorr.earth.gravity import truncate
+from odxcorr.earth.space_weather import SpaceWeather
 from odxcorr.earth.time import Clock, format_time
 from odxcorr.errors import excerpt, suggest
 from odxcorr.formats.icgem import bundled_field, read_icgem
@@ -76,6 +78,10 @@ def build_forces(document: Document, spec: schema.Root) -> Forces:
     density = table.density_error
     if density and density.correlation_length and not density.half_life:
         raise document.error("forces.density_error.half_life", "this key is required with `correlation_length`")
+    if density and not density.half_life and (density.storm_ap or density.forecast_factor):
+        raise document.error(
+            "forces.density_error.half_life", "a constant cannot follow storms, so this key is required"
+        )
     return Forces(
         field=field,
         degree=degree,
@@ -85,7 +91,8 @@ def build_forces(document: Document, spec: schema.Root) -> Forces:
         sun="sun" in table.third_bodies,
         moon="moon" in table.third_bodies,
         solar_pressure=table.solar_pressure,
-        density_error=gauss_markov_model(density),
+        density_error=_global_density(density) if density else None,
+        density_components=_density_components(density) if density else DensityComponents(),
         density_correlation_length=density.correlation_length if density and density.correlation_length else math.inf,
         acceleration_correlation_length=table.acceleration_correlation_length or 0.0,
         switched_on=frozenset(force.name for force in OPTIONAL_FORCES if getattr(table, force.name)),
@@ -97,15 +104,30 @@ def build_forces(document: Document, spec: schema.Root) -> Forces:
     )
 
 
-def _space_weather(document: Document, spec: schema.Root) -> atmosphere.SpaceWeather:
+def _space_weather(document: Document, spec: schema.Root) -> SpaceWeather:
     table = spec.forces
-    steady = atmosphere.SpaceWeather(table.f107, table.f107_mean or table.f107, table.ap, table.msis_version)
+    steady = SpaceWeather(table.f107, table.f107_mean or table.f107, table.ap, table.msis_version)
     if not table.space_weather:
         return steady
     if table.atmosphere != "msis":
         raise document.error("forces.space_weather", 'only the atmosphere "msis" depends on it')
-    days = read_space_weather(document.file(table.space_weather), spec.start // time.DAY, limits.ARC_DAYS + 5)
-    return replace(steady, days=days)
+    record = read_space_weather(document.file(table.space_weather), spec.start // time.DAY, limits.ARC_DAYS + 5)
+    return record.applied_to(replace(steady, three_hourly=table.three_hourly_ap))
+
+
+def _stormy(density: schema.DensityError, table: schema.ScaleError | schema.FieldError) -> GaussMarkov:
+    """Return the model of a part of the density error that grows in storms."""
+    mean = table.mean if isinstance(table, schema.ScaleError) else 0.0
+    return GaussMarkov(table.sigma, mean, table.half_life or math.inf, storm_ap=density.storm_ap or math.inf)
+
+
+def _global_density(density: schema.DensityError) -> GaussMarkov:
+    return replace(_stormy(density, density), forecast_factor=density.forecast_factor)
+
+
+def _density_components(density: schema.DensityError) -> DensityComponents:
+    height, field = (_stormy(density, table) if table else None for table in (density.height, density.field))
+    return DensityComponents(gauss_markov_model(density.lasting), height, field)
 
 
 def build_objects(

@@ -16,7 +16,7 @@ from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics.orbits import StateAtEpoch
 from odxcorr.earth import time
 from odxcorr.errors import InputError, excerpt, suggest
-from odxcorr.formats.space_weather import Day, read_space_weather
+from odxcorr.formats.space_weather import Record, read_space_weather
 from odxcorr.formats.tracking_dataset import GivenTracking
 from odxcorr.inputs.arguments import as_path, describe
 from odxcorr.model.custom import Models, as_models
@@ -83,8 +83,8 @@ class OngoingScenario:
         path = self.document.file((stated | assumed)["space_weather"])
         middle = int(system.clock.instants((first + last) / 2)) // time.DAY
         modified = path.stat().st_mtime_ns if path.is_file() else 0
-        days = _weather_days(path.absolute(), modified, middle - middle % _WEATHER_BLOCK)
-        forces = replace(system.forces, weather=replace(system.forces.weather, days=days))
+        record = _weather_record(path.absolute(), modified, middle - middle % _WEATHER_BLOCK)
+        forces = replace(system.forces, weather=record.applied_to(system.forces.weather))
         return replace(config, system=replace(system, forces=forces))
 
     def read(self, tracking: Any, now: float, warnings: list[Diagnostic]) -> Measurements:
@@ -245,6 +245,6 @@ def _force_tables(data: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 @functools.lru_cache(maxsize=4)
-def _weather_days(path: Path, modified: int, day: int) -> tuple[Day, ...]:
+def _weather_record(path: Path, modified: int, day: int) -> Record:
     """Return enough days about `day` for the longest interval. The time `modified` tells a renewed file apart."""
     return read_space_weather(path, day, limits.ARC_DAYS // 2 + 2 * _WEATHER_BLOCK)

@@ -20,9 +20,26 @@ class ScaleError(Table):
     half_life: q.ForceHalfLife | None = key("Gauss-Markov half-life, a minute or more. Without it, a constant.")
 
 
+class FieldError(Table):
+    sigma: q.Number = key("Steady-state sigma of the relative error at any one place.", ..., ge=0, le=10)
+    half_life: q.ForceHalfLife | None = key("Gauss-Markov half-life, a minute or more. Without it, a constant.")
+
+
 class DensityError(ScaleError):
+    """`sigma`, `mean` and `half_life` are those of its global part."""
+
     correlation_length: q.Size | None = key(
         "Gives each object an error of its own, driven by noise that is correlated as exp(-distance / length)."
+    )
+    lasting: ScaleError | None = key("A second global part, which changes slowly and ignores storms.")
+    height: ScaleError | None = key("A slope in height: the error for each 100 km, about a height of 480 km.")
+    field: FieldError | None = key("Harmonics of degrees 1 and 2 in latitude and local solar time.")
+    storm_ap: q.Number | None = key(
+        "Multiplies the process noise of all parts but `lasting` by 1 + ap / `storm_ap`. Sigmas are then for ap = 0.",
+        gt=0,
+    )
+    forecast_factor: q.Number = key(
+        "Is added to that factor, for the global part, wherever the indices are not observed ones.", 0.0, ge=0, le=1e4
     )
 
 
@@ -38,11 +55,16 @@ class _CoreForces(Table):
     f107_mean: q.Number | None = key("Its 81-day mean. By default, `f107`.", ge=50, le=350)
     ap: q.Number = key("The daily Ap index.", 15.0, ge=0, le=400)
     space_weather: str | None = key("CelesTrak's SW-All.csv or .txt, whose daily indices go over those three.")
+    three_hourly_ap: StrictBool = key(
+        'Gives MSIS the storm-time history of that file\'s ap. A "measured" `density_error` turns it on.', False
+    )
     third_bodies: list[Annotated[Literal["sun", "moon"], LOWER]] = key(
         "Which of them pull as point masses.", ["sun", "moon"]
     )
     solar_pressure: StrictBool = key("Solar radiation pressure, with the Earth's shadow.", True)
-    density_error: DensityError | None = key("One relative density error, shared by all objects.")
+    density_error: DensityError | None = key(
+        'The relative error of the density, shared by all objects: a table, or "measured" for the bundled values.'
+    )
     acceleration_correlation_length: q.Size | None = key(
         "Correlates two objects' `acceleration_noise` in each RTN axis, as exp(-distance / length)."
     )

@@ -8,11 +8,13 @@ import numpy as np
 
 from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.kernel import kernel
+from odxcorr.dynamics.density_error import storm_factors
 from odxcorr.dynamics.forces.base import FIXED_INPUTS, RTN_ACCELERATION
 from odxcorr.dynamics.process_noise import TERMS
 from odxcorr.dynamics.propagator import Forcing
 from odxcorr.dynamics.spatial_correlation import FRACTIONS, TO_POINTS
 from odxcorr.dynamics.variational import CELL
+from odxcorr.earth.atmosphere import NO_ACTIVITY, ActivityTable
 from odxcorr.state_layout import GaussMarkov, Parameter
 
 _SAMPLES = 8  # of a Gauss-Markov force in each grid cell
@@ -35,7 +37,14 @@ def _filter_shocks(value: float, gaps: Floats, rate: float, shocks: Floats) -> N
         shocks[k] = value
 
 
-def gauss_markovs(model: GaussMarkov, seed: int, labels: Sequence[str], times: Floats, mixing: Mixing | None) -> Floats:
+def gauss_markovs(
+    model: GaussMarkov,
+    seed: int,
+    labels: Sequence[str],
+    times: Floats,
+    mixing: Mixing | None,
+    activity: ActivityTable = NO_ACTIVITY,
+) -> Floats:
     """Return realisations (labels, times) at sorted `times`, independent unless `mixing` correlates their noise.
 
     They are drawn outward from time zero, so a longer arc only adds to them.
@@ -43,6 +52,8 @@ def gauss_markovs(model: GaussMarkov, seed: int, labels: Sequence[str], times: F
 
     def draw(suffix: str, at: Floats) -> Floats:
         shocks = np.array([stream(seed, label + suffix).standard_normal(at.size) for label in labels])
+        if model.storm_ap < math.inf or model.forecast_factor:
+            shocks *= np.sqrt(storm_factors(activity, at, model.storm_ap, model.forecast_factor))
         return np.einsum("tij,jt->it", mixing(at), shocks, order="C") if mixing else shocks
 
     origins = draw("", np.zeros(1))
@@ -86,6 +97,7 @@ def draw_forcings(
     drivers: Sequence[Mapping[int, Parameter]],
     arc: tuple[float, float],
     mixings: Mapping[int, Mixing],
+    activity: ActivityTable,
 ) -> list[Forcing]:
     """Draw each object's white acceleration (`noise` in m2/s3), and the parameters that drive each of its inputs.
 
@@ -105,11 +117,11 @@ def draw_forcings(
     for i, parameters in enumerate(drivers):
         for slot, parameter in parameters.items():
             if slot == RTN_ACCELERATION or slot not in mixings:
-                samples = gauss_markov(parameter.model, seed, parameter.label, times)
+                samples = gauss_markovs(parameter.model, seed, [parameter.label], times, None, activity)[0]
                 series[i, :, slot] += samples.reshape(-1, _SAMPLES) @ fit
             elif i == 0:  # a correlated input is drawn for all objects at once
                 labels = [each[slot].label for each in drivers]
-                samples = gauss_markovs(parameter.model, seed, labels, times, mixings[slot])
+                samples = gauss_markovs(parameter.model, seed, labels, times, mixings[slot], activity)
                 series[:, :, slot] += samples.reshape(len(names), -1, _SAMPLES) @ fit
     return [Forcing(np.zeros(inputs), object_series, first_cell) for object_series in series]
 

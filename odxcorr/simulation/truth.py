@@ -90,10 +90,12 @@ def random_truth(system: System, env: Environment, noise: Floats, seed: int, fir
     """Draw a truth from the system's models; `noise` (objects, 3) is the white acceleration's spectral density."""
     drivers = [system.drivers(index) for index in range(len(system.objects))]
     mixings = _mixings(system, env, first, last)
-    forcings = draw_forcings(seed, system.layout.objects, noise, drivers, (first, last), mixings)
+    forcings = draw_forcings(seed, system.layout.objects, noise, drivers, (first, last), mixings, env.activity)
     without_white_noise = forcings
     if any(craft.empirical for craft in system.objects):  # they share their inputs with the white noise
-        without_white_noise = draw_forcings(seed, system.layout.objects, 0 * noise, drivers, (first, last), mixings)
+        without_white_noise = draw_forcings(
+            seed, system.layout.objects, 0 * noise, drivers, (first, last), mixings, env.activity
+        )
     histories: dict[str, History] = {}
     for index, craft in enumerate(system.objects):
         histories |= {

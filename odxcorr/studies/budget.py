@@ -9,11 +9,13 @@ from odxcorr._support.files import check_folder
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.budget import Sources, budget_dataset
 from odxcorr.datasets.diagnostics import of_encounters
+from odxcorr.dynamics.force_model import custom_callback
+from odxcorr.dynamics.forces.base import EXTRA_INPUTS, FIRST_BURN
 from odxcorr.estimation import budget as replay
 from odxcorr.estimation.priors import joint_prior_rows, prior_root
 from odxcorr.inputs.arguments import as_flag, as_path
 from odxcorr.io.results import Folder, conclude
-from odxcorr.model.system import System
+from odxcorr.model.system import ATMOSPHERE, System
 from odxcorr.pipeline.approaches import estimate_encounters
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.conjunctions import conjunctions, events_of, need_conjunction
@@ -71,8 +73,9 @@ def budget(
 
 def _true_world(campaign: Campaign) -> replay.TruthModel:
     config, true_system = campaign.config, campaign.config.true_system
-    root = prior_root(true_system, campaign.env, split_orbits(campaign.problem.state, len(true_system.objects)))
-    dynamics = true_system.dynamics(campaign.env, acceleration_noise(config, true_system))
+    env = campaign.env._replace(custom_forces=custom_callback(true_system.forces, true_system.clock))
+    root = prior_root(true_system, env, split_orbits(campaign.problem.state, len(true_system.objects)))
+    dynamics = true_system.dynamics(env, acceleration_noise(config, true_system))
     return replay.TruthModel(
         dynamics, root, true_system.rows(campaign.measurements), config.system.layout.places_in(true_system.layout)
     )
@@ -86,7 +89,7 @@ def _systematic(system: System, true_system: System) -> bool:
         forces = f.deterministic_settings()
         return [
             *forces,
-            *([*c.packed(f), c.range_offset] for c in model.objects),
+            *([*c.packed(f)[:EXTRA_INPUTS], *c.packed(f)[FIRST_BURN:], c.range_offset] for c in model.objects),
             *(f"{t.site} {t.medium}" for t in model.trackers),
         ]
 
@@ -116,6 +119,8 @@ def _by_source(system: System, parts: replay.SourceCovariances) -> Sources:
         )
     for k, p in enumerate(layout.parameters, layout.orbit_size):
         label, kind = (p.copy_of or p.label, "force") if k < layout.dynamic_size else (f"{p.owner}.biases", "bias")
+        if p.owner == ATMOSPHERE:
+            label = label.partition(".")[0]  # the harmonics of the density's field count as one
         add(label, kind, priors[k] + parts.process[k])
     for tracker, part in zip(system.trackers, parts.noise, strict=True):
         add(f"{tracker.name}.noise", "measurement noise", part)

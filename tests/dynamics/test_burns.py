@@ -31,7 +31,7 @@ RUNS = pytest.mark.parametrize("runs", [24, pytest.param(80, marks=pytest.mark.c
 
 
 def spacecraft(duration):
-    return np.r_[0, 0, 0, 0, Burn("b", 1000.0, duration, CHANGE, {}, np.eye(3)[[1, 2, 0]], True, True).record]
+    return np.r_[0, 0, 0, 0, 0, Burn("b", 1000.0, duration, CHANGE, {}, np.eye(3)[[1, 2, 0]], True, True).record]
 
 
 def burned(**burn):

@@ -13,18 +13,19 @@ from odxcorr.dynamics.forces.base import EXTRA_INPUTS, FIXED_INPUTS, ForceSums
 from odxcorr.dynamics.forces.registry import FORCES, OPTIONAL_FORCES
 from odxcorr.dynamics.forces.total import make_points, perturbations
 from odxcorr.earth import atmosphere, frames, tables
+from odxcorr.earth.space_weather import SpaceWeather
 from odxcorr.formats.icgem import bundled_field
 from odxcorr.scenario.loading import config_of
 from tests.support import CLOCK, MU, environment, jacobian, short
 
 BY_NAME = {force.name: force for force in FORCES}
-SPACECRAFT = np.array([0.022, 0.013, 0, 0])
+SPACECRAFT = np.array([0.022, 0.013, 0, 0, 0])
 LOW = kepler.from_elements(6.80e6, 0.004, 0.9, 0.3, 0.2, 1.0, MU)
 SOME_INPUTS = np.array([0.1, -0.2, 0.3, 1e-5, 2e-5, -3e-5])
 
 
 def full_environment():
-    air = atmosphere.tabulate_msis(CLOCK, 0, 86400, 100e3, 2500e3, atmosphere.SpaceWeather())
+    air = atmosphere.tabulate_msis(CLOCK, 0, 86400, 100e3, 2500e3, SpaceWeather())
     return environment(air=air, bodies=True)
 
 
@@ -69,8 +70,12 @@ def test_the_partials_of_a_custom_force_with_its_error():
 
     callback = Callback(CustomForces(CLOCK, {"A": [ForceModel("magnetic", magnetic)]}, FIXED_INPUTS))
     check_partials(
-        BY_NAME["custom"], environment()._replace(custom_forces=callback), LOW, 1e-5, np.array([0, 0, 1.0, 1])
+        BY_NAME["custom"], environment()._replace(custom_forces=callback), LOW, 1e-5, np.array([0, 0, 1.0, 1, 0])
     )
+
+
+def test_the_partials_of_drag_with_every_component_of_the_density_error():
+    check_partials(BY_NAME["drag"], full_environment(), LOW, 1e-6, np.array([0.022, 0, 10, 0, 1]))
 
 
 def test_the_partials_of_drag_in_the_exponential_atmosphere():

@@ -7,6 +7,7 @@ from scipy.special import sph_legendre_p_all
 from odxcorr import InputError
 from odxcorr.earth import atmosphere, frames, gravity, shadow
 from odxcorr.earth.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS
+from odxcorr.earth.space_weather import SpaceWeather
 from odxcorr.formats.icgem import bundled_field, read_icgem
 from tests.support import CLOCK, jacobian
 
@@ -41,7 +42,7 @@ def test_the_density_table_is_within_half_a_per_cent_of_msis(version):
     rng, count = np.random.default_rng(1), 1000
     t, latitude = rng.uniform(0, 86400, count), np.arcsin(rng.uniform(-1, 1, count))
     longitude, height = rng.uniform(-np.pi, np.pi, count), rng.uniform(200e3, 900e3, count)
-    air = atmosphere.tabulate_msis(CLOCK, 0, 86400, 200e3, 900e3, atmosphere.SpaceWeather(180, 140, 27, version))
+    air = atmosphere.tabulate_msis(CLOCK, 0, 86400, 200e3, 900e3, SpaceWeather(180, 140, 27, version))
     place = np.degrees(longitude), np.degrees(latitude), height / 1e3
     exact = pymsis.calculate(CLOCK.utc(t), *place, [180] * count, [140] * count, [[27] * 7] * count, version=version)
     points = frames.from_geodetic(latitude, longitude, height)

@@ -6,7 +6,8 @@ import sys
 import pytest
 
 import odxcorr
-from odxcorr.earth.atmosphere import SpaceWeather, tabulate_msis
+from odxcorr.earth.atmosphere import tabulate_msis
+from odxcorr.earth.space_weather import SpaceWeather
 from tests.support import CLOCK, ROOT
 
 PROGRAM = """
@@ -15,7 +16,7 @@ from odxcorr.earth import atmosphere, time
 for month in (1, 4, 7):
     clock = time.Clock(time.parse_time(f"2025-{month:02}-01"))
     for flux in (70, 150, 350):
-        air = atmosphere.tabulate_msis(clock, 0, 0, 0, 300e3, atmosphere.SpaceWeather(flux, flux, 400, "00"))
+        air = atmosphere.tabulate_msis(clock, 0, 0, 0, 300e3, SpaceWeather(flux, flux, 400, "00"))
         assert np.isfinite(air.table).all()
 """
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import odxcorr
 from odxcorr.earth import time
-from odxcorr.earth.atmosphere import SpaceWeather
+from odxcorr.earth.space_weather import SpaceWeather
 from odxcorr.formats.icgem import bundled_field, read_icgem
 from odxcorr.formats.space_weather import read_space_weather
 from tests.formats.cases import FILES, changed
@@ -17,7 +17,7 @@ NOON = time.parse_time("2025-06-11T12:00:00")
 
 
 def weather(path):
-    return SpaceWeather(days=read_space_weather(path, NOON // time.DAY, 405))
+    return SpaceWeather(days=read_space_weather(path, NOON // time.DAY, 405).days)
 
 
 def test_a_gap_far_from_the_arc_changes_nothing():

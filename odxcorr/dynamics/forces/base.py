@@ -11,7 +11,7 @@ from typing import NamedTuple
 from odxcorr._support.arrays import Floats
 from odxcorr._support.callback import NO_CALLBACK
 from odxcorr._support.kernel import kernel
-from odxcorr.earth.atmosphere import DensityTable
+from odxcorr.earth.atmosphere import NO_ACTIVITY, ActivityTable, DensityTable
 from odxcorr.earth.gravity import Harmonics
 from odxcorr.earth.tables import EarthTables
 
@@ -19,7 +19,8 @@ from odxcorr.earth.tables import EarthTables
 BALLISTIC, REFLECTIVE = 0, 1  # the drag coefficient and the reflectivity, each times area over mass (m2/kg)
 EXTRA_INPUTS = 2  # how many force inputs follow the fixed ones; the same for all objects
 CUSTOM = 3  # its number, from 1, among the objects that feel a force of the user's own; else 0
-FIRST_BURN = 4
+HAS_COMPONENTS = 4  # 1 if the first extra inputs are the components of `dynamics.density_error`, else 0
+FIRST_BURN = 5
 
 # The force inputs, which may vary in time or be estimated. `dynamics.parameter_blocks` names what feeds each.
 DRAG = 0  # the relative error of the object's drag
@@ -45,6 +46,7 @@ class Environment(NamedTuple):
     moon: bool
     switches: int = 0  # which optional forces are on: see `registry.switch_mask`
     custom_forces: int = NO_CALLBACK  # a `Callback` for the user's own
+    activity: ActivityTable = NO_ACTIVITY
 
 
 class CollocationPoints(NamedTuple):

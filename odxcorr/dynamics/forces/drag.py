@@ -2,13 +2,27 @@
 
     a = -rho B |w| w (1 + drag error) (1 + density error) / 2,    w = v - omega x r
 
-B is the drag coefficient times area over mass (Montenbruck and Gill 2000, Satellite Orbits, section 3.5).
+B is the drag coefficient times area over mass (Montenbruck and Gill 2000, Satellite Orbits, section 3.5). The
+density error may depend on the place: see `dynamics.density_error`.
 """
+
+import numpy as np
 
 from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import kernel
-from odxcorr._support.vectors import basis_vector, cross, minus, norm, plus, rotate, rotate_back, take
-from odxcorr.dynamics.forces.base import BALLISTIC, DENSITY, DRAG, CollocationPoints, Environment, Force, ForceSums
+from odxcorr._support.vectors import ZERO, basis_vector, cross, minus, norm, plus, rotate, rotate_back, take
+from odxcorr.dynamics.density_error import COMPONENTS, relative_error
+from odxcorr.dynamics.forces.base import (
+    BALLISTIC,
+    DENSITY,
+    DRAG,
+    FIXED_INPUTS,
+    HAS_COMPONENTS,
+    CollocationPoints,
+    Environment,
+    Force,
+    ForceSums,
+)
 from odxcorr.earth.atmosphere import VACUUM, density
 
 
@@ -25,6 +39,15 @@ def add(env: Environment, spacecraft: Floats, points: CollocationPoints, sums: F
         speed = norm(air_velocity) + 1e-12
         drag_scale, density_scale = 1 + points.inputs[k, DRAG], 1 + points.inputs[k, DENSITY]
         nominal = -0.5 * rho * ballistic * speed
+        error_gradient = ZERO
+        if spacecraft[HAS_COMPONENTS]:
+            coefficients, shapes = points.inputs[k, FIXED_INPUTS:], np.empty(COMPONENTS)
+            pole, sun = take(points.rotations[k, 2], 0), take(points.suns[k], 0)
+            error, error_gradient = relative_error(position, pole, sun, coefficients, shapes)
+            density_scale += error
+            for i in range(3):
+                for c in range(COMPONENTS):
+                    sums.by_input[k, i, FIXED_INPUTS + c] += nominal * drag_scale * shapes[c] * air_velocity[i]
         factor = nominal * drag_scale * density_scale
         for i in range(3):
             sums.acceleration[k, i] += factor * air_velocity[i]
@@ -34,6 +57,7 @@ def add(env: Environment, spacecraft: Floats, points: CollocationPoints, sums: F
             by_position = cross(spin, by_velocity)
             for j in range(3):
                 sums.by_state[k, i, j] += factor * (air_velocity[i] * log_gradient[j] + by_position[j])
+                sums.by_state[k, i, j] += nominal * drag_scale * air_velocity[i] * error_gradient[j]
                 sums.by_state[k, i, 3 + j] += factor * by_velocity[j]
 
 

@@ -1,0 +1,83 @@
+"""The shared error of the density model, as a sum of components.
+
+    relative error (t, place) = global(t) + lasting(t) + height(t) f_h(place) + sum over 8 of field_k(t) f_k(place)
+
+Each coefficient is a Gauss-Markov state. f_h = 4.8 ln(h / 480 km) rises by 1 for each 100 km about that height. The f_k
+are the real spherical harmonics of degrees 1 and 2 in latitude and local solar time, scaled so that their squares sum
+to 1 everywhere. This is the form of the density corrections of Storz and others (2005), "High accuracy satellite drag
+model (HASDM)", Advances in Space Research 36(12).
+
+The variance of the noise that drives all but the lasting part is multiplied by `storm_factor`.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from odxcorr._support.arrays import Floats
+from odxcorr._support.kernel import kernel
+from odxcorr._support.vectors import Vector, cross, dot, norm, plus, scale, unit
+from odxcorr.earth.atmosphere import ActivityTable, activity_at
+from odxcorr.state_layout import GaussMarkov
+
+HARMONICS = ("c11", "s11", "c10", "s22", "c21", "s21", "c22", "c20")  # the cosine or sine, the degree and the order
+LASTING, HEIGHT, FIELD, COMPONENTS = 0, 1, 2, 2 + len(HARMONICS)  # their places, and their number
+REFERENCE_HEIGHT = 480e3  # m, above a sphere of the mean radius
+_MEAN_RADIUS, _SLOPE_LENGTH, _LOWEST = 6371e3, 100e3, 50e3  # m
+_FIRST, _SECOND, _ZONAL = math.sqrt(3 / 8), math.sqrt(15 / 8), math.sqrt(5 / 8)
+
+
+@dataclass(frozen=True)
+class DensityComponents:
+    """What a density error has besides its global part."""
+
+    lasting: GaussMarkov | None = None
+    height: GaussMarkov | None = None
+    field: GaussMarkov | None = None  # of each harmonic
+
+    def __bool__(self) -> bool:
+        return any((self.lasting, self.height, self.field))
+
+
+@kernel
+def storm_factor(activity: ActivityTable, t: float, storm_ap: float, forecast_factor: float) -> float:
+    """Return the factor 1 + ap / storm_ap on a variance, plus `forecast_factor` where the indices are not observed."""
+    ap, forecast = activity_at(activity, t)
+    return 1 + ap / storm_ap + forecast_factor * forecast
+
+
+@kernel
+def storm_factors(activity: ActivityTable, times: Floats, storm_ap: float, forecast_factor: float) -> Floats:
+    factors = np.empty(times.size)
+    for k in range(times.size):
+        factors[k] = storm_factor(activity, times[k], storm_ap, forecast_factor)
+    return factors
+
+
+@kernel
+def relative_error(position: Vector, pole: Vector, sun: Vector, c: Floats, shapes: Floats) -> tuple[float, Vector]:
+    """Return the sum of the components with the coefficients `c`, and its gradient (1/m). Write each one's `shapes`.
+
+    The harmonics are polynomials in the direction (x, y, z), with z along the pole and x towards local noon.
+    """
+    dusk = unit(cross(pole, sun))
+    noon = cross(dusk, pole)
+    radius, up = norm(position), unit(position)
+    x, y, z = dot(up, noon), dot(up, dusk), dot(up, pole)
+    height = max(radius - _MEAN_RADIUS, _LOWEST)
+    shapes[LASTING] = 1.0
+    shapes[HEIGHT] = REFERENCE_HEIGHT / _SLOPE_LENGTH * math.log(height / REFERENCE_HEIGHT)
+    shapes[FIELD], shapes[FIELD + 1], shapes[FIELD + 2] = _FIRST * x, _FIRST * y, _FIRST * z
+    shapes[FIELD + 3], shapes[FIELD + 4], shapes[FIELD + 5] = _SECOND * x * y, _SECOND * x * z, _SECOND * y * z
+    shapes[FIELD + 6], shapes[FIELD + 7] = _SECOND * (x * x - y * y) / 2, _ZONAL * (3 * z * z - 1) / 2
+    error = 0.0
+    for k in range(COMPONENTS):
+        error += c[k] * shapes[k]
+
+    by_x = _FIRST * c[FIELD] + _SECOND * (c[FIELD + 3] * y + c[FIELD + 4] * z + c[FIELD + 6] * x)
+    by_y = _FIRST * c[FIELD + 1] + _SECOND * (c[FIELD + 3] * x + c[FIELD + 5] * z - c[FIELD + 6] * y)
+    by_z = _FIRST * c[FIELD + 2] + _SECOND * (c[FIELD + 4] * x + c[FIELD + 5] * y) + 3 * _ZONAL * c[FIELD + 7] * z
+    by_direction = plus(plus(scale(by_x, noon), by_y, dusk), by_z, pole)
+    by_height = c[HEIGHT] * REFERENCE_HEIGHT / _SLOPE_LENGTH / height
+    return error, plus(scale(1 / radius, by_direction), by_height - dot(by_direction, up) / radius, up)
