@@ -13,6 +13,7 @@ from tests.support import CLOCK, ROOT
 PROGRAM = """
 import numpy as np
 from odxcorr.earth import atmosphere, time
+from odxcorr.earth.space_weather import SpaceWeather
 for month in (1, 4, 7):
     clock = time.Clock(time.parse_time(f"2025-{month:02}-01"))
     for flux in (70, 150, 350):
