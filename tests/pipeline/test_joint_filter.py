@@ -339,3 +339,51 @@ def test_no_limit_on_its_age(tmp_path):
     tracker.add_object("C", circling(0))
     position = present(reloaded(tracker, tmp_path)).state.sel(parameter=["C.x", "C.y", "C.z"])
     assert_allclose(position, [3e8, 0, 0], atol=1e-6)
+
+
+def test_the_space_weather_is_read_for_the_days_in_hand_and_when_its_file_changes(tmp_path):
+    def write(later_flux):
+        days = pd.date_range("2025-06-01", periods=900)
+        flux = np.where(days < "2026-10-01", 100, later_flux)
+        columns = {"DATE": days, "AP_AVG": 10, "F10.7_OBS": flux, "F10.7_OBS_CENTER81": flux}
+        pd.DataFrame(columns).to_csv(tmp_path / "weather.csv", index=False)
+
+    write(200)
+    scenario = JointFilter(fleet("A", forces={"space_weather": tmp_path / "weather.csv"}))._state.scenario
+    for flux in (200, 99):
+        write(flux)
+        system = scenario.between(700 * 86400.0, 701 * 86400.0).system
+        assert system.forces.weather.at(system.clock.instants([700 * 86400.0])).ravel().tolist() == [flux, flux, 10]
+
+
+def test_the_users_models_and_a_joint_prior_go_through_a_checkpoint(tmp_path):
+    failing = []
+
+    def distance(target, observer, context):
+        if failing:
+            raise RuntimeError("no ephemeris")
+        return np.linalg.norm(target[:3] - observer[:3])
+
+    thrust = odxcorr.ForceModel("thrust", lambda state, context: 1e-10 * state[3:])
+    models = [odxcorr.MeasurementModel("distance", "m", distance), thrust]
+    link = {"objects": ["A", "B"], "cadence": "5 min", "custom_measurements": {"distance": {"noise": "1 m"}}}
+    covariance = np.kron([[1, 0.9], [0.9, 1]], np.diag([900] * 3 + [9e-4] * 3))
+    keys = fleet(crosslinks={"Link": link}, joint_prior={"objects": ["A", "B"], "covariance": covariance})
+    keys["objects"] = {"A": satellite(0, prior=None), "B": satellite(1, prior=None, custom_forces={"thrust": {}})}
+    scenario = odxcorr.load_scenario(keys, {"tracking.stop": START + HOUR / 3, "output.stop": MIDWAY}, models=models)
+    whole, tracker = odxcorr.run(scenario), JointFilter(scenario)
+    first, second = pieces(whole.residuals, 2)
+    tracker.update(first)
+    tracker.save(path := tmp_path / "filter.nc")
+    with pytest.raises(odxcorr.InputError, match="models"):
+        JointFilter.load(path)
+    tracker = JointFilter.load(path, models=models)
+    failing.append(True)
+    with pytest.raises(odxcorr.InputError, match="no ephemeris"):
+        tracker.update(second)
+    failing.clear()
+    tracker.update(second)
+    assert_same(present(tracker), whole.estimate.isel(time=-1), 1e-5)
+    tracker.remove_object("A")
+    tracker.add_object("C", satellite(2, custom_forces={"thrust": {}}))
+    assert np.isfinite(tracker.predict(MIDWAY).covariance).all()
