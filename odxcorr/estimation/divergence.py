@@ -10,7 +10,6 @@ from odxcorr._support.arrays import Bools, Floats, Ints
 from odxcorr.diagnostics import Code, Diagnostic
 from odxcorr.model.system import System
 from odxcorr.tracking.measurements.ranging import RANGE
-from odxcorr.tracking.measurements.registry import TYPES
 from odxcorr.tracking.trackers import Measurements
 
 _MANY_REJECTIONS = 10  # rejections that are no longer a few stray outliers
@@ -117,7 +116,7 @@ def _cause_of_divergence(system: System, measurements: Measurements, normalised:
             only_this_type = bad.size == rejected[recent].sum() and np.unique(measurements.kind[recent]).size > 1
             if trackers > 1 or not only_this_type:
                 since = system.clock.text(measurements.time[recent[0]])
-                return f"from {since} on it rejected {bad.size} of {rows.size} {TYPES[kind].name} measurements"
+                return f"from {since} on it rejected {bad.size} of {rows.size} {system.types[kind].name} measurements"
     return ""
 
 
@@ -129,7 +128,7 @@ def _lesser_faults(
     for tracker, kind in sorted(set(zip(measurements.tracker[rejected], measurements.kind[rejected], strict=True))):
         rows = (measurements.tracker == tracker) & (measurements.kind == kind)
         if 2 * rejected[rows].sum() > rows.sum() >= _MANY_REJECTIONS / 2:
-            source = f"{TYPES[kind].name} measurements from {system.trackers[tracker].name}"
+            source = f"{system.types[kind].name} measurements from {system.trackers[tracker].name}"
             count = f"{rejected[rows].sum()} of {rows.sum()}"
             faults.append((codes.TRACKER_REJECTED, f"{count} {source} were rejected; check that tracker's bias"))
     recent = _final_run_of_rejections(rejected, _FEW_REJECTIONS)

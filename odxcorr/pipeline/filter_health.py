@@ -13,8 +13,8 @@ from odxcorr.estimation.manoeuvre_detection import find_manoeuvre, involving
 from odxcorr.estimation.multistart import AMPLE
 from odxcorr.estimation.problem import FilterOutput, FilterProblem
 from odxcorr.estimation.relinearization import in_doubt
+from odxcorr.model.system import System
 from odxcorr.pipeline.campaign import Campaign
-from odxcorr.tracking.measurements.registry import TYPES
 
 _CLOSING = 3  # rejections of one type in a row, at the end of the data, that are no stray outliers
 _AS_PRECISE = 3.0  # factor on the noise, within which new data can show the error that the rejected ones showed
@@ -25,7 +25,7 @@ def findings_until(campaign: Campaign, filtered: FilterPass, until: float) -> li
     """Judge each object from the measurements tagged at or before `until`: a snapshot's time, or infinity."""
     config, names = campaign.config, campaign.config.system.layout.objects
     arc = campaign.arcs.get(min(until, filtered.last.time))
-    output = arc.output if arc else filtered.output
+    problem, output = (arc.problem, arc.output) if arc else (campaign.problem, filtered.output)
     measurements = campaign.measurements.select(np.arange(output.used.size))
     innovations = Innovations(measurements, output.innovation / output.innovation_sigma, output.used)
     context = config.checkpoint.context if config.checkpoint else None
@@ -36,7 +36,7 @@ def findings_until(campaign: Campaign, filtered: FilterPass, until: float) -> li
         findings.append(codes.ORBIT_AMBIGUOUS(f"{message} {codes.ORBIT_AMBIGUOUS.advice}", [names[index]]))
     withheld = {name for finding in findings if finding.severity == FATAL for name in finding.objects}
     for index, name in enumerate(names):
-        if name not in withheld and (cause := _lost(arc.problem if arc else campaign.problem, output, index, until)):
+        if name not in withheld and (cause := _lost(config.system, problem, output, index, until)):
             findings = [finding for finding in findings if finding.objects != (name,)]
             advice = "Check whether it manoeuvred, and else those measurements."
             findings.append(codes.FILTER_DIVERGED(f"The filter has diverged on {name}: {cause}. {advice}", [name]))
@@ -54,7 +54,7 @@ def has_diverged(campaign: Campaign, filtered: FilterPass, until: float = np.inf
     return any(finding.severity == FATAL for finding in findings_until(campaign, filtered, until))
 
 
-def _lost(problem: FilterProblem, output: FilterOutput, index: int, until: float) -> str:
+def _lost(system: System, problem: FilterProblem, output: FilterOutput, index: int, until: float) -> str:
     """Return why an object's last measurements, all rejected, are not just a tracker's fault; or nothing."""
     early = problem.rows.time <= until
     rows, used = problem.rows.select(early), output.used[early]
@@ -65,7 +65,7 @@ def _lost(problem: FilterProblem, output: FilterOutput, index: int, until: float
         closing, before = series[series > last_used], series[series <= last_used]
         history = used[before[np.isin(rows.tracker[before], rows.tracker[closing])]]
         if closing.size >= _CLOSING and 2 * history.sum() >= history.size:  # else that tracker never did fit
-            rejected_types.append(TYPES[kind].name)
+            rejected_types.append(system.types[kind].name)
     cause = f"it rejected its last {' and '.join(rejected_types)} measurements"
     if len(rejected_types) > 1:
         return cause
@@ -79,7 +79,8 @@ def _inherited(campaign: Campaign, findings: list[Diagnostic], used: Bools) -> l
     assert campaign.config.checkpoint is not None
     names, measurements = campaign.config.system.layout.objects, campaign.measurements.select(np.arange(used.size))
     troubled = {name for finding in findings for name in finding.objects}
-    noise, units = campaign.problem.rows.noise[: used.size], np.array([kind.unit for kind in TYPES])[measurements.kind]
+    noise = campaign.problem.rows.noise[: used.size]
+    units = np.array([kind.unit for kind in campaign.config.system.types])[measurements.kind]
     fitting = {}
     for index, name in enumerate(names):
         telling = (measurements.target == index) | (measurements.observer == index)

@@ -20,12 +20,13 @@ from odxcorr.inputs.arguments import as_choice, as_path, as_text
 from odxcorr.inputs.conversion import as_instants
 from odxcorr.model.custom import Models
 from odxcorr.pipeline import filter_state
-from odxcorr.pipeline.diagnostics import coverage_diagnostics
+from odxcorr.pipeline.diagnostics import below_density_table, coverage_diagnostics
 from odxcorr.pipeline.filter_file import read_filter, write_filter
 from odxcorr.pipeline.joint_covariance import FRAMES, joint_covariance
 from odxcorr.scenario.arc import acceleration_noise, arc, environment
 from odxcorr.scenario.checkpoint import SAME_TIME
 from odxcorr.scenario.loading import ScenarioLike
+from odxcorr.state_layout import split_orbits
 
 Tracking = GivenTracking | str | PathLike[str]
 
@@ -104,7 +105,8 @@ class JointFilter:
         config = replace(state.scenario.between(state.time, float(seconds.max())), checkpoint=state.now)
         dynamics = config.system.dynamics(environment(config, *arc(config)), acceleration_noise(config))
         dataset = joint_covariance(config, dynamics, [state.now.snapshot], seconds, frame)
-        gaps = coverage_diagnostics(config)
+        orbits = split_orbits(dataset.state.values, len(config.system.objects))
+        gaps = coverage_diagnostics(config) + below_density_table(config.system, dynamics.env, [orbits])
         emit([*self._fatal(), *gaps], stacklevel=2)
         return dataset.assign_attrs(attributes([*state.diagnostics, *gaps]))
 

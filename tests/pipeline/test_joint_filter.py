@@ -306,10 +306,14 @@ def test_one_outlier_at_the_beginning_of_a_stretch_is_no_alarm(two, monkeypatch,
 
 
 @pytest.mark.filterwarnings("ignore::odxcorr.errors.OdxcorrWarning")
-def test_a_nonlinear_start_is_iterated_as_in_a_run(tmp_path):
-    keys = tomllib.loads((ROOT / "tests/scenarios/sparse_ranges.toml").read_text())
+@pytest.mark.parametrize("data", ["fixes", pytest.param("ranges", marks=pytest.mark.campaign)])
+def test_a_nonlinear_start_is_iterated_as_in_a_run(data, tmp_path):
+    lost = satellite(0, prior={"position": "100 km", "velocity": "100 m/s"}, gnss={"noise": "5 m", "cadence": "30 min"})
+    keys = fleet(objects={"A": lost}, tracking={"stop": START + 5 * HOUR})
+    if data == "ranges":
+        keys = tomllib.loads((ROOT / "tests/scenarios/sparse_ranges.toml").read_text())
     whole, tracker = odxcorr.run(keys), JointFilter(keys)
-    for piece in pieces(whole.residuals, 2):
+    for piece in pieces(whole.residuals, 3):
         tracker.update(piece)
         tracker = reloaded(tracker, tmp_path)
     assert "filter_iterated" in codes_of(whole) and codes_of(tracker) == ["filter_iterated"]
