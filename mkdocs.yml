@@ -19,6 +19,7 @@ nav:
   - Reference:
       - scenario.md
       - commands.md
+      - library.md
       - python.md
       - arguments.md
       - diagnostics.md

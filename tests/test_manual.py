@@ -33,9 +33,10 @@ def run_commands(code):
 def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with warnings.catch_warnings(record=True, action="always", category=OdxcorrWarning) as raised:
+        names = {"__name__": "__main__"}  # a page's examples follow on from each other
         for language, code in BLOCK.findall(page.read_text()):
             if language == "python":
-                exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
+                exec(compile(code, page.name, "exec"), names)
             else:
                 run_commands(code)
     pyplot.close("all")

@@ -6,10 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from odxcorr._support.arrays import Floats
 from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.estimation.filter_pass import FilterPass, run_filter
-from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.problem import FilterProblem
 from odxcorr.estimation.relinearization import Solution, in_doubt, solve
 from odxcorr.pipeline.campaign import Campaign, prepare
@@ -61,12 +59,6 @@ def _solve_until(problem: FilterProblem, end: float, forced: bool) -> Solution:
         return solution
     assert plain is not None
     return Solution(problem, plain.last, plain.output)
-
-
-def snapshots_at(campaign: Campaign, times: Floats, engine: str) -> list[StateEstimate]:
-    """Filter again, which is quick and stores nothing, for the estimate from the data up to each of `times`."""
-    snapshots = run_filter(campaign.problem, times, engine, np.inf).snapshots
-    return [campaign.arcs[s.time].last if s.time in campaign.arcs else s for s in snapshots]
 
 
 def filter_spans(config: RunConfig, covariance_only: bool, record: bool = False) -> tuple[Campaign, FilterPass]:

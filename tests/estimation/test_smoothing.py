@@ -115,7 +115,13 @@ def test_the_consistency_test_finds_too_little_process_noise(tmp_path):
     )
     estimate, smoothed = (xr.load_dataset(tmp_path / name) for name in ("estimate.nc", "smoothed.nc"))
     assert set(smoothed.variables) - set(estimate.variables) == {"consistency"}
-    assert set(estimate.variables) - set(smoothed.variables) <= {"measurement_digest"}  # which only resuming reads
+    # Only resuming and reopening read these.
+    assert set(estimate.variables) - set(smoothed.variables) <= {
+        "measurement_digest",
+        "prior_time",
+        "prior_state",
+        "prior_root",
+    }
 
 
 @pytest.mark.parametrize(("seed", "restarts"), [(0, 6), (1, None)])
