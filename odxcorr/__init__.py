@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from odxcorr.scenario.loading import Scenario, load_scenario
     from odxcorr.studies.budget import budget
     from odxcorr.studies.forecast import forecast
+    from odxcorr.studies.hindcast import hindcast
     from odxcorr.studies.realism import realism
     from odxcorr.studies.simulate import simulate
     from odxcorr.studies.sweep import sweep
@@ -60,6 +61,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "studies.budget": ("budget",),
     "io.report_page": ("write_report",),
     "studies.forecast": ("forecast",),
+    "studies.hindcast": ("hindcast",),
     "io.from_cdm": ("scenario_from_cdm",),
     "pipeline.propagator": ("Propagator",),
     "pipeline.joint_filter": ("JointFilter",),
@@ -88,6 +90,7 @@ __all__ = [
     "encounter_probability",
     "export",
     "forecast",
+    "hindcast",
     "load_scenario",
     "open_result",
     "plot",

@@ -332,8 +332,8 @@ WINDOW_EMPTY = Code(
 CASES_FAILED = Code(
     "cases_failed",
     WARNING,
-    "Some points of a sweep, or runs of `realism`, have no result.",
-    "Read the dataset's `error`.",
+    "Some points of a sweep, runs of `realism` or cut-offs of `hindcast` have no result.",
+    "Read the message, and for a sweep or `realism` the dataset's `error`.",
 )
 CASES_WARNED = Code(
     "cases_warned",
@@ -356,6 +356,42 @@ BUDGET_RANDOM_ONLY = Code(
 )
 FORECAST_LIMITED = Code(
     "forecast_limited", WARNING, "The forecast rests on an assumption that the message names.", "Take it as a guide."
+)
+FEW_PREDICTIONS = Code(
+    "few_predictions",
+    WARNING,
+    "A lead of `hindcast` has too few independent predictions to judge the covariance by.",
+    "Use a longer arc, or a shorter lead. More cut-offs in the same arc add little.",
+)
+PREDICTION_SPANS_BURN = Code(
+    "prediction_spans_burn",
+    WARNING,
+    "Some predictions of `hindcast` span a declared burn, and are left out of its statistics.",
+    "Nothing, if enough remain. The dataset's `spans_burn` marks them.",
+)
+PRIOR_AFTER_CUTOFF = Code(
+    "prior_after_cutoff",
+    WARNING,
+    "An orbit or a prior holds at a time after a cut-off of `hindcast`, so later knowledge reaches a prediction.",
+    "Give the orbit and the prior at `start`.",
+)
+TRUTH_MISSING = Code(
+    "truth_missing",
+    WARNING,
+    "A reference ephemeris has gaps at some predicted times, so those predictions are not judged.",
+    "Nothing, if enough remain. Else give a denser ephemeris.",
+)
+TRUTH_WEAK = Code(
+    "truth_weak",
+    WARNING,
+    "The smoothed orbit that `hindcast` takes as the truth has more than half the prediction's sigma.",
+    "Use a longer lead, or give a reference ephemeris with `--truth`.",
+)
+TRUTH_FAR = Code(
+    "truth_far",
+    WARNING,
+    "A reference ephemeris is kilometres, and over a hundred sigmas, from most predictions.",
+    "Check its object, frame and time scale.",
 )
 
 # Other

@@ -16,8 +16,8 @@ from scipy.linalg import solve_triangular
 from odxcorr._support.arrays import Floats, Ints, gram, triangular
 from odxcorr.dynamics.joint_propagator import JointDynamics
 from odxcorr.estimation.filter_pass import FilterPass
-from odxcorr.estimation.prediction import StateEstimate, predict
-from odxcorr.estimation.problem import FilterProblem
+from odxcorr.estimation.prediction import StateEstimate, predict, predict_states
+from odxcorr.estimation.problem import FilterProblem, FilterSchedule
 from odxcorr.tracking.measurements.packed import BIAS
 
 
@@ -31,10 +31,38 @@ def backward(problem: FilterProblem, filtered: FilterPass) -> Iterator[StateEsti
     smoothed = known[-1]
     yield smoothed
     for e in reversed(range(schedule.times.size)):
-        batch = slice(schedule.first[e], schedule.first[e + 1])
-        renewed = problem.rows.columns[batch, BIAS][problem.rows.renew[batch]]
-        smoothed = _step_back(problem, known[e], smoothed, renewed)
+        smoothed = _step_back(problem, known[e], smoothed, _renewed(problem, schedule, e))
         yield smoothed
+
+
+def smoothed_at(problem: FilterProblem, filtered: FilterPass, times: Floats) -> Iterator[StateEstimate]:
+    """Yield the smoothed estimates at rising `times` within the arc, from the last to the first. It needs every root.
+
+    Between two epochs, the filter's estimate is predicted from the earlier, and smoothed from the later.
+    """
+    schedule, output = filtered.schedule, filtered.output
+    epochs = zip(reversed(range(schedule.times.size)), backward(problem, filtered), strict=False)
+    epoch, later = next(epochs)
+    for time in times[::-1].tolist():
+        while epoch > 0 and schedule.times[epoch - 1] >= time:
+            epoch, later = next(epochs)
+        if time == later.time:
+            yield later
+            continue
+        start = StateEstimate(problem.time, problem.state, problem.root, problem.nominal)
+        if epoch > 0:
+            e = epoch - 1
+            start = StateEstimate(schedule.times[e], output.states[e], output.roots[e], output.nominal[e])
+        assert start.nominal is not None
+        (state,), (root,) = predict(problem.dynamics, start, time, start.state.size)
+        (nominal,) = predict_states(problem.dynamics, start.time, start.nominal, time)
+        yield _step_back(problem, StateEstimate(time, state, root, nominal), later, _renewed(problem, schedule, epoch))
+
+
+def _renewed(problem: FilterProblem, schedule: FilterSchedule, epoch: int) -> Ints:
+    """Return the biases that are drawn anew at an epoch."""
+    batch = slice(schedule.first[epoch], schedule.first[epoch + 1])
+    return problem.rows.columns[batch, BIAS][problem.rows.renew[batch]]
 
 
 def _predict_with_clone(dynamics: JointDynamics, start: StateEstimate, time: float) -> tuple[Floats, Floats]:

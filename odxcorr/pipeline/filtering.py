@@ -36,7 +36,7 @@ def filter_campaign(campaign: Campaign, filtering: Filtering) -> tuple[Campaign,
         if plain and not forced and not in_doubt(problem, plain):
             return campaign, plain
         ends = [_last_epoch(problem, cutoff) for cutoff in (*config.cutoffs, np.inf)]
-        arcs = {end: _solve_until(problem, end, forced) for end in set(ends)}
+        arcs = {end: solve_until(problem, end, forced) for end in set(ends)}
         whole = arcs[ends[-1]]
         filtered = filtering(whole.problem) if whole.problem.reference or not plain else plain
     filtered.output.used[whole.left_out] = False
@@ -48,7 +48,7 @@ def _last_epoch(problem: FilterProblem, cutoff: float) -> float:
     return float(problem.rows.time[problem.rows.time <= cutoff].max(initial=problem.time))
 
 
-def _solve_until(problem: FilterProblem, end: float, forced: bool) -> Solution:
+def solve_until(problem: FilterProblem, end: float, forced: bool) -> Solution:
     """Solve the arc up to `end` by itself, so that no later measurement reaches a span, even through its reference."""
     problem = replace(problem, rows=problem.rows.select(problem.rows.time <= end))
     try:

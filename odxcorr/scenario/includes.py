@@ -11,11 +11,10 @@ from odxcorr.earth import time
 from odxcorr.formats.fields import EARTH_NAMES, known_frame
 from odxcorr.formats.oem import Segment, read_orbits
 from odxcorr.formats.stations import read_stations
-from odxcorr.scenario.document import Document, Key, station_files
+from odxcorr.scenario.document import Document, station_files
 from odxcorr.scenario.joint_prior import covers, expand_joint_prior
 from odxcorr.scenario.measured_density import spell_out_measured
-from odxcorr.scenario.names import file_name, match_name
-from odxcorr.scenario.orbit_files import Ephemeris, gcrf_states, nearest_row, prior_keys, useable_rows
+from odxcorr.scenario.orbit_files import Ephemeris, gcrf_states, nearest_row, prior_keys, segments_named, useable_rows
 from odxcorr.scenario.quantities import as_instant
 from odxcorr.scenario.validation import merge
 
@@ -64,7 +63,8 @@ def _read_orbit(
     except ValueError as error:
         raise document.error((*key, "epoch") if "epoch" in orbit else "start", str(error)) from None
     in_file = read_orbits(document.file(str(orbit["file"])))
-    segments = _segments_of(document, (*key, "file"), in_file, [name, table.get("alias", "")])
+    if not (segments := segments_named(in_file, [name, table.get("alias", "")])):
+        raise document.error((*key, "file"), "the file holds several objects, and none has this one's name or `alias`")
     if not any(_is_about_earth(segment) for segment in segments):
         segments[0].meta.require_earth("CENTER_NAME")
     if not (segments := [segment for segment in segments if useable_rows(segment).size]):
@@ -94,16 +94,6 @@ def _read_orbit(
 
 def _is_about_earth(segment: Segment) -> bool:
     return segment.meta.text("CENTER_NAME", "").upper() in EARTH_NAMES
-
-
-def _segments_of(document: Document, key: Key, segments: list[Segment], names: list[Any]) -> list[Segment]:
-    """Return the segments of this object, where a file has several objects."""
-    labels = [{file_name(s.meta.name(word, "")) for word in ("OBJECT_NAME", "OBJECT_ID")} for s in segments]
-    spellings = {match_name(str(name), set().union(*labels)) for name in names if name}
-    matching = [segment for segment, label in zip(segments, labels, strict=True) if label & spellings]
-    if not matching and any(label != labels[0] for label in labels):
-        raise document.error(key, "the file holds several objects, and none has this one's name or `alias`")
-    return matching or segments
 
 
 def _prior(document: Document, name: str, segment: Segment, instant: int) -> dict[str, Any]:
