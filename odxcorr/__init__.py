@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from odxcorr.pipeline.run import run
     from odxcorr.scenario.loading import Scenario, load_scenario
     from odxcorr.studies.budget import budget
+    from odxcorr.studies.fit import fit
     from odxcorr.studies.forecast import forecast
     from odxcorr.studies.hindcast import hindcast
     from odxcorr.studies.realism import realism
@@ -56,6 +57,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "assessment.messages": ("assess_file",),
     "io.export": ("Export", "export"),
     "io.tracking": ("read_tracking",),
+    "studies.fit": ("fit",),
     "studies.sweep": ("sweep",),
     "studies.realism": ("realism",),
     "studies.budget": ("budget",),
@@ -89,6 +91,7 @@ __all__ = [
     "combine_probabilities",
     "encounter_probability",
     "export",
+    "fit",
     "forecast",
     "hindcast",
     "load_scenario",

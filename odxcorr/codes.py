@@ -348,6 +348,27 @@ CASES_WITHHELD = Code(
     "Run one of those seeds by itself.",
 )
 INNOVATIONS_ONLY = Code("innovations_only", NOTE, "`realism` has no truth or no encounter to judge by.", "Nothing.")
+KEYS_UNDETERMINED = Code(
+    "keys_undetermined",
+    NOTE,
+    "The tracking does not determine some keys of the error models. `fit` leaves them as they were.",
+    "Take their values from a longer arc or from elsewhere, and check the predictions with `hindcast`.",
+)
+NOTHING_DETERMINED = Code(
+    "nothing_determined", WARNING, "The tracking determines none of the keys that `fit` was to free.", "Use more of it."
+)
+STATED_VALUE_DOUBTED = Code(
+    "stated_value_doubted",
+    WARNING,
+    "A key that `fit` leaves as it was lies outside its 95% interval.",
+    "Fit a longer arc, or choose a value within the interval.",
+)
+FIT_UNRELIABLE = Code(
+    "fit_unreliable",
+    WARNING,
+    "The search of `fit` did not converge, or the arc holds something that no error model describes, such as a burn.",
+    "Declare the burn or leave that part of the arc out, or free fewer keys.",
+)
 BUDGET_RANDOM_ONLY = Code(
     "budget_random_only",
     WARNING,

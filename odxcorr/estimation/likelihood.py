@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from odxcorr._support.arrays import Floats
 from odxcorr.estimation.problem import FilterOutput
 
 
@@ -11,5 +12,8 @@ def log_likelihood(output: FilterOutput) -> float:
     v is a measurement's innovation and s its variance, both in SI. This is the prediction error decomposition of
     Schweppe (1965), "Evaluation of likelihood functions for Gaussian signals".
     """
-    innovation, variance = output.innovation[output.used], output.innovation_sigma[output.used] ** 2
+    return gaussian_log_likelihood(output.innovation[output.used], output.innovation_sigma[output.used] ** 2)
+
+
+def gaussian_log_likelihood(innovation: Floats, variance: Floats) -> float:
     return float(np.sum(-0.5 * (innovation**2 / variance + np.log(2 * np.pi * variance))))

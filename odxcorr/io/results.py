@@ -27,10 +27,16 @@ def identify(config: RunConfig, *mode: object) -> dict[str, str]:
 
 
 def save(
-    folder: Folder, datasets: Mapping[str, xr.Dataset], report: bool, summary: Any = None, family: Iterable[str] = ()
+    folder: Folder,
+    datasets: Mapping[str, xr.Dataset],
+    report: bool,
+    summary: Any = None,
+    family: Iterable[str] = (),
+    texts: Mapping[str, str] | None = None,
 ) -> None:
     """Write each dataset under its name, with a list of digests, all or nothing.
 
+    `texts` are further files, by name.
     Earlier datasets of the same `family` that this result lacks go. Without `report`, so does an earlier report.html,
     unless it is the page of other results alone.
     """
@@ -48,6 +54,8 @@ def save(
             (scratch / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
         listed = digests.format_list(staged_files(scratch), identity)
         digests.list_path(scratch / f"{first}.nc").write_text(listed, encoding="utf-8", newline="\n")
+        for name, text in (texts or {}).items():  # they are the user's to edit, and so have no digest
+            (scratch / name).write_text(text, encoding="utf-8")
         if report:
             page, left_out = page_with(datasets, folder, replaced)
             (scratch / REPORT).write_text(page, encoding="utf-8")
@@ -55,7 +63,13 @@ def save(
 
 
 def conclude(
-    name: str, dataset: xr.Dataset, config: RunConfig, notes: Iterable[Diagnostic], folder: Folder | None, report: bool
+    name: str,
+    dataset: xr.Dataset,
+    config: RunConfig,
+    notes: Iterable[Diagnostic],
+    folder: Folder | None,
+    report: bool,
+    texts: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """Give a study's dataset its provenance, write it if there is a folder, and raise its warnings."""
     labels = {str(dim): dataset[dim].values.tolist() for dim in dataset.indexes}  # such as its seeds, or varied values
@@ -64,6 +78,6 @@ def conclude(
         scenario=config.origin.text, threshold=config.threshold, **identity, **attributes(notes)
     )
     if folder is not None:
-        save(folder, {name: dataset}, report)
+        save(folder, {name: dataset}, report, texts=texts)
     emit(of_dataset(dataset), stacklevel=3)
     return dataset

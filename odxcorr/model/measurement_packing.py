@@ -34,7 +34,7 @@ class MeasurementPacker:
         `last_measured` (trackers,) is when each tracker last measured before them, if it did.
         """
         columns = self._columns(measurements)
-        tracker_noise = self._noise[measurements.tracker, measurements.kind]
+        tracker_noise = self.system.measurement_noise[measurements.tracker, measurements.kind]
         range_offsets = np.array([craft.range_offset for craft in self.system.objects], float)
         wraps = np.array([measurement_type.wraps for measurement_type in self.system.types])
         has_offset = self._transponded[measurements.kind] & (measurements.mode & ONE_WAY == 0)
@@ -64,15 +64,6 @@ class MeasurementPacker:
     def _state_names(self) -> list[str]:
         """A tracker's states as `System.biases` names them. A type's kind is also the place of its bias here."""
         return [*self.system.kinds, *ERRORS]
-
-    @cached_property
-    def _noise(self) -> Floats:
-        """The sigma (trackers, types) of the white noise."""
-        noise = np.zeros((len(self.system.trackers), len(self.system.types)))
-        for index, tracker in enumerate(self.system.trackers):
-            for name, channel in tracker.channels.items():
-                noise[index, self.system.kinds[name]] = channel.noise
-        return noise
 
     @cached_property
     def _sites(self) -> Floats:

@@ -66,6 +66,15 @@ class System:
     def kinds(self) -> dict[str, int]:
         return {measurement_type.name: kind for kind, measurement_type in enumerate(self.types)}
 
+    @cached_property
+    def measurement_noise(self) -> Floats:
+        """The sigma (trackers, types) of the white noise, and zero for a type that a tracker does not measure."""
+        noise = np.zeros((len(self.trackers), len(self.types)))
+        for index, tracker in enumerate(self.trackers):
+            for name, channel in tracker.channels.items():
+                noise[index, self.kinds[name]] = channel.noise
+        return noise
+
     def _parameter(self, owner: str, name: str, unit: str, model: GaussMarkov, user: int = -1) -> Parameter:
         """Return a labelled parameter. If objects share it, `user` is the one that asks, and may get a copy."""
         label = name if owner == ATMOSPHERE else f"{owner}.{name}"

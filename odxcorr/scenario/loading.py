@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from odxcorr._support.files import write_files
 from odxcorr.errors import InputError
 from odxcorr.formats.tracking_dataset import GivenTracking, given_tracks
 from odxcorr.inputs.arguments import as_path, describe
@@ -14,7 +15,7 @@ from odxcorr.scenario.building import build_config
 from odxcorr.scenario.document import Document, split_key
 from odxcorr.scenario.file_names import relocated
 from odxcorr.scenario.run_config import RunConfig
-from odxcorr.scenario.saving import save_scenario
+from odxcorr.scenario.saving import scenario_files
 
 
 class Scenario:
@@ -54,11 +55,16 @@ class Scenario:
         given in Python is written beside it: for `leo.toml`, as `leo.tracking.csv`. Models are not saved, since a
         scenario file never runs code: pass them to `load_scenario` again.
         """
-        target, tracks = as_path("path", path), None
+        target = as_path("path", path)
+        write_files(target.parent, self._files(target))
+        return target
+
+    def _files(self, path: Path) -> dict[str, str]:
+        """Return the text of each file that `save` writes, by its name."""
+        tracks = None
         if self._tracking is not None:
             tracks = given_tracks(self._tracking, self._config.system.custom_types).tracks
-        save_scenario(self._document, tracks, target)
-        return target
+        return scenario_files(self._document, tracks, path)
 
     def __repr__(self) -> str:
         config, system = self._config, self._config.system

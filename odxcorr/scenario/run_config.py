@@ -105,6 +105,10 @@ class RunConfig:
         return digest.hexdigest()
 
 
+class LostOrbitError(InputError):
+    """An orbit of the scenario, or the filter's estimate of it, cannot be propagated."""
+
+
 @contextmanager
 def orbit_errors(origin: Origin, clock: Clock, names: Sequence[str], subject: str = "the orbit") -> Iterator[None]:
     """Turn an `OrbitError` into an `InputError` that names the object and the time. `subject` begins its sentence."""
@@ -112,4 +116,4 @@ def orbit_errors(origin: Origin, clock: Clock, names: Sequence[str], subject: st
         yield
     except OrbitError as error:
         cause = f"{subject} {error.cause} by {clock.text(error.time)}"
-        raise origin.error(("objects", names[error.index]), cause) from None
+        raise LostOrbitError(*origin.error(("objects", names[error.index]), cause).args) from None

@@ -8,7 +8,6 @@ from pathlib import Path
 import tomli_w
 
 from odxcorr import limits
-from odxcorr._support.files import write_files
 from odxcorr.errors import InputError
 from odxcorr.formats.measurement_series import MeasurementSeries
 from odxcorr.formats.tracking_table import format_tracking_table
@@ -16,8 +15,8 @@ from odxcorr.scenario.document import Document
 from odxcorr.scenario.file_names import relocated
 
 
-def save_scenario(document: Document, tracks: Sequence[MeasurementSeries] | None, path: Path) -> None:
-    """Write the TOML at `path`, and `tracks` as a table beside it, all or nothing."""
+def scenario_files(document: Document, tracks: Sequence[MeasurementSeries] | None, path: Path) -> dict[str, str]:
+    """Return the text of the TOML that is to be at `path`, and of `tracks` as a table beside it, by their names."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Give the name of the TOML file.")
     data, files = relocated(document, path.parent), {}
@@ -31,4 +30,4 @@ def save_scenario(document: Document, tracks: Sequence[MeasurementSeries] | None
     if len(text.encode()) > limits.SCENARIO_BYTES:
         cause = f"the scenario would pass the limit of {limits.SCENARIO_BYTES / 1e6:g} MB, and could not be read again"
         raise InputError(f"{path}: {cause}. Give a large joint prior as `joint_prior.file`.")
-    write_files(path.parent, files | {path.name: text})
+    return files | {path.name: text}

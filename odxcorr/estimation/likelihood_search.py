@@ -1,0 +1,194 @@
+"""Maximising the likelihood of the innovations by Fisher's scoring, and intervals from its profile.
+
+For innovations v of variance s that depend on the parameters p, with z = v / sqrt(s), the cost is minus the
+log-likelihood. Its gradient and its expected curvature, Fisher's information, need only first derivatives:
+
+    gradient = A' z + B' (1 - z^2) / 2,    information = A' A + B' B / 2,    A = (dv/dp) / sqrt(s),  B = d(ln s)/dp
+
+(Gupta and Mehra 1974, "Computational aspects of maximum likelihood estimation and reduction in sensitivity function
+calculations", IEEE Transactions on Automatic Control 19(6)). A and B are forward differences. The parameters are scaled
+so that 1 is a large change: most are logarithms. A weak penalty on the distance from a `centre` keeps those that the
+data do not see from drifting away.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odxcorr._support.arrays import Bools, Floats
+from odxcorr._support.threads import map_in_threads
+from odxcorr.estimation.likelihood import gaussian_log_likelihood
+
+Z_95 = 1.96  # the half-width of a 95% interval, in standard errors
+_PENALTY = 1 / 4.0**2  # as from a Gaussian prior of sigma 4, which for a logarithm is a factor of 55
+_DIFFERENCE_STEP = 1e-3
+_LONGEST_STEP = 1.5
+_CONVERGED = 0.02  # the gain of log-likelihood that a further step would bring
+_MOST_ITERATIONS = 60
+_QUADRATIC = 0.08  # with a smaller standard error, the curvature gives the interval
+_MOST_PROFILE_POINTS = 7
+
+
+@dataclass(frozen=True)
+class Point:
+    """The innovations at some values of the parameters."""
+
+    values: Floats
+    normalised: Floats  # z
+    innovation: Floats
+    variance: Floats
+    cost: float
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """A and B (parameters, measurements), with zeros for the parameters that were not varied."""
+
+    of_innovation: Floats
+    of_log_variance: Floats
+
+    def gradient(self, point: Point) -> Floats:
+        return self.of_innovation @ point.normalised + self.of_log_variance @ (1 - point.normalised**2) / 2
+
+    @cached_property
+    def information(self) -> Floats:
+        return self.of_innovation @ self.of_innovation.T + self.of_log_variance @ self.of_log_variance.T / 2
+
+    def covariance(self, free: Bools) -> Floats:
+        """Return the covariance of the `free` parameters, with zeros for those that are held."""
+        covariance, block = np.zeros_like(self.information), np.ix_(free, free)
+        covariance[block] = np.linalg.inv(self.information[block] + _PENALTY * np.eye(free.sum()))
+        return covariance
+
+
+@dataclass(frozen=True)
+class Maximum:
+    point: Point
+    slopes: Slopes  # at or near the point
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """`innovations(values)` returns v and s. The values must lie between `lowest` and `highest`."""
+
+    innovations: Callable[[Floats], tuple[Floats, Floats]]
+    centre: Floats
+    lowest: Floats
+    highest: Floats
+    on_progress: Callable[[], None]
+
+    def at(self, values: Floats) -> Point:
+        values = np.clip(values, self.lowest, self.highest)
+        innovation, variance = self.innovations(values)
+        cost = -gaussian_log_likelihood(innovation, variance)
+        return Point(
+            values, innovation / np.sqrt(variance), innovation, variance, math.inf if math.isnan(cost) else cost
+        )
+
+    def slopes(self, point: Point, free: Bools) -> Slopes:
+        def differences(k: int) -> tuple[Floats, Floats]:
+            values = point.values.copy()
+            values[k] += _DIFFERENCE_STEP
+            innovation, variance = self.innovations(values)
+            return (innovation - point.innovation) / np.sqrt(point.variance), np.log(variance / point.variance)
+
+        slopes, varied = np.zeros((2, free.size, point.innovation.size)), np.flatnonzero(free).tolist()
+        for k, rows in zip(varied, map_in_threads(differences, varied), strict=True):
+            slopes[:, k] = np.array(rows) / _DIFFERENCE_STEP
+        self.on_progress()
+        return Slopes(*slopes)
+
+    def _penalised(self, point: Point, free: Bools) -> float:
+        return point.cost + _PENALTY / 2 * float(np.sum((point.values - self.centre)[free] ** 2))
+
+    def _improve(self, point: Point, slopes: Slopes, free: Bools, tries: int) -> Point | None:
+        """Return a better point by a Levenberg-Marquardt step of the `free` parameters, or None if none would gain."""
+        gradient = slopes.gradient(point) + _PENALTY * (point.values - self.centre)
+        at_bound = np.where(gradient > 0, point.values <= self.lowest, point.values >= self.highest)
+        moving = free & ~at_bound
+        information, gradient = slopes.information[np.ix_(moving, moving)], gradient[moving]
+        damping, longest = np.full(gradient.size, _PENALTY), _LONGEST_STEP
+        for _ in range(tries):
+            step = -np.linalg.solve(information + np.diag(damping), gradient)
+            while (too_long := np.abs(step) > longest).any():  # damps those alone, so the others keep their pace
+                damping[too_long] = 2 * damping[too_long] + 0.02 * np.diag(information)[too_long]
+                step = -np.linalg.solve(information + np.diag(damping), gradient)
+            if -gradient @ step / 2 < _CONVERGED:
+                return None
+            values = point.values.copy()
+            values[moving] += step
+            if self._penalised(trial := self.at(values), free) < self._penalised(point, free):
+                return trial
+            longest = np.abs(step).max() / 3
+        return None
+
+    def maximise(self, values: Floats, free: Bools) -> Maximum:
+        """Search from `values` over the `free` parameters."""
+        point = self.at(values)
+        for _ in range(_MOST_ITERATIONS):
+            slopes = self.slopes(point, free)
+            better = self._improve(point, slopes, free, tries=8)
+            if better is None:
+                return Maximum(point, slopes, math.isfinite(point.cost))
+            gain = self._penalised(point, free) - self._penalised(better, free)
+            point = self._improve(better, slopes, free, tries=1) or better  # the old slopes often serve once more
+            if gain < _CONVERGED / 2:
+                return Maximum(point, slopes, True)
+        return Maximum(point, slopes, False)
+
+    def intervals(self, best: Maximum) -> Floats:
+        """Return each parameter's 95% interval (parameters, 2), with all the others free. An open end is infinite."""
+        count = best.point.values.size
+        covariance = best.slopes.covariance(np.ones(count, bool))
+
+        def end(job: tuple[int, int]) -> float:
+            k, side = job
+            if (error := math.sqrt(covariance[k, k])) < _QUADRATIC:
+                return float(best.point.values[k] + side * Z_95 * error)
+            return self._profile_end(best, covariance[k] / covariance[k, k], k, side, min(Z_95 * error, _LONGEST_STEP))
+
+        ends = []
+        for k in range(count):
+            ends.append(map_in_threads(end, [(k, -1), (k, 1)]))
+            self.on_progress()
+        return np.array(ends)
+
+    def _profile_end(self, best: Maximum, ridge: Floats, k: int, side: int, distance: float) -> float:
+        """Return where the profile of parameter k has fallen by Z_95^2 / 2, on one `side` of the maximum.
+
+        The other parameters follow the `ridge`, their regression on this one, and are then improved with the
+        maximum's slopes. The root of twice the fall is nearly linear in the distance, so the secant finds the end.
+        """
+        others, origin = np.arange(ridge.size) != k, best.point.values[k]
+        farthest = abs((self.highest if side > 0 else self.lowest)[k] - origin)
+        inside, inside_point = (0.0, 0.0), best.point  # the distance and the root, at the last point within
+        outside: tuple[float, float] | None = None
+        for _ in range(_MOST_PROFILE_POINTS):
+            distance = min(distance, farthest)
+            along = np.clip(ridge * side * (distance - inside[0]), -2 * distance, 2 * distance)
+            point = self.at(inside_point.values + along)
+            for _ in range(3):
+                if (point.cost - best.point.cost) < Z_95**2 / 4:  # it is well within as it is
+                    break
+                if (better := self._improve(point, best.slopes, others, tries=2)) is None:
+                    break
+                point = better
+            root = math.sqrt(2 * max(point.cost - best.point.cost, 0.0))
+            if abs(root - Z_95) < 0.1:
+                return float(origin + side * distance * Z_95 / root)
+            if root < Z_95:
+                if distance == farthest:
+                    return side * math.inf
+                inside, inside_point = (distance, root), point
+            else:
+                outside = distance, root
+            if outside is None:
+                distance *= min(1.05 * Z_95 / max(root, 1e-3), 3.0)
+            else:
+                fraction = (Z_95 - inside[1]) / (outside[1] - inside[1])
+                distance = inside[0] + max(fraction, 0.3 if outside[1] > 2 * Z_95 else 0.0) * (outside[0] - inside[0])
+        return float(origin + side * distance) if outside else side * math.inf
