@@ -45,7 +45,9 @@ def select(likelihood: Likelihood, best: Maximum, intervals: Floats, stated: Flo
     while True:
         fitted = likelihood.maximise(values, free)
         held = allowed & ~free
-        if not held.any() or fitted.point.cost - best.point.cost < Z_95**2 / 2:
+        if (
+            not held.any() or fitted.point.cost - best.point.cost < (Z_95**2 + held.sum()) / 2
+        ):  # each costs 1/2 by chance
             break
         slopes = likelihood.slopes(fitted.point, allowed)
         gradient, scores = slopes.gradient(fitted.point), np.zeros(free.size)

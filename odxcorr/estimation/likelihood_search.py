@@ -9,6 +9,11 @@ log-likelihood. Its gradient and its expected curvature, Fisher's information, n
 calculations", IEEE Transactions on Automatic Control 19(6)). A and B are forward differences. The parameters are scaled
 so that 1 is a large change: most are logarithms. A weak penalty on the distance from a `centre` keeps those that the
 data do not see from drifting away.
+
+The information misses curvature where the innovations have no slope, as in the difference between two objects' noises
+that are nearly the same. So the search is that of NL2SOL: a trust region, and a secant estimate of the missing part
+(Dennis, Gay and Welsch 1981, "An adaptive nonlinear least-squares algorithm", ACM Transactions on Mathematical Software
+7(3)).
 """
 
 import math
@@ -24,9 +29,10 @@ from odxcorr.estimation.likelihood import gaussian_log_likelihood
 
 Z_95 = 1.96  # the half-width of a 95% interval, in standard errors
 _PENALTY = 1 / 4.0**2  # as from a Gaussian prior of sigma 4, which for a logarithm is a factor of 55
-_DIFFERENCE_STEP = 1e-3
-_LONGEST_STEP = 1.5
-_CONVERGED = 0.02  # the gain of log-likelihood that a further step would bring
+_DIFFERENCE_STEP = 1e-4
+_FIRST_RADIUS, _LARGEST_RADIUS = 2.5, 5.0  # of the trust region
+_LONGEST_STEP = 1.5  # along a profile, at first
+_CONVERGED = 0.05  # the gain of log-likelihood that a further step would bring
 _MOST_ITERATIONS = 60
 _QUADRATIC = 0.08  # with a smaller standard error, the curvature gives the interval
 _MOST_PROFILE_POINTS = 7
@@ -71,6 +77,19 @@ class Maximum:
     converged: bool
 
 
+def _secant_update(missing: Floats, step: Floats, change: Floats, information: Floats) -> Floats:
+    """Return the curvature that the information lacks, so that with it a `step` gives the gradient's `change`."""
+    unexplained = change - information @ step
+    if step @ unexplained <= 0:  # the information suffices, and what was missing elsewhere may no longer be
+        return missing / 2
+    if (expected := step @ missing @ step) > 0:
+        missing = missing * min(1.0, step @ unexplained / expected)
+    residual, along = unexplained - missing @ step, change @ step
+    crossed = np.outer(residual, change) / along
+    updated: Floats = missing + crossed + crossed.T - (residual @ step) * np.outer(change, change) / along**2
+    return updated
+
+
 @dataclass(frozen=True)
 class Likelihood:
     """`innovations(values)` returns v and s. The values must lie between `lowest` and `highest`."""
@@ -105,39 +124,54 @@ class Likelihood:
     def _penalised(self, point: Point, free: Bools) -> float:
         return point.cost + _PENALTY / 2 * float(np.sum((point.values - self.centre)[free] ** 2))
 
-    def _improve(self, point: Point, slopes: Slopes, free: Bools, tries: int) -> Point | None:
-        """Return a better point by a Levenberg-Marquardt step of the `free` parameters, or None if none would gain."""
-        gradient = slopes.gradient(point) + _PENALTY * (point.values - self.centre)
-        at_bound = np.where(gradient > 0, point.values <= self.lowest, point.values >= self.highest)
-        moving = free & ~at_bound
-        information, gradient = slopes.information[np.ix_(moving, moving)], gradient[moving]
-        damping, longest = np.full(gradient.size, _PENALTY), _LONGEST_STEP
+    def _step(
+        self, point: Point, gradient: Floats, curvature: Floats, free: Bools, radius: float
+    ) -> tuple[Floats, float]:
+        """Return the step within the `radius` that is best on the quadratic model, and the gain that it promises."""
+        gradient = gradient + _PENALTY * (point.values - self.centre)
+        moving = free & ~np.where(gradient > 0, point.values <= self.lowest, point.values >= self.highest)
+        step = np.zeros(free.size)
+        if not moving.any():
+            return step, 0.0
+        curvature = curvature + _PENALTY * np.eye(free.size)
+        eigenvalues, axes = np.linalg.eigh(curvature[np.ix_(moving, moving)])
+        eigenvalues, slopes = np.maximum(eigenvalues, _PENALTY), gradient[moving] @ axes
+        damping = 0.0
+        while np.linalg.norm(along := slopes / (eigenvalues + damping)) > radius:
+            damping = 1.2 * damping + _PENALTY / 10
+        step[moving] = -axes @ along
+        return step, float(slopes @ along - eigenvalues @ along**2 / 2)
+
+    def _improve(
+        self, point: Point, gradient: Floats, curvature: Floats, free: Bools, radius: float, tries: int
+    ) -> tuple[Point | None, float]:
+        """Return a better point, or None if no step would gain, and the radius of the trust region for the next."""
         for _ in range(tries):
-            step = -np.linalg.solve(information + np.diag(damping), gradient)
-            while (too_long := np.abs(step) > longest).any():  # damps those alone, so the others keep their pace
-                damping[too_long] = 2 * damping[too_long] + 0.02 * np.diag(information)[too_long]
-                step = -np.linalg.solve(information + np.diag(damping), gradient)
-            if -gradient @ step / 2 < _CONVERGED:
-                return None
-            values = point.values.copy()
-            values[moving] += step
-            if self._penalised(trial := self.at(values), free) < self._penalised(point, free):
-                return trial
-            longest = np.abs(step).max() / 3
-        return None
+            step, promised = self._step(point, gradient, curvature, free, radius)
+            if promised < _CONVERGED:
+                break
+            trial, length = self.at(point.values + step), float(np.linalg.norm(step))
+            gain = self._penalised(point, free) - self._penalised(trial, free)
+            if gain > 0.6 * promised:
+                return trial, min(max(radius, 2.5 * length), _LARGEST_RADIUS)
+            if gain > 0.1 * promised:
+                return trial, length
+            radius = length / 2.5
+        return None, radius
 
     def maximise(self, values: Floats, free: Bools) -> Maximum:
         """Search from `values` over the `free` parameters."""
-        point = self.at(values)
+        point, radius = self.at(values), _FIRST_RADIUS
+        slopes, missing = self.slopes(point, free), np.zeros((free.size, free.size))
         for _ in range(_MOST_ITERATIONS):
-            slopes = self.slopes(point, free)
-            better = self._improve(point, slopes, free, tries=8)
+            gradient = slopes.gradient(point)
+            better, radius = self._improve(point, gradient, slopes.information + missing, free, radius, tries=10)
             if better is None:
                 return Maximum(point, slopes, math.isfinite(point.cost))
-            gain = self._penalised(point, free) - self._penalised(better, free)
-            point = self._improve(better, slopes, free, tries=1) or better  # the old slopes often serve once more
-            if gain < _CONVERGED / 2:
-                return Maximum(point, slopes, True)
+            if self._penalised(point, free) - self._penalised(better, free) < _CONVERGED:
+                return Maximum(better, slopes, True)
+            step, point, slopes = better.values - point.values, better, self.slopes(better, free)
+            missing = _secant_update(missing, step, slopes.gradient(point) - gradient, slopes.information)
         return Maximum(point, slopes, False)
 
     def intervals(self, best: Maximum) -> Floats:
@@ -174,7 +208,9 @@ class Likelihood:
             for _ in range(3):
                 if (point.cost - best.point.cost) < Z_95**2 / 4:  # it is well within as it is
                     break
-                if (better := self._improve(point, best.slopes, others, tries=2)) is None:
+                gradient = best.slopes.gradient(point)
+                better, _ = self._improve(point, gradient, best.slopes.information, others, _LONGEST_STEP, tries=2)
+                if better is None:
                     break
                 point = better
             root = math.sqrt(2 * max(point.cost - best.point.cost, 0.0))

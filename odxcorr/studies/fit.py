@@ -46,7 +46,9 @@ def fit(
     """Fit the scenario's noises, sigmas, half-lives and correlation lengths to its tracking, by maximum likelihood.
 
     `free` holds patterns of dotted keys, such as "forces.density_error.*"; by default all are tried. Those that the
-    data do not determine keep their values. The dataset has `value`, `lower`, `upper` (95%) and `determined` over `key`,
+    data do not determine keep their values.
+
+    The dataset has `value`, `lower`, `upper` (95%) and `determined` over `key`,
     and the fitted TOML in the attribute `fitted_scenario`. With a `folder`, this writes `fit.nc`, the `report` and
     `scenario.toml`, which runs from there.
 
