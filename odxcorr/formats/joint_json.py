@@ -9,6 +9,7 @@ import numpy as np
 from odxcorr import codes
 from odxcorr._support.arrays import Floats
 from odxcorr.datasets import uncoded
+from odxcorr.datasets.identifiers import Identifiers
 from odxcorr.diagnostics import Diagnostic, from_records, messages
 from odxcorr.earth import frames, time
 from odxcorr.errors import InputError, excerpt, suggest
@@ -19,6 +20,7 @@ FORMAT_VERSION = 1
 KEYS = (
     "format_version",
     "objects",
+    "identifiers",
     "tca",
     "frame",
     "states",
@@ -101,7 +103,25 @@ def interpret(where: str, record: dict[str, Any]) -> Message:
         "the file's hbr_m",
         warnings,
         root=root,
+        identifiers=_identifiers(where, record.get("identifiers", [{}, {}])),
     )
+
+
+def _identifiers(where: str, entries: Any) -> tuple[Identifiers, Identifiers]:
+    if not isinstance(entries, list) or len(entries) != 2 or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(f"{where}: identifiers: expected a list of two JSON objects.")
+    for key, value in (*entries[0].items(), *entries[1].items()):
+        if key not in Identifiers._fields:
+            raise InputError(f"{where}: identifiers: unknown key {excerpt(key)}. {suggest(key, Identifiers._fields)}")
+        if not isinstance(value, str) or not value.isprintable():
+            raise InputError(f"{where}: identifiers: {key}: expected one line of text, not {excerpt(value)}.")
+    return Identifiers(**entries[0]), Identifiers(**entries[1])
+
+
+def _identifier_keys(message: Message) -> dict[str, Any]:
+    """Return the key `identifiers`, unless nothing is known: earlier releases refuse a file that has it."""
+    entries = [{key: value for key, value in entry._asdict().items() if value} for entry in message.identifiers]
+    return {"identifiers": entries} if any(entries) else {}
 
 
 def _is_root_of(root: Floats, covariance: Floats) -> bool:
@@ -116,6 +136,7 @@ def format_joint(conjunctions: Sequence[Message], spans: Sequence[float]) -> str
         {
             "format_version": FORMAT_VERSION,
             "objects": list(message.names),
+            **_identifier_keys(message),
             "tca": None if message.instant is None else time.format_time(message.instant, 9) + "Z",
             "span_s": None if np.isnan(span) else span,
             "frame": "GCRF",

@@ -1,6 +1,7 @@
 """Exporting what `assess` and `assess_file` give, and the identifiers on their way from a CDM to a CDM."""
 
 import csv
+import json
 import re
 import shutil
 
@@ -63,6 +64,17 @@ def test_identifiers_survive_a_run(message, tmp_path):
         assert {key: values(file, key) for key in IDENTIFIERS} == IDENTIFIERS
     first, second, _ = odxcorr.export(tmp_path / "run", "oem", tmp_path / "orbits").files
     assert values(first, "OBJECT_ID") + values(second, "OBJECT_ID") == ["1958-002B", "99001"]
+
+
+def test_identifiers_survive_json_and_faulty_ones_are_named(message, tmp_path):
+    (file,) = odxcorr.export(odxcorr.assess_file(message), "json", tmp_path / "out.json").files
+    (again,) = odxcorr.export(odxcorr.assess_file(file), "cdm", tmp_path / "out.cdm").files
+    assert {key: values(again, key) for key in IDENTIFIERS} == IDENTIFIERS
+    record = json.loads(file.read_text())
+    for entries in ([{}], [{"number": "5"}, {}], [{}, {"catalog_number": 5}]):
+        file.write_text(json.dumps(record | {"identifiers": entries}))
+        with pytest.raises(odxcorr.InputError, match=r"out\.json.*identifiers"):
+            odxcorr.assess_file(file)
 
 
 @pytest.mark.expect("uncoded")
