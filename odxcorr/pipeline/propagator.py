@@ -24,7 +24,7 @@ from odxcorr.inputs.conversion import as_instants
 from odxcorr.model.system import System
 from odxcorr.pipeline.diagnostics import below_density_table
 from odxcorr.scenario.arc import environment
-from odxcorr.scenario.loading import ScenarioLike, config_of
+from odxcorr.scenario.loading import ScenarioLike, model_of
 from odxcorr.scenario.run_config import orbit_errors
 from odxcorr.simulation.truth import nominal_truth
 from odxcorr.state_layout import ORBIT
@@ -46,7 +46,7 @@ class Propagator:
     """
 
     def __init__(self, scenario: ScenarioLike, name: str) -> None:
-        self._config, name = config_of(scenario), as_text("name", name)
+        self._config, name = model_of(scenario), as_text("name", name)
         names = self._config.true_system.layout.objects
         if name not in names:
             raise InputError(f"name: the scenario has no object {excerpt(name)}. {suggest(name, names)}")

@@ -253,9 +253,8 @@ def _simulation_stop(
     active = [(key, tracker) for key, tracker in trackers if tracker.enabled]
     stop = cutoff if stop is None else stop
     if stop is None and active:
-        raise document.error(
-            "tracking.stop", "a simulation without a `[conjunction]` needs this key, to know when to end"
-        )
+        cause = "a simulation without a `[conjunction]` needs this key, to know when to end"
+        raise document.error("tracking.stop", f"{cause}. If real data come later, set `tracking.files = []` instead")
     visibility_tests = 0.0
     for key, tracker in active:
         samples = sample_count(tracker, stop or 0.0)

@@ -121,6 +121,13 @@ def config_of(scenario: ScenarioLike) -> RunConfig:
     return as_scenario(scenario)._config
 
 
+def model_of(scenario: ScenarioLike) -> RunConfig:
+    """Return a configuration of which only the model is needed: a file's or a mapping's tracking is left unread."""
+    if isinstance(scenario, Scenario):
+        return scenario._config
+    return build_config(read_document(scenario), model_only=True)
+
+
 def config_from_text(
     path: Path, text: str, overrides: Mapping[str, Any] | None = None, models: Models = ()
 ) -> RunConfig:

@@ -97,6 +97,12 @@ def test_the_start_is_the_stated_orbit_with_labels_and_units(propagator):
     assert repr(propagator) == "<Propagator of A: gravity 4x4, 2 burns, from 2025-06-11T08:00:00Z>"
 
 
+@pytest.mark.parametrize("tracking", [{}, {"files": ["not_here_yet.tdm"]}])
+def test_it_needs_no_tracking(tracking):
+    keys = single(LOW, gnss={"noise": "5 m"}) | {"tracking": tracking}
+    assert_allclose(odxcorr.Propagator(keys, "A").propagate(START).state[0], LOW)
+
+
 def test_bad_input_is_named(propagator):
     with pytest.raises(odxcorr.InputError, match=r'no object "Leed"\. Did you mean "Lead"'):
         odxcorr.Propagator(tomllib.loads(PAIR), "Leed")
