@@ -191,6 +191,12 @@ CORRECTION_NOT_APPLIED = Code(
     "Apply it to the data beforehand.",
 )
 INPUT_IGNORED = Code("input_ignored", WARNING, "A key, column or value in a file is not used.", "Check its spelling.")
+PRIOR_OVERRIDDEN = Code(
+    "prior_overridden",
+    NOTE,
+    "`joint_prior` is used in place of an object's own `prior`, or its `mean` in place of the `orbit`.",
+    "Nothing, if you meant that. Without those keys there is no note.",
+)
 ORBIT_STATE_FAR = Code(
     "orbit_state_far",
     WARNING,

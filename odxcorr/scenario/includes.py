@@ -42,7 +42,7 @@ def expand(document: Document, warnings: list[Diagnostic]) -> Document:
             {row: {"sensor": sensor} | keys for row, keys in rows.items()}, data.get("stations", {})
         )
         del data["sensors"][sensor]["stations"]
-    joint_prior = expand_joint_prior(document, data)
+    joint_prior = expand_joint_prior(document, data, warnings)
     objects = data["objects"] if isinstance(data.get("objects"), dict) else {}
     for name, table in objects.items():
         if isinstance(table, dict) and isinstance(table.get("orbit"), dict) and "file" in table["orbit"]:

@@ -42,7 +42,9 @@ def covers(table: schema.JointPrior | None, name: str) -> bool:
     return table is not None and f"{name}.x" in labels_of(table)
 
 
-def expand_joint_prior(document: Document, data: dict[str, Any]) -> schema.JointPrior | None:
+def expand_joint_prior(
+    document: Document, data: dict[str, Any], warnings: list[Diagnostic]
+) -> schema.JointPrior | None:
     """Read the table's `file` into `data`, and make its `mean` the objects' orbits there. Return the checked table."""
     if KEY not in data:
         return None
@@ -52,13 +54,20 @@ def expand_joint_prior(document: Document, data: dict[str, Any]) -> schema.Joint
         table = check_table(document, (KEY,), schema.JointPrior, data[KEY])
     objects = data["objects"] if isinstance(data.get("objects"), dict) else {}
     _check_shapes(document, table, list(objects))
+    covered = {name: keys for name, keys in objects.items() if isinstance(keys, dict) and covers(table, name)}
+    overridden = [f"objects.{name}.prior" for name, keys in covered.items() if "prior" in keys]
     if table.mean is not None:
         mean = dict(zip(labels_of(table), table.mean, strict=True))
         epoch = {"epoch": data[KEY]["epoch"]} if table.epoch is not None else {}
-        for name, keys in objects.items():
-            if isinstance(keys, dict) and covers(table, name):
-                state = [mean[label] for label in _orbit_labels(name)]
-                keys["orbit"] = epoch | {"position": f"{state[:3]} m", "velocity": f"{state[3:]} m/s"}
+        for name, keys in covered.items():
+            state = [mean[label] for label in _orbit_labels(name)]
+            orbit = epoch | {"position": f"{state[:3]} m", "velocity": f"{state[3:]} m/s"}
+            if keys.get("orbit", orbit) != orbit:  # a stored scenario has this very orbit written out
+                overridden.append(f"objects.{name}.orbit")
+            keys["orbit"] = orbit
+    if overridden:
+        listed = ", ".join(f"`{key}`" for key in sorted(overridden))
+        warnings.append(codes.PRIOR_OVERRIDDEN(f"`joint_prior` is used in place of {listed}."))
     return table
 
 

@@ -1,5 +1,6 @@
 """A prior with cross terms, against closed forms and against one uninterrupted run."""
 
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -123,6 +124,7 @@ def test_separate_filters_each_get_their_marginal(whole):
     assert scaled_difference(problem.root @ problem.root.T, expected) < 1e-10
 
 
+@pytest.mark.expect("prior_overridden")
 def test_a_simulation_draws_its_errors_from_it_and_writes_them_out(whole, tmp_path):
     stated = whole[0].covariance_at(MIDWAY)
     keys = {"start": MIDWAY, "joint_prior": stated, "conjunction": None, "tracking.stop": "2025-06-11T06:01:00Z"}
@@ -146,6 +148,22 @@ def test_an_object_outside_it_keeps_its_own_prior():
     changed = [*range(6, 12), campaign.config.system.layout.find("density")]
     assert_allclose(np.delete(after, changed, 0), np.delete(before, changed, 0))
     assert_allclose(np.linalg.norm(after[changed], axis=1), [*SIGMA, 0.01])
+
+
+def test_the_keys_that_it_replaces_are_named():
+    assert not config_of(two_bodies(PAIR)).warnings
+    mean = config_of(two_bodies(PAIR)).anchors.ravel()
+    keys = {
+        "joint_prior.mean": mean,
+        "objects.A.orbit": None,
+        "objects.A.prior": {"position": "1 m", "velocity": "1 m/s"},
+    }
+    scenario = two_bodies(PAIR).replace(keys)
+    (note,) = config_of(scenario).warnings
+    assert note.code == "prior_overridden" and note.message.endswith("of `objects.A.prior`, `objects.B.orbit`.")
+    stored = tomllib.loads(scenario.text)
+    del stored["objects"]["A"]["prior"]
+    assert not config_of(stored).warnings
 
 
 def test_a_small_relative_covariance_survives_or_is_warned_of():
