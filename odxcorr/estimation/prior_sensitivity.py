@@ -4,19 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from odxcorr._support.arrays import Floats
+from odxcorr._support.arrays import Bools, Floats
 from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.earth.frames import rtn_axes
-from odxcorr.estimation.filter_pass import FilterPass, run_filter
+from odxcorr.estimation.filter_pass import run_filter
 from odxcorr.estimation.manoeuvre_detection import involving
+from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.problem import FilterProblem
 from odxcorr.state_layout import ORBIT, split_orbits
 
 
-def resting_on_the_prior(problem: FilterProblem, filtered: FilterPass, count: int) -> Floats:
+def resting_on_the_prior(problem: FilterProblem, used: Bools, final: StateEstimate, count: int) -> Floats:
     """Return the last position sigmas (objects, 3) in RTN where they rest on the prior, and zero elsewhere.
 
-    A sigma rests on the prior if it grows by half when the orbits' prior sigmas are doubled.
+    `final` is the estimate from the measurements `used`. A sigma rests on the prior if it grows by half when the
+    orbits' prior sigmas are doubled.
     """
 
     def sigmas(state: Floats, root: Floats) -> Floats:
@@ -24,11 +26,11 @@ def resting_on_the_prior(problem: FilterProblem, filtered: FilterPass, count: in
         return np.linalg.norm(rtn_axes(split_orbits(state, count)) @ position_roots, axis=2)
 
     def last_sigmas(root: Floats) -> Floats:
-        nominal = replace(problem, rows=problem.rows.select(filtered.output.used), root=root, covariance_only=True)
+        nominal = replace(problem, rows=problem.rows.select(used), root=root, covariance_only=True)
         estimate = run_filter(nominal, (), spacing=np.inf).last
         return sigmas(estimate.state if estimate.nominal is None else estimate.nominal, estimate.root)
 
-    first, last = sigmas(problem.state, problem.root), sigmas(filtered.last.state, filtered.last.root)
+    first, last = sigmas(problem.state, problem.root), sigmas(final.state, final.root)
     measured = np.array([[involving(problem.rows, index).any()] for index in range(count)])
     if not np.any(measured & (last > 0.3 * first.min(axis=1, keepdims=True))):
         return np.zeros_like(last)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from odxcorr import codes
-from odxcorr._support.arrays import Floats
+from odxcorr._support.arrays import Bools, Floats
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics.forces.base import Environment
 from odxcorr.earth import atmosphere, time
@@ -15,6 +15,7 @@ from odxcorr.earth.eop import coverage_warnings, last_measured
 from odxcorr.estimation.divergence import convention_hints
 from odxcorr.estimation.filter_pass import FilterPass
 from odxcorr.estimation.manoeuvre_detection import find_manoeuvre
+from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.prior_sensitivity import resting_on_the_prior
 from odxcorr.estimation.relinearization import bent_after_iterating, is_curved
 from odxcorr.model.system import System
@@ -60,52 +61,51 @@ def _burns(campaign: Campaign, filtered: FilterPass, ambiguous: Collection[str],
 
 def run_diagnostics(campaign: Campaign, filtered: FilterPass, predicted: Sequence[Floats] = ()) -> list[Diagnostic]:
     """Return the diagnostics of the whole arc. `predicted` are any orbits (k, objects, 6) beyond its data."""
-    config, system, output = campaign.config, campaign.config.system, filtered.output
+    config, system = campaign.config, campaign.config.system
     findings = findings_until(campaign, filtered, np.inf)
     ambiguous = {name for f in findings if f.code == codes.ORBIT_AMBIGUOUS.name for name in f.objects}
     notes = [
         *config.warnings,
         *departures(campaign),
         *resonance_warnings(campaign),
-        *_outside_eop(config),
-        *_predicted_eop(campaign),
         *findings,
+        *data_diagnostics(campaign, filtered, ambiguous, last_in_use(config), predicted),
     ]
-    notes += _weather_gaps(config)
-    notes += _burns(campaign, filtered, ambiguous, last_in_use(config))
     if config.checkpoint and config.measurements is not None:
         notes += passed_over(config.checkpoint, system, config.measurements)
     if not config.checkpoint and not ambiguous:
-        notes += _undetermined_axes(campaign, filtered)
-    notes += convention_hints(system, campaign.measurements, output.innovation)
+        notes += undetermined_axes(campaign, filtered.output.used, filtered.last)
     if campaign.truth:
         idle = [t.name for i, t in enumerate(system.trackers) if t.enabled and i not in campaign.measurements.tracker]
         notes += [codes.TRACKER_IDLE(f"Nothing was in sight of: {', '.join(idle)}.")] if idle else []
-    if campaign.problem.covariance_only:
-        notes += _beyond_linear_theory(campaign, filtered)
-    else:
-        notes += missing_media(campaign, output)
-    notes += _iterated(campaign)
     if filtered.thinned:
         kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
         message = f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise."
         notes.append(codes.ESTIMATE_THINNED(message))
-    histories = [split_orbits(output.nominal, len(system.objects)), *predicted]
-    return notes + below_density_table(system, campaign.env, histories)
+    return notes
 
 
-def data_diagnostics(campaign: Campaign, filtered: FilterPass) -> list[Diagnostic]:
-    """Return those diagnostics of a run that also hold for a part of an arc, beside the findings on its health."""
-    system, output = campaign.config.system, filtered.output
-    ambiguous = {system.objects[index].name for solution in campaign.arcs.values() for index in solution.ambiguous}
+def data_diagnostics(
+    campaign: Campaign,
+    filtered: FilterPass,
+    ambiguous: Collection[str] = (),
+    last: float = np.inf,
+    predicted: Sequence[Floats] = (),
+) -> list[Diagnostic]:
+    """Return those diagnostics of a run that also hold for a part of an arc, beside the findings on its health.
+
+    The objects in `ambiguous` have no single orbit, so no burn is sought in their data. `last` is the last time at
+    which the orbits are used, and `predicted` are any of them beyond the data.
+    """
+    system, output, covariance_only = campaign.config.system, filtered.output, campaign.problem.covariance_only
     return [
         *coverage_diagnostics(campaign.config),
         *_predicted_eop(campaign),
-        *_burns(campaign, filtered, ambiguous, np.inf),
+        *_burns(campaign, filtered, ambiguous, last),
         *convention_hints(system, campaign.measurements, output.innovation),
-        *missing_media(campaign, output),
+        *(_beyond_linear_theory(campaign, filtered) if covariance_only else missing_media(campaign, output)),
         *_iterated(campaign),
-        *below_density_table(system, campaign.env, [split_orbits(output.nominal, len(system.objects))]),
+        *below_density_table(system, campaign.env, [split_orbits(output.nominal, len(system.objects)), *predicted]),
     ]
 
 
@@ -144,9 +144,10 @@ def _predicted_eop(campaign: Campaign) -> list[Diagnostic]:
     return notes
 
 
-def _undetermined_axes(campaign: Campaign, filtered: FilterPass) -> list[Diagnostic]:
+def undetermined_axes(campaign: Campaign, used: Bools, final: StateEstimate) -> list[Diagnostic]:
+    """Name the axes in which the `final` estimate, from the measurements `used`, rests on the prior."""
     names, notes = campaign.config.system.layout.objects, []
-    for name, sigmas in zip(names, resting_on_the_prior(campaign.problem, filtered, len(names)), strict=True):
+    for name, sigmas in zip(names, resting_on_the_prior(campaign.problem, used, final, len(names)), strict=True):
         if axes := [
             f"{axis} (sigma {format_number(sigma)} m)" for axis, sigma in zip(RTN, sigmas, strict=True) if sigma
         ]:

@@ -54,6 +54,7 @@ def write_filter(state: FilterState, path: Path) -> None:
         "log_likelihood": state.log_likelihood,
         "base_log_likelihood": state.base_log_likelihood,
         "stretch_iterated": int(state.iterated),
+        "first_estimate_drawn": int(state.drawn),
         "stretch_notes": to_json(state.notes),
         **attributes(state.diagnostics),
     }
@@ -111,6 +112,7 @@ def _state(path: Path, dataset: xr.Dataset, models: Models) -> FilterState:
         record={name: stretch[name] for name in RECORDED},
         notes=parse(attrs["stretch_notes"], ""),
         iterated=bool(attrs["stretch_iterated"]),
+        drawn=bool(attrs["first_estimate_drawn"]),
     )
 
 

@@ -8,7 +8,7 @@ stretch is closed once it is long enough, which bounds the cost of an update and
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ import xarray as xr
 from odxcorr import codes
 from odxcorr._support.arrays import Bools
 from odxcorr.datasets.history import residuals_dataset
-from odxcorr.diagnostics import NOTE, Diagnostic
+from odxcorr.diagnostics import FATAL, NOTE, Diagnostic
 from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.earth.constants import DAY
 from odxcorr.estimation.augmentation import in_layout
@@ -31,7 +31,7 @@ from odxcorr.estimation.relinearization import in_doubt
 from odxcorr.model.system import System
 from odxcorr.pipeline.arrivals import with_arrivals
 from odxcorr.pipeline.campaign import Campaign, pose, prepare
-from odxcorr.pipeline.diagnostics import data_diagnostics
+from odxcorr.pipeline.diagnostics import data_diagnostics, undetermined_axes
 from odxcorr.pipeline.filter_health import findings_until
 from odxcorr.pipeline.filtering import filter_campaign
 from odxcorr.pipeline.resonance_check import resonance_warnings
@@ -68,6 +68,7 @@ class FilterState:
     record: Mapping[str, Any] = field(default_factory=_no_record)  # their `RECORDED` columns of `FilterOutput`
     notes: Sequence[Diagnostic] = ()  # what its data showed, beside the findings on the innovations
     iterated: bool = False  # the stretch is linearised about a trajectory from all its data
+    drawn: bool = False  # the first estimate was drawn about a simulated truth
 
     @property
     def time(self) -> float:
@@ -81,6 +82,17 @@ class FilterState:
     def diagnostics(self) -> list[Diagnostic]:
         return [*self.now.findings, *(note for note in self.notes if note.severity == NOTE)]
 
+    @cached_property
+    def undetermined(self) -> list[Diagnostic]:
+        """The orbits that rest on their priors, while the stretch begins at those.
+
+        Any filter's first measurements leave some. So this is no warning of an update, and is found only on demand.
+        """
+        is_first_stretch = self.base.snapshot.time == 0 and len(self.measurements) > 0
+        if not is_first_stretch or any(finding.severity == FATAL for finding in self.now.findings):
+            return []
+        return undetermined_axes(_campaign(self, self.base, self.measurements), self.record["used"], self.now.snapshot)
+
 
 def start(scenario: ScenarioLike) -> tuple[FilterState, list[Diagnostic]]:
     """Return the filter at the estimate that `run` starts from, and the warnings about its scenario."""
@@ -90,7 +102,8 @@ def start(scenario: ScenarioLike) -> tuple[FilterState, list[Diagnostic]]:
     first = StateEstimate(campaign.problem.time, campaign.problem.state, campaign.problem.root)
     checkpoint = replace(config.checkpoint, snapshot=first, arrivals=()) if config.checkpoint else Checkpoint(first)
     checkpoint = _with_findings(checkpoint, _lasting(warnings))
-    return FilterState(ongoing, checkpoint, checkpoint), [*warnings, *checkpoint.findings]
+    drawn = campaign.truth is not None and not config.checkpoint
+    return FilterState(ongoing, checkpoint, checkpoint, drawn=drawn), [*warnings, *checkpoint.findings]
 
 
 def update(state: FilterState, tracking: Any) -> tuple[FilterState, xr.Dataset, list[Diagnostic]]:
@@ -162,7 +175,10 @@ def _filtered_again(state: FilterState, stretch: Measurements) -> tuple[Campaign
     campaign = _campaign(state, state.base, stretch)
     filtering = partial(run_filter, cutoffs=campaign.config.cutoffs, spacing=np.inf)
     campaign, filtered = filter_campaign(campaign, filtering)
-    return campaign, filtered, data_diagnostics(campaign, filtered)
+    ambiguous = {
+        state.system.objects[index].name for solution in campaign.arcs.values() for index in solution.ambiguous
+    }
+    return campaign, filtered, data_diagnostics(campaign, filtered, ambiguous)
 
 
 def _after(
@@ -218,7 +234,7 @@ def _closed(state: FilterState) -> FilterState:
         kept[rows[-CONTEXT:]] = True
         barred[rows] |= name in troubled
     now = replace(state.now, context=recent.select(kept & ~barred))
-    return FilterState(state.scenario, now, now, state.log_likelihood, state.log_likelihood)
+    return FilterState(state.scenario, now, now, state.log_likelihood, state.log_likelihood, drawn=state.drawn)
 
 
 def remove_object(state: FilterState, name: str) -> FilterState:

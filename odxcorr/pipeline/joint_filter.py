@@ -30,13 +30,19 @@ from odxcorr.state_layout import split_orbits
 
 Tracking = GivenTracking | str | PathLike[str]
 
+_DRAWN = (
+    "Its scenario is a simulation, so it began from a guess that was drawn about the truth.\n"
+    "To begin from the stated orbits, set `tracking.files = []`."
+)
+
 
 class JointFilter:
     """The joint extended Kalman filter of a scenario's objects, fed with tracking as it comes.
 
     `scenario` is a `Scenario`, a path or a mapping. The filter begins at `start`, or at the checkpoint of
     `tracking.resume`, with no data used: it takes the scenario's models, and not its `tracking.files`. Its first
-    estimate is that of `run`, which for a simulation is drawn about the truth. A call that fails leaves it as it was.
+    estimate is that of `run`, which for a simulation is drawn about the truth: for real data, set
+    `tracking.files = []` to start from the stated orbits. A call that fails leaves it as it was.
 
         tracker = odxcorr.JointFilter("scenario.toml")
         residuals = tracker.update("tracking.tdm")
@@ -70,7 +76,7 @@ class JointFilter:
     @property
     def diagnostics(self) -> list[dict[str, Any]]:
         """What casts doubt on the present estimate, as the records of `Result.diagnostics`."""
-        return [diagnostic.record() for diagnostic in self._state.diagnostics]
+        return [diagnostic.record() for diagnostic in self._doubts()]
 
     def update(self, tracking: Tracking | Sequence[Tracking]) -> xr.Dataset:
         """Take measurements in, and return their residuals, laid out as `Result.residuals`.
@@ -120,9 +126,12 @@ class JointFilter:
     ) -> None:
         """Add an object, with the keys of `[objects.NAME]`.
 
-        Its `orbit` and its `prior` each hold at the filter's `time`, unless they state an `epoch`. A prior from an
-        earlier epoch is propagated with process noise. Stations without an `objects` key track it, and so do those
-        in `stations`. `crosslinks` holds new tables of `[crosslinks]`, by name.
+        They mean what they do in the scenario: an `orbit` or a `prior` without an `epoch` holds at `start`. For one
+        that holds now, give `time` as its `epoch`. Once the filter is over 10 days old, the orbit needs an `epoch`, and
+        that is the prior's default. A prior from an earlier epoch is propagated with process noise.
+
+        Stations without an `objects` key track it, and so do those in `stations`. `crosslinks` holds new tables of
+        `[crosslinks]`, by name.
 
             link = {"objects": ["Ours", "Third"], "range": {"noise": "1 m"}}
             tracker.add_object("Third", keys, crosslinks={"Link": link})
@@ -166,6 +175,10 @@ class JointFilter:
         emit(loaded._fatal(), stacklevel=2)
         return loaded
 
+    def _doubts(self) -> list[Diagnostic]:
+        with serial_blas():
+            return [*self._state.diagnostics, *self._state.undetermined]
+
     def _fatal(self) -> list[Diagnostic]:
         return [diagnostic for diagnostic in self._state.diagnostics if diagnostic.severity == FATAL]
 
@@ -176,5 +189,11 @@ class JointFilter:
             f"<JointFilter of {objects} at {state.system.clock.text(state.time)}: {state.system.layout.size} states, "
             f"log-likelihood {state.log_likelihood:.6g}>"
         )
-        lines = [textwrap.fill(f"{d.severity.capitalize()}: {d.message}", 100) for d in state.diagnostics]
+        try:
+            doubts = self._doubts()
+        except InputError:  # that took a model of the user's, which has failed
+            doubts = state.diagnostics
+        lines = [textwrap.fill(f"{d.severity.capitalize()}: {d.message}", 100) for d in doubts]
+        if state.drawn:
+            lines.append(_DRAWN)
         return "\n".join([printable(heading), *lines])

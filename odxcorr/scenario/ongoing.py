@@ -32,6 +32,7 @@ from odxcorr.state_layout import AXES
 from odxcorr.tracking.trackers import Measurements
 
 _MODEL_FILES = ("gravity_file", "space_weather")
+_UNDATED_DAYS = 10  # the age up to which an added object without an epoch is taken to be given at `start`
 _WEATHER_BLOCK = 20  # days for which one reading of the space weather serves
 
 
@@ -112,7 +113,8 @@ class OngoingScenario:
         table, spec = document.data["objects"][name], check(document).objects[name]
         if spec.prior is None:
             raise document.error(("objects", name, "prior"), "this key is required")
-        start = min(max(spec.prior.epoch or present, clock.origin), present)
+        prior_epoch = spec.prior.epoch or clock.origin
+        start = min(max(prior_epoch, clock.origin), present)
         if start == clock.origin and (spec.orbit.epoch != present or not now):  # as if the scenario had always had it
             scenario = self._build(document)
             return scenario, replace(scenario.config, warnings=warnings + _about(name, scenario.config))
@@ -120,7 +122,7 @@ class OngoingScenario:
         epoch = int(placing.system.clock.instants(placing.system.objects[-1].orbit.epoch))
         self._fix_relative_orbits(document.data)
         table["orbit"] = _orbit_keys(placing.anchors[-1], epoch)
-        for dated, instant in ((table["orbit"], epoch), (table["prior"], spec.prior.epoch or present)):
+        for dated, instant in ((table["orbit"], epoch), (table["prior"], prior_epoch)):
             if abs(instant - clock.origin) > limits.ARC_DAYS * time.DAY:  # from here on they only size the noise
                 del dated["epoch"]
         return self._build(document), replace(placing, warnings=warnings + _about(name, placing))
@@ -134,7 +136,7 @@ class OngoingScenario:
                 data["objects"][craft.name]["orbit"] = _orbit_keys(anchor, epoch)
 
     def _with_tables(self, name: str, keys: Any, crosslinks: Any, stations: Sequence[str], present: int) -> Document:
-        """Return the document with a new object and its crosslinks. Its epochs are the present, unless it has some."""
+        """Return the document with a new object and its crosslinks."""
         for argument, value in (("mapping", keys), ("crosslinks", crosslinks)):
             if not isinstance(value, Mapping):
                 raise InputError(f"{argument}: expected a mapping laid out as the TOML, not {describe(value)}.")
@@ -144,10 +146,8 @@ class OngoingScenario:
             for new in set(tables) & set(data.setdefault(group, {})):
                 raise self.document.error((group, new), "the filter already has one of this name")
             data[group] |= tables
-        orbit, prior = (data["objects"][name].get(key) for key in ("orbit", "prior"))
-        for table in (orbit, prior):
-            if isinstance(table, dict) and not ("meets" in table and "conjunction" in data):
-                table.setdefault("epoch", time.format_time(present, 9))
+        self._state_epochs(name, data, present)
+        orbit = data["objects"][name].get("orbit")
         if isinstance(orbit, dict) and isinstance(orbit.get("file"), str) and os.path.isfile(orbit["file"]):
             orbit["file"] = os.path.abspath(orbit["file"])
         known = check(self.document).stations
@@ -157,6 +157,25 @@ class OngoingScenario:
             if (tracked := known[station].objects) is not None:
                 data["stations"][station]["objects"] = [*tracked, name]
         return replace(self.document, data=data)
+
+    def _state_epochs(self, name: str, data: dict[str, Any], present: int) -> None:
+        """Write out the epochs that a new object leaves to their defaults, which are those of a scenario.
+
+        In an old filter, nobody means `start`. There the orbit needs its epoch, and the prior holds at the same one.
+        """
+        orbit, prior = (data["objects"][name].get(key) for key in ("orbit", "prior"))
+        if not isinstance(orbit, dict):
+            return  # the schema will refuse it
+        origin = self.config.system.clock.origin
+        is_old, default = present - origin > _UNDATED_DAYS * time.DAY, time.format_time(origin, 9)
+        if "epoch" not in orbit and not ("meets" in orbit and "conjunction" in data):
+            if is_old:
+                cause = f"this key is required once the filter is over {_UNDATED_DAYS} days old"
+                advice = f"For an orbit that holds now, give the filter's `time`, {time.format_time(present, 3)}Z"
+                raise self.document.error(("objects", name, "orbit", "epoch"), f"{cause}. {advice}")
+            orbit["epoch"] = default
+        if isinstance(prior, dict):
+            prior.setdefault("epoch", orbit.get("epoch", time.format_time(present, 9)) if is_old else default)
 
     def _placing(self, document: Document, name: str, start: int, present: int, orbits: Floats) -> Document:
         """Return a scenario from `start` of the new object, and of any that its orbit refers to, as now estimated."""

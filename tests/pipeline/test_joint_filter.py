@@ -41,6 +41,10 @@ def fleet(*names, density=None, **keys):
     return {"start": START, "forces": forces, "objects": objects} | keys
 
 
+def dated(keys, epoch):
+    return keys | {key: keys[key] | {"epoch": epoch} for key in ("orbit", "prior")}
+
+
 def simulated(scenario, stop=START + 2 * HOUR):
     return odxcorr.run(scenario | {"tracking": {"stop": stop}}).residuals
 
@@ -174,12 +178,44 @@ def late_start(three, scenario, covariance_only=False):
 def test_an_object_added_with_a_prior_from_the_start_equals_the_run_that_always_had_it(three, length, tmp_path):
     density = {"sigma": 0.3, "half_life": "1 h"} | length
     early, late, expected = late_start(three, fleet("A", "B", "C", density=density))
-    tracker, keys = JointFilter(fleet("A", "B", density=density)), satellite(2)
+    tracker = JointFilter(fleet("A", "B", density=density))
     tracker.update(early)
-    tracker.add_object("C", keys | {key: keys[key] | {"epoch": START} for key in ("orbit", "prior")})
+    tracker.add_object("C", satellite(2))
     tracker = reloaded(tracker, tmp_path)
     tracker.update(late)
     assert_same(present(tracker), expected)
+
+
+def test_an_orbit_from_another_epoch_keeps_its_prior_at_the_start_as_in_a_scenario(three):
+    keys = fleet("A", "B", "C")
+    state = odxcorr.Propagator(keys, "C").propagate(START + 3 * HOUR).state.values[0].tolist()
+    orbit = {"epoch": START + 3 * HOUR, "position": f"{state[:3]} m", "velocity": f"{state[3:]} m/s"}
+    keys["objects"]["C"]["orbit"] = orbit
+    early, late, expected = late_start(three, keys)
+    tracker = JointFilter(fleet("A", "B"))
+    tracker.update(early)
+    tracker.add_object("C", keys["objects"]["C"])
+    tracker.update(late)
+    assert_same(present(tracker), expected)
+
+
+def test_an_orbit_that_rests_on_its_prior_is_named_as_in_a_run(two, tmp_path):
+    """One coordinate of one fix leaves the other two."""
+    tracker, first = JointFilter(fleet("A", "B")), rows(two, [0])
+    with pytest.warns(odxcorr.OdxcorrWarning, match="does not determine"):
+        whole = odxcorr.run(odxcorr.load_scenario(fleet("A", "B"), tracking=first))
+    tracker.update(first)
+    assert reloaded(tracker, tmp_path).diagnostics == whole.diagnostics
+    assert "does not determine" in repr(tracker)
+    tracker.update(rows(two, range(1, two.sizes["measurement"])))
+    assert not tracker.diagnostics
+
+
+def test_a_drawn_first_estimate_is_made_plain(tmp_path):
+    drawn, stated = (JointFilter(fleet("A", tracking={"stop": MIDWAY} | keys)) for keys in ({}, {"files": []}))
+    assert "drawn" in repr(reloaded(drawn, tmp_path)) and "drawn" not in repr(stated)
+    assert_allclose(present(stated).state[:3], [6.8e6, 0, 0], atol=1e-6)
+    assert np.abs(present(drawn).state[:3] - [6.8e6, 0, 0]).max() > 1
 
 
 def test_an_added_object_starts_from_its_prior_now_and_gains_its_crosslink(two):
@@ -188,7 +224,7 @@ def test_an_added_object_starts_from_its_prior_now_and_gains_its_crosslink(two):
     before = present(tracker)
     orbit = {"relative_to": "A", "position": "[0, 0, 1] km", "velocity": "[0, 0, 0] m/s"}
     link = {"objects": ["A", "C"], "range": {"noise": "1 m", "bias": {"sigma": "2 m"}}}
-    tracker.add_object("C", satellite(0, orbit=orbit), crosslinks={"Link": link})
+    tracker.add_object("C", dated(satellite(0, orbit=orbit), tracker.time), crosslinks={"Link": link})
     after, own = present(tracker), [f"C.{axis}" for axis in ("x", "y", "z", "vx", "vy", "vz")]
     assert_same(after.sel(parameter=before.parameter, parameter_2=before.parameter_2), before, 1e-12)
     assert_allclose(after.covariance.sel(parameter=own, parameter_2=own), np.diag([900] * 3 + [9e-4] * 3), atol=1e-9)
@@ -340,9 +376,14 @@ def test_no_limit_on_its_age(tmp_path):
         tracker = reloaded(tracker, tmp_path)
         sizes.append((tmp_path / "filter.nc").stat().st_size)
     assert tracker.time - np.datetime64("2020-01-01") == np.timedelta64(600, "D") and np.ptp(sizes) < 0.02 * sizes[0]
-    tracker.add_object("C", circling(0))
-    position = present(reloaded(tracker, tmp_path)).state.sel(parameter=["C.x", "C.y", "C.z"])
-    assert_allclose(position, [3e8, 0, 0], atol=1e-6)
+    third = circling(0)
+    with pytest.raises(odxcorr.InputError, match=r"objects\.C\.orbit\.epoch.*over 10 days old"):
+        tracker.add_object("C", third)
+    third["orbit"]["epoch"] = tracker.time
+    tracker.add_object("C", third)
+    added, position = present(reloaded(tracker, tmp_path)), ["C.x", "C.y", "C.z"]
+    assert_allclose(added.state.sel(parameter=position), [3e8, 0, 0], atol=1e-6)
+    assert_allclose(np.diag(added.covariance.sel(parameter=position, parameter_2=position)), 1e-4)
 
 
 def test_the_space_weather_is_read_for_the_days_in_hand_and_when_its_file_changes(tmp_path):
@@ -385,6 +426,7 @@ def test_the_users_models_and_a_joint_prior_go_through_a_checkpoint(tmp_path):
     failing.append(True)
     with pytest.raises(odxcorr.InputError, match="no ephemeris"):
         tracker.update(second)
+    assert "JointFilter" in repr(tracker) and present(tracker).time == first.time[-1]
     failing.clear()
     tracker.update(second)
     assert_same(present(tracker), whole.estimate.isel(time=-1), 1e-5)
