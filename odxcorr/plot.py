@@ -1,7 +1,7 @@
 """Every figure of the report. Each takes a dataset and an optional matplotlib `ax`, and returns the axes.
 
 `event` is by default the riskiest, or the first where the dataset holds no Pc; `span`, in seconds, as a duration or as
-text ("6 h"), is by default the shortest.
+text ("6 h"), is by default the shortest. A hindcast's `lead` is given likewise, and is by default the longest.
 """
 
 import functools
@@ -16,9 +16,9 @@ from matplotlib.axes import Axes
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
 from odxcorr.inputs.arguments import as_whole, describe
-from odxcorr.inputs.conversion import span_index
+from odxcorr.inputs.conversion import as_scalar, span_index
 from odxcorr.report import budget as budget_plot
-from odxcorr.report import conjunction, estimate, forecast, prediction, realism, sweep, window
+from odxcorr.report import conjunction, estimate, fit, forecast, hindcast, prediction, realism, sweep, window
 
 __all__ = [
     "biases",
@@ -31,7 +31,12 @@ __all__ = [
     "cumulative_pc",
     "encounter_plane",
     "errors",
+    "fitted_values",
     "ground_tracks",
+    "hindcast_correlation",
+    "hindcast_difference",
+    "hindcast_errors",
+    "hindcast_z",
     "pair_map",
     "pc_against_span",
     "pc_by_event",
@@ -95,6 +100,8 @@ def _checked(draw: Callable[_Arguments, Axes], requirements: _Requirements) -> C
             given["event"] = as_whole("event", given["event"])
         if given.get("span") is not None:
             given["span"] = _span(given[kind], given["span"])
+        if given.get("lead") is not None:
+            given["lead"] = round(as_scalar("lead", given["lead"], "s"), 6)
         return draw(*call.args, **call.kwargs)
 
     plot.__module__ = __name__
@@ -115,6 +122,7 @@ _PLANE = _Requirements(f"pc state relative_covariance sigma_minor hbr {_PAIR}", 
 _PASSES = "pass_kind pass_start pass_stop"
 _SITES = "station station_longitude station_latitude"
 _TOTALS = "total_upper total_lower total_cumulative_pc"
+_PREDICTIONS = _Requirements("covariance error storm cutoff pair", "cutoff lead object axis object_2 axis_2")
 
 biases = _checked(estimate.biases, _Requirements("covariance state parameter unit", _HISTORY))
 budget = _checked(
@@ -131,7 +139,18 @@ correlation_matrix = _checked(estimate.correlation_matrix, _Requirements("covari
 cumulative_pc = _checked(window.cumulative_pc, _Requirements(f"{_TOTALS} time span", "span cross time"))
 encounter_plane = _checked(conjunction.encounter_plane, _PLANE)
 errors = _checked(estimate.errors, _Requirements("covariance state time body", _HISTORY))
+fitted_values = _checked(fit.fitted_values, _Requirements("value lower upper stated determined key", "key"))
 ground_tracks = _checked(prediction.ground_tracks, _Requirements(f"longitude latitude time body {_SITES}", "time body"))
+hindcast_correlation = _checked(
+    hindcast.hindcast_correlation,
+    _Requirements("real_correlation_interval real_correlation predicted_correlation", "lead pair axis end"),
+)
+hindcast_difference = _checked(hindcast.hindcast_difference, _PREDICTIONS)
+hindcast_errors = _checked(hindcast.hindcast_errors, _PREDICTIONS)
+hindcast_z = _checked(
+    hindcast.hindcast_z,
+    _Requirements("difference_z_interval difference_z z z_interval object", "lead pair axis cross end"),
+)
 pair_map = _checked(window.pair_map, _Requirements("pc span object_1 object_2", "pair span cross"))
 pc_against_span = _checked(conjunction.pc_against_span, _PC)
 pc_by_event = _checked(conjunction.pc_by_event, _PC)

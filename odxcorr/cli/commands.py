@@ -194,5 +194,5 @@ def schema() -> None:
     print(data_path("scenario.schema.json").read_text(encoding="utf-8"), end="")
 
 
-for _study in (studies.sweep, studies.realism, studies.budget, studies.forecast):
+for _study in (studies.sweep, studies.realism, studies.budget, studies.forecast, studies.fit, studies.hindcast):
     app.command()(_study)

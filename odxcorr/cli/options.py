@@ -28,11 +28,11 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes.
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on instead.")]
 
 
-def split_assignment(option: str, text: str) -> tuple[str, str]:
+def split_assignment(option: str, text: str, form: str = "KEY=VALUE") -> tuple[str, str]:
     """Split the KEY=VALUE that follows an `option`."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"{option} {excerpt(text)}: expected KEY=VALUE.")
+        raise InputError(f"{option} {excerpt(text)}: expected {form}.")
     return key.strip(), value
 
 

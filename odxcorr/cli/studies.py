@@ -1,6 +1,8 @@
 """The commands of the studies. Each imports its work only when it runs."""
 
 import json
+import os
+import shlex
 from typing import Annotated
 
 import typer
@@ -20,7 +22,7 @@ from odxcorr.cli.options import (
     load,
     split_assignment,
 )
-from odxcorr.errors import InputError
+from odxcorr.errors import InputError, printable
 
 
 def sweep(
@@ -145,4 +147,88 @@ def forecast(
             progress=show_progress,
         )
     print_study(forecast_tables(dataset), forecast_headline(dataset), output)
+    exit_if_warned(strict)
+
+
+def fit(
+    scenario: ScenarioFile,
+    output: Folder,
+    free: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Fit only the dotted keys that match; * stands for any text. Repeatable."),
+    ] = None,
+    settings: Settings = None,
+    no_report: NoReport = False,
+    as_json: AsJson = False,
+    strict: Strict = False,
+) -> None:
+    """Fit the noises, sigmas and half-lives to the tracking, and write a scenario with those values.
+
+    Example: odxcorr fit scenario.toml --free "forces.density_error.*" --free "*.noise" -o fitted
+    """
+    from odxcorr.datasets.fit_view import fit_summary
+    from odxcorr.text.fit import fit_headline, fit_tables
+
+    with progress() as show_progress:
+        dataset = odxcorr.fit(
+            load(scenario, settings), free or None, folder=output, report=not no_report, progress=show_progress
+        )
+    fitted = str(output / "scenario.toml")
+    if as_json:
+        print(json.dumps(fit_summary(dataset) | {"scenario": fitted}, indent=2))
+    else:
+        print_study(fit_tables(dataset), fit_headline(dataset), output)
+        quoted = printable(shlex.quote(fitted))
+        print(f"To test its predictions: odxcorr hindcast {quoted} -o hindcast")
+        print(f"To use it: odxcorr run {quoted} -o results")
+    exit_if_warned(strict)
+
+
+def hindcast(
+    scenario: ScenarioFile,
+    output: Folder,
+    leads: Annotated[str, typer.Option(metavar="T1,T2,...", help="How far ahead to predict.")] = "6 h,24 h",
+    every: Annotated[str, typer.Option(metavar="DURATION", help="The time between two cut-offs.")] = "6 h",
+    after: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="No cut-off comes sooner after the start. By default a day, or less."),
+    ] = None,
+    weather: Annotated[
+        str, typer.Option(help="frozen: only the indices known at each cut-off. observed: those of the file.")
+    ] = "frozen",
+    truth: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=FILE", help="An object's reference ephemeris: an OEM or a table. Repeatable."),
+    ] = None,
+    settings: Settings = None,
+    no_report: NoReport = False,
+    as_json: AsJson = False,
+    strict: Strict = False,
+) -> None:
+    """Predict from many past cut-offs, and hold the errors against the predicted joint covariance.
+
+    Example: odxcorr hindcast scenario.toml --leads "6 h,24 h" --every "6 h" --truth A=a.oem -o hindcast
+    """
+    from odxcorr.datasets.hindcast import hindcast_summary
+    from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
+
+    files = dict(split_assignment("--truth", text, "NAME=FILE") for text in truth or [])
+    if len(files) < len(truth or []):
+        raise InputError("--truth: an object is given twice.")
+    with progress() as show_progress:
+        dataset = odxcorr.hindcast(
+            load(scenario, settings),
+            leads,
+            every,
+            weather=weather,
+            truth={name: os.path.expanduser(file) for name, file in files.items()},  # a shell leaves the ~ after a =
+            after=after,
+            folder=output,
+            report=not no_report,
+            progress=show_progress,
+        )
+    if as_json:
+        print(json.dumps(hindcast_summary(dataset), indent=2))
+    else:
+        print_study(hindcast_tables(dataset), hindcast_headline(dataset), output)
     exit_if_warned(strict)

@@ -17,6 +17,7 @@ from odxcorr.estimation.prediction_statistics import Scatter, correlation, mean_
 from odxcorr.state_layout import AXES, AXIS_UNITS
 
 IN_TRACK = layout.RTN[1]
+SIMULATION, SMOOTHED = "simulation", "smoothed"  # the truths that are no file
 ACTIVITIES = ("quiet", "storm")
 STORM_AP = 48.0  # Kp 5, where NOAA's scale of storms begins
 _LEAST_SHARE = 0.1  # of a prediction's variance that must be left once the truth's is taken off

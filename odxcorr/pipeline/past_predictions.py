@@ -8,7 +8,6 @@ stops earlier, where the density is settled, and each cut-off filters the rest i
 """
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -34,7 +33,6 @@ from odxcorr.scenario.arc import environment
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import ORBIT, split_orbits
 
-_TABULATING = threading.Lock()  # MSIS keeps its options in global variables
 _CUTOFFS_PER_THREAD = 8  # between two reports of progress
 
 
@@ -162,8 +160,7 @@ def _in_known_weather(
     config = _with_weather(campaign.config, system.forces.weather.known_at(int(system.clock.instants(cutoff))))
 
     def problem_from(first: float, last: float = last) -> FilterProblem:
-        with _TABULATING:
-            env = environment(config, first, last)
+        env = environment(config, first, last)
         return replace(campaign.problem, dynamics=campaign.problem.dynamics._replace(env=env))
 
     whole = partial(problem_from, campaign.problem.time)

@@ -9,12 +9,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from odxcorr.datasets.conjunction_view import by_risk, shortest_span, varied_keys
-from odxcorr.report import budget, conjunction, estimate, forecast, prediction, realism, sweep, window
+from odxcorr.report import budget, conjunction, estimate, fit, forecast, hindcast, prediction, realism, sweep, window
 from odxcorr.state_layout import RTN
 from odxcorr.text.budget import budget_headline, budget_tables
 from odxcorr.text.conjunction import conjunction_headline, conjunction_table
 from odxcorr.text.estimate import burn_tables, describe_counts, orbits_table, undetermined
+from odxcorr.text.fit import fit_headline, fit_tables
 from odxcorr.text.forecast import forecast_headline, passes_table, plans_table
+from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
 from odxcorr.text.realism import realism_headline, realism_tables
 from odxcorr.text.sweep import sweep_headline, sweep_table
 from odxcorr.text.table import TextTable
@@ -54,6 +56,10 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
         yield Section("Points", tables=[sweep_table(datasets["sweep"])])
     if "realism" in datasets:
         yield _realism(datasets["realism"])
+    if "fit" in datasets:
+        yield _fit(datasets["fit"])
+    if "hindcast" in datasets:
+        yield _hindcast(datasets["hindcast"])
     if "budget" in datasets:
         yield _budget(datasets["budget"])
     if "forecast" in datasets:
@@ -171,6 +177,33 @@ def _realism(dataset: xr.Dataset) -> Section:
         spans = np.sort(dataset.span.values)[:6]
         pictures = [_picture(realism.chi_square, dataset, caption, span=span) for span in spans]
     return Section("Realism", realism_headline(dataset), realism_tables(dataset), pictures)
+
+
+def _fit(dataset: xr.Dataset) -> Section:
+    caption = "An arrow means that the interval goes on."
+    pictures = [_picture(fit.fitted_values, dataset, caption, rows=dataset.sizes["key"])]
+    note = "The fitted scenario is scenario.toml, beside fit.nc. `odxcorr hindcast` tests its predictions."
+    return Section("Fitted error models", fit_headline(dataset), fit_tables(dataset), pictures, note)
+
+
+def _hindcast(dataset: xr.Dataset) -> Section:
+    pairs, leads = dataset.pair.values, dataset.lead.values
+    rows = min(leads.size * (dataset.sizes["object"] + pairs.size), hindcast.MOST_ROWS)
+    caption = "Where an interval holds 1, the errors are consistent with the covariance."
+    pictures = [_picture(hindcast.hindcast_z, dataset, caption, rows=max(rows, 10))]
+    if pairs.size:
+        rows = min(leads.size * pairs.size, hindcast.MOST_ROWS)
+        pictures.append(_picture(hindcast.hindcast_correlation, dataset, rows=max(rows, 10)))
+    for lead in np.unique(leads[[0, -1]])[::-1]:
+        pictures += [_picture(hindcast.hindcast_difference, dataset, lead=lead, pair=pair) for pair in pairs[:2]]
+        pictures += [
+            _picture(hindcast.hindcast_errors, dataset, lead=lead, object=name) for name in dataset.object.values[:4]
+        ]
+    note = (
+        "Errors are predicted minus true, and A - B is the error of A minus that of B, each in its own axes. "
+        "The intervals are at 95%, and allow for the dependence of successive predictions."
+    )
+    return Section("Hindcast", hindcast_headline(dataset), hindcast_tables(dataset), pictures, note)
 
 
 def _budget(dataset: xr.Dataset) -> Section:

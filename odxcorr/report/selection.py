@@ -29,6 +29,15 @@ def span_index(dataset: xr.Dataset, span: float | str | None) -> int:
     return label_index("span", dataset.span.values, float(span))
 
 
+def lead_index(hindcast: xr.Dataset, lead: float | None) -> int:
+    """Return the index of a lead in seconds. By default it is the longest."""
+    leads = hindcast.lead.values.tolist()
+    if lead is not None and lead not in leads:
+        choices = ", ".join(map(format_duration, leads))
+        raise InputError(f"there is no lead of {lead:g} s. The hindcast has: {choices}.")
+    return int(leads.index(max(leads) if lead is None else lead))
+
+
 def event_index(dataset: xr.Dataset, event: int | None) -> int:
     """Return the index of an event. By default it is the riskiest, or the first if the dataset holds no Pc."""
     if not dataset.sizes["event"]:

@@ -102,9 +102,9 @@ def label_cell(ax: Axes, row: int, column: int, text: str, on_dark: bool) -> Non
     ax.text(column, row, text, ha="center", va="center", fontsize="small", color="white" if on_dark else INK)
 
 
-def label_rows(ax: Axes, labels: Iterable[Any]) -> Any:
+def label_rows(ax: Axes, labels: Iterable[Any], length: int = 40) -> Any:
     """List `labels` down the y axis, and return their positions."""
-    names = [literal(label) for label in labels]
+    names = [literal(label, length) for label in labels]
     ax.set_yticks(range(len(names)), names, fontsize="small" if len(names) < 30 else "x-small")
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
     return np.arange(len(names))

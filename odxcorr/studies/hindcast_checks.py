@@ -7,13 +7,12 @@ import xarray as xr
 
 from odxcorr import codes
 from odxcorr._support.arrays import Floats
-from odxcorr.datasets.hindcast import IN_TRACK
+from odxcorr.datasets.hindcast import IN_TRACK, SIMULATION, SMOOTHED
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
 from odxcorr.estimation.prediction_statistics import independent_count
 from odxcorr.scenario.run_config import RunConfig
-from odxcorr.studies.hindcast_truth import SIMULATION, SMOOTHED
 
 _FEW = 5  # independent cases, below which the interval of z spans more than a factor of 4
 _WEAK = 0.5  # the truth's sigma over the prediction's

@@ -10,6 +10,7 @@ import numpy as np
 from odxcorr import codes
 from odxcorr._support.arrays import Bools, Floats, gram
 from odxcorr._support.progress import Progress
+from odxcorr.datasets.hindcast import SIMULATION, SMOOTHED
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth import time
 from odxcorr.errors import InputError, excerpt, suggest
@@ -22,8 +23,6 @@ from odxcorr.pipeline.filtering import filter_campaign
 from odxcorr.pipeline.reference_orbit import ReferenceOrbit
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import ORBIT, split_orbits
-
-SIMULATION, SMOOTHED = "simulation", "smoothed"
 
 
 @dataclass(frozen=True)

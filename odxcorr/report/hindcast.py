@@ -1,0 +1,117 @@
+"""The plots of the hindcast dataset."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from odxcorr._support.arrays import Floats
+from odxcorr.datasets.hindcast import IN_TRACK
+from odxcorr.earth.time import format_duration
+from odxcorr.errors import InputError
+from odxcorr.report import selection, style
+from odxcorr.report.style import SIDES
+
+_SIGMAS = 2
+MOST_ROWS = 40
+
+
+def hindcast_errors(
+    hindcast: xr.Dataset, ax: Axes | None = None, *, lead: Any = None, object: str | None = None, axis: str = IN_TRACK
+) -> Axes:
+    """An object's prediction errors against the cut-off, in their predicted 2-sigma band."""
+    i = selection.label_index("object", hindcast.object.values, object)
+    cases, errors, covariance = _at_lead(hindcast, lead, axis)
+    ax = style.prepare_axes(ax)
+    times = style.time_axis(ax, cases.cutoff.values, cases.cutoff.values[0])
+    sigma = np.sqrt(covariance[:, i, i])
+    ax.fill_between(times, -_SIGMAS * sigma, _SIGMAS * sigma, color=style.BAND, label=f"{_SIGMAS} sigma, predicted")
+    return _draw_errors(ax, cases, times, errors[:, i], hindcast.object.values[i])
+
+
+def hindcast_difference(
+    hindcast: xr.Dataset, ax: Axes | None = None, *, lead: Any = None, pair: str | None = None, axis: str = IN_TRACK
+) -> Axes:
+    """The difference of a `pair`'s errors, such as "A - B", and its 2-sigma bands with and without cross terms."""
+    if not hindcast.sizes["pair"]:
+        raise InputError("there is no pair of objects in this dataset.")
+    p = selection.label_index("pair", hindcast.pair.values, pair)
+    i, k = (
+        selection.label_index("object", hindcast.object.values, hindcast[name].values[p])
+        for name in ("first_object", "second_object")
+    )
+    cases, errors, covariance = _at_lead(hindcast, lead, axis)
+    ax = style.prepare_axes(ax)
+    times = style.time_axis(ax, cases.cutoff.values, cases.cutoff.values[0])
+    independent = covariance[:, i, i] + covariance[:, k, k]
+    for side, variance in zip(SIDES, (independent - 2 * covariance[:, i, k], independent), strict=True):
+        band = _SIGMAS * np.sqrt(np.maximum(variance, 0.0))
+        ax.plot(times, band, **side | {"label": f"{_SIGMAS} sigma {side['label']}"})
+        ax.plot(times, -band, **side | {"label": None})
+    return _draw_errors(ax, cases, times, errors[:, i] - errors[:, k], hindcast.pair.values[p])
+
+
+def _at_lead(hindcast: xr.Dataset, lead: Any, axis: str) -> tuple[xr.Dataset, Floats, Floats]:
+    """Return one lead and axis, its errors (cutoffs, objects), and their covariance (cutoffs, objects, objects)."""
+    name = hindcast.axis.values[selection.label_index("axis", hindcast.axis.values, axis)]
+    cases = hindcast.isel(lead=selection.lead_index(hindcast, lead)).sel(axis=name, axis_2=name)
+    return cases, cases.error.values, cases.covariance.sel(object_2=hindcast.object.values).values
+
+
+def _draw_errors(ax: Axes, cases: xr.Dataset, times: Floats, errors: Floats, subject: str) -> Axes:
+    storm = cases.storm.values
+    for chosen, marker, label in ((~storm, "o", "error"), (storm, "x", "error, in a storm")):
+        if chosen.any():
+            ax.plot(times[chosen], errors[chosen], marker, color=style.INK, markersize=3.5, label=label)
+    ax.axhline(0.0, color=style.GREY, linewidth=0.6)
+    ax.set(xlabel=ax.get_xlabel().replace("time", "cut-off", 1), ylabel=f"{cases.axis.item()} error (m)")
+    ax.set_title(f"{style.literal(subject)}, {format_duration(float(cases.lead))} ahead")
+    style.legend(ax, columns=2)
+    return ax
+
+
+def hindcast_z(hindcast: xr.Dataset, ax: Axes | None = None, *, axis: str = IN_TRACK) -> Axes:
+    """The RMS of error over sigma, with its 95% interval, for each lead, each object and each pair's difference."""
+    along = hindcast.isel(axis=selection.label_index("axis", hindcast.axis.values, axis))
+    ax = style.prepare_axes(ax)
+    rows = style.label_rows(ax, (_labels(along, "object") + _labels(along, "pair"))[:MOST_ROWS])
+    own = along.z.size
+    series = [(rows[:own], along.z, along.z_interval, style.ESTIMATE, "each object")]
+    for c, side in enumerate(SIDES):
+        z, interval = along.difference_z.isel(cross=c), along.difference_z_interval.isel(cross=c)
+        series.append((rows[own:] + 0.3 * c - 0.15, z, interval, side["color"], side["label"]))
+    style.log_axis(ax, "x", np.concatenate([[0.5, 2.0], *(part[2].values.ravel() for part in series)]))
+    for places, z, interval, color, label in series:
+        _draw_intervals(ax, places, z, interval, color, label)
+    ax.axvline(1.0, color=style.GREY, linestyle=":")
+    ax.set(xlabel="z (above 1, the covariance is too small)", title=f"Errors over their sigmas, {along.axis.item()}")
+    style.legend(ax)
+    return ax
+
+
+def hindcast_correlation(hindcast: xr.Dataset, ax: Axes | None = None, *, axis: str = IN_TRACK) -> Axes:
+    """The predicted correlation of each pair's errors at each lead, and the real one with its 95% interval."""
+    along = hindcast.isel(axis=selection.label_index("axis", hindcast.axis.values, axis))
+    ax = style.prepare_axes(ax)
+    if not along.sizes["pair"]:
+        return style.empty_plot(ax, "There is only one object.")
+    rows = style.label_rows(ax, _labels(along, "pair")[:MOST_ROWS])
+    _draw_intervals(ax, rows, along.real_correlation, along.real_correlation_interval, style.INK, "real")
+    predicted = along.predicted_correlation.values.T.ravel()[: rows.size]
+    ax.plot(predicted, rows, "D", color=style.WITH, fillstyle="none", label="predicted with cross terms")
+    ax.axvline(0.0, **SIDES[1])
+    ax.set(xlabel="correlation", title=f"Correlation of the {along.axis.item()} errors")
+    style.legend(ax)
+    return ax
+
+
+def _labels(hindcast: xr.Dataset, dim: str) -> list[str]:
+    return [f"{name}, {format_duration(lead)}" for name in hindcast[dim].values for lead in hindcast.lead.values]
+
+
+def _draw_intervals(ax: Axes, rows: Any, value: xr.DataArray, interval: xr.DataArray, color: str, label: str) -> None:
+    """Draw values (lead, any) with their intervals in the order of `_labels`, as far as there are `rows`."""
+    if rows.size:
+        ax.hlines(rows, *interval.values.swapaxes(0, 1).reshape(-1, 2)[: rows.size].T, color=color)
+        ax.plot(value.values.T.ravel()[: rows.size], rows, "o", color=color, markersize=4, label=label)
