@@ -209,7 +209,7 @@ def hindcast(
 
     Example: odxcorr hindcast scenario.toml --leads "6 h,24 h" --every "6 h" --truth A=a.oem -o hindcast
     """
-    from odxcorr.datasets.hindcast import hindcast_summary
+    from odxcorr.datasets.hindcast_view import hindcast_summary
     from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
 
     files = dict(split_assignment("--truth", text, "NAME=FILE") for text in truth or [])

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from odxcorr._support.arrays import Floats
-from odxcorr.datasets.hindcast import IN_TRACK
+from odxcorr.datasets.hindcast_view import IN_TRACK
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
 from odxcorr.report import selection, style
@@ -47,8 +47,9 @@ def hindcast_difference(
     independent = covariance[:, i, i] + covariance[:, k, k]
     for side, variance in zip(SIDES, (independent - 2 * covariance[:, i, k], independent), strict=True):
         band = _SIGMAS * np.sqrt(np.maximum(variance, 0.0))
-        ax.plot(times, band, **side | {"label": f"{_SIGMAS} sigma {side['label']}"})
-        ax.plot(times, -band, **side | {"label": None})
+        line = {"color": side["color"], "linestyle": side["linestyle"]}
+        ax.plot(times, band, label=f"{_SIGMAS} sigma {side['label']}", **line)
+        ax.plot(times, -band, **line)
     return _draw_errors(ax, cases, times, errors[:, i] - errors[:, k], hindcast.pair.values[p])
 
 

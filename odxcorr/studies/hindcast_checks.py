@@ -7,7 +7,7 @@ import xarray as xr
 
 from odxcorr import codes
 from odxcorr._support.arrays import Floats
-from odxcorr.datasets.hindcast import IN_TRACK, SIMULATION, SMOOTHED
+from odxcorr.datasets.hindcast_view import IN_TRACK, SIMULATION, SMOOTHED
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError

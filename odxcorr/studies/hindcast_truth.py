@@ -10,7 +10,7 @@ import numpy as np
 from odxcorr import codes
 from odxcorr._support.arrays import Bools, Floats, gram
 from odxcorr._support.progress import Progress
-from odxcorr.datasets.hindcast import SIMULATION, SMOOTHED
+from odxcorr.datasets.hindcast_view import SIMULATION, SMOOTHED
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth import time
 from odxcorr.errors import InputError, excerpt, suggest

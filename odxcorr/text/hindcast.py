@@ -8,7 +8,7 @@ import xarray as xr
 
 from odxcorr._support.arrays import Floats
 from odxcorr.datasets.diagnostics import of_dataset
-from odxcorr.datasets.hindcast import IN_TRACK, SIMULATION, SMOOTHED, STORM_AP
+from odxcorr.datasets.hindcast_view import IN_TRACK, SIMULATION, SMOOTHED, STORM_AP
 from odxcorr.diagnostics import FATAL, worst_severity
 from odxcorr.earth.time import format_duration
 from odxcorr.state_layout import RTN
@@ -53,7 +53,7 @@ def _verdict(intervals: Floats) -> str:
         by_chance = ", as chance alone can give" if sum(counts.values()) <= 0.05 * low.size else ""
         return f"the in-track sigma is {' and '.join(faults)} of {low.size} objects and pairs{by_chance}"
     if np.median(high / low) > _VAGUE:
-        return "there are too few independent predictions to tell whether the covariance is realistic"
+        return "the evidence is too weak to tell whether the covariance is realistic"
     return "the in-track errors are consistent with the covariance"
 
 
@@ -63,6 +63,7 @@ def _figures(at_lead: xr.Dataset) -> list[str]:
     sentences = [
         f"After {format_duration(float(at_lead.lead))} the RMS error is {rms}.",
         f"The RMS of error over sigma, z, should be 1 and is {z}.",
+        f"The largest error is {_ratio(float(at_lead.largest.max()))} sigmas.",
     ]
     with_cross, without = at_lead.difference_z.transpose("cross", "pair").values
     if not np.isnan(with_cross).all():
@@ -84,7 +85,7 @@ def _listed(items: list[str]) -> str:
 
 
 def _span(values: Floats, show: Callable[[float], str] = _ratio) -> str:
-    return " to ".join(dict.fromkeys(show(end(values[~np.isnan(values)])) for end in (np.min, np.max)))
+    return " to ".join(dict.fromkeys(show(float(end)) for end in (np.nanmin(values), np.nanmax(values))))
 
 
 def _by_name(names: np.ndarray, values: Floats, show: Callable[[float], str] = _ratio) -> str:
