@@ -59,11 +59,16 @@ def effective_count(normalised: Floats, overlap: float) -> Floats:
     return np.maximum(count / (1 + 2 * np.maximum(measured, least)), 1.0)
 
 
+def _degrees_of_freedom(normalised: Floats, effective: Floats) -> Floats:
+    """Return the effective count, divided by how much more the squares scatter than Gaussian ones."""
+    kurtosis = mean_of_cases(normalised**4) / (mean_of_cases(normalised**2) ** 2 + 1e-300)
+    return np.maximum(effective / np.maximum((kurtosis - 1) / 2, 1.0), 1.0)
+
+
 def scatter(normalised: Floats, overlap: float) -> Scatter:
     """Return the statistics of errors over their sigmas. `overlap` is the lead over the spacing of the cut-offs."""
     square, effective = mean_of_cases(normalised**2), effective_count(normalised, overlap)
-    kurtosis = mean_of_cases(normalised**4) / (square**2 + 1e-300)
-    freedom = np.maximum(effective / np.maximum((kurtosis - 1) / 2, 1.0), 1.0)
+    freedom = _degrees_of_freedom(normalised, effective)
     interval = np.stack([np.sqrt(square * freedom / chdtri(freedom, p)) for p in (_TAIL, 1 - _TAIL)], axis=-1)
     largest = np.fmax.reduce(np.abs(normalised), axis=0)
     return Scatter(np.sum(~np.isnan(normalised), axis=0), effective, np.sqrt(square), interval, largest)
@@ -72,7 +77,7 @@ def scatter(normalised: Floats, overlap: float) -> Scatter:
 def correlation(first: Floats, second: Floats, overlap: float) -> tuple[Floats, Floats]:
     """Return the correlation, about zero, of two series with the same gaps, and its interval (..., 2) by Fisher's z."""
     r = mean_of_cases(first * second) / (np.sqrt(mean_of_cases(first**2) * mean_of_cases(second**2)) + 1e-300)
-    count = np.minimum(effective_count(first, overlap), effective_count(second, overlap))
+    count = np.minimum(*(_degrees_of_freedom(series, effective_count(series, overlap)) for series in (first, second)))
     centre = np.arctanh(np.clip(r, -1 + 1e-15, 1 - 1e-15))
     half_width = _NORMAL_QUANTILE / np.sqrt(np.maximum(count - 2, 1e-6))
     return r, np.tanh(np.stack([centre - half_width, centre + half_width], axis=-1))

@@ -4,6 +4,7 @@ import datetime
 import inspect
 import shutil
 import tomllib
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from matplotlib.figure import Figure
 import odxcorr
 from tests.promises.program import COVARIANCE, PAIR, STATES
 from tests.promises.test_stored_results import PLOTS, RELEASE, stored
+from tests.studies.hindcasts import pair
 
 pytestmark = pytest.mark.filterwarnings("ignore::odxcorr.errors.OdxcorrWarning")
 
@@ -43,6 +45,7 @@ CALLS = {
     "encounter_probability": {"h": 0.1, "m": 2, "aspect_ratio": 5, "theta": 0.7, "method": "chan"},
     "export": {"run": RELEASE / "run", "format": "json", "path": "pair.json"},
     "forecast": {"scenario": SCENARIO, "passes": 0},
+    "hindcast": {"scenario": pair(2, names="A"), "leads": "1 h", "every": "1 h"},
     "load_scenario": {"path": SCENARIO},
     "open_result": {"folder": RELEASE / "run"},
     "read_tracking": {"path": RELEASE / "exported" / "tracking.tdm"},
@@ -75,7 +78,7 @@ def try_every_argument(function, arguments):
 
 
 @pytest.mark.parametrize("name", CALLS)
-@pytest.mark.expect("cases_warned", "orbit_undetermined", "scenario_assumption", "uncoded")
+@pytest.mark.expect("cases_warned", "few_predictions", "orbit_undetermined", "scenario_assumption", "uncoded")
 def test_a_function(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(RELEASE / "budget", "budget")  # without a `path`, the page is written into its folder
@@ -93,14 +96,16 @@ def test_the_methods_of_a_result(result, tmp_path):
 
 @pytest.fixture(scope="module")
 def datasets():
-    return {name: stored(name) for name in PLOTS}
+    with warnings.catch_warnings(action="ignore", category=odxcorr.OdxcorrWarning):
+        newer = {"fit": odxcorr.fit(pair(6), "*.gnss.noise"), "hindcast": odxcorr.hindcast(pair(4), "1 h", "1 h")}
+    return {name: stored(name) for name in PLOTS} | newer
 
 
 @pytest.mark.parametrize("name", odxcorr.plot.__all__)
 def test_a_plot(name, datasets):
     plot, ax = getattr(odxcorr.plot, name), Figure().subplots()
     kind, _, *options = inspect.signature(plot).parameters
-    right = [dataset for key, dataset in datasets.items() if name in PLOTS[key]][-1]
+    right = [dataset for key, dataset in datasets.items() if key == kind or name in PLOTS.get(key, ())][-1]
     alike = {"estimate": "run/smoothed", "conjunction": "budget/budget"}.get(kind)  # which some plots can draw too
     wrong = [dataset for key, dataset in datasets.items() if kind not in key and key != alike]
     for dataset in [*NEVER_RIGHT, None, *wrong]:

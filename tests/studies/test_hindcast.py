@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import odxcorr
 from odxcorr.datasets.hindcast_view import hindcast_summary
 from odxcorr.earth.frames import rtn_axes
+from odxcorr.earth.utc import from_utc
+from odxcorr.estimation.filter_pass import run_filter
+from odxcorr.estimation.prediction import predict
+from odxcorr.pipeline.campaign import prepare
+from odxcorr.scenario.loading import config_of
 from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
 from tests.studies.hindcasts import as_real, at, pair, write_weather
 from tests.support import scaled_difference, shared, short
@@ -34,13 +40,12 @@ def position_covariance(predicted, objects):
     return turn @ predicted.covariance.values @ turn.T
 
 
-def assert_like_a_run(case, scenario, time):
+def assert_like_a_run(case, scenario, time, sigmas=1e-5):
     predicted = odxcorr.run(scenario).covariance_at(time).isel(time=0)
-    count = case.sizes["object"]
-    assert_allclose(case.state.values.ravel(), predicted.state.values[: 6 * count], rtol=0, atol=1e-3)
-    assert (
-        scaled_difference(case.covariance.values.reshape(3 * count, -1), position_covariance(predicted, count)) < 1e-5
-    )
+    expected = position_covariance(predicted, 2)
+    gap = rtn_axes(case.state.values) @ (case.state.values - predicted.state.values[:12].reshape(2, 6))[:, :3, None]
+    assert np.abs(gap.ravel() / np.sqrt(np.diag(expected))).max() < sigmas
+    assert scaled_difference(case.covariance.values.reshape(6, 6), expected) < sigmas
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +86,6 @@ def test_durations_may_be_given_in_any_form(simulated):
     xr.testing.assert_equal(again.error, simulated.error.sel(cutoff=at([8, 10, 12])))
 
 
-@pytest.mark.expect("truth_weak")
 def test_the_smoothed_truth_is_that_of_the_smoother_even_between_measurements(real):
     checked = odxcorr.hindcast(real, ["10 min", "190 min"], "2 h")
     assert checked.truth.values.tolist() == ["smoothed"] * 2
@@ -98,12 +102,22 @@ def test_the_smoothed_truth_is_that_of_the_smoother_even_between_measurements(re
     gap = case.state.values - expected.state.values[:12].reshape(2, 6)
     assert_allclose(case.error, (rtn_axes(case.state.values) @ gap[:, :3, None])[..., 0], rtol=0, atol=1e-3)
     assert_allclose(case.truth_sigma.values.ravel() ** 2, np.diag(position_covariance(expected, 2)), rtol=1e-3)
-    assert "At a lead of 10 min, the smoothed orbit of A is not much better" in checked.attrs["warnings"]
+    assert "truth_weak" not in codes_in(checked)
 
 
-@pytest.mark.filterwarnings("ignore::odxcorr.errors.OdxcorrWarning")
-@pytest.mark.expect(*odxcorr.codes.BY_NAME)
-@pytest.mark.parametrize("case", ["plain", "iterated", "forced"])
+@pytest.mark.expect("truth_weak")
+def test_a_smoothed_truth_that_is_hardly_better_is_reported_and_allowed_for(tmp_path):
+    noisy = pair(60, {"objects.A.acceleration_noise": "1e-5 m2/s3"}, "A")
+    checked = odxcorr.hindcast(as_real(noisy, tmp_path), "1 min", "20 min", after="1 h").sel(ALONG)
+    assert "At a lead of 1 min, the smoothed orbit of A is not much better" in checked.attrs["warnings"]
+    assert_allclose(checked.z, 1, atol=0.16)  # three times the scatter of 177 cases
+    assert np.sqrt(np.mean(checked.error**2 / checked.covariance.sel(axis_2="transverse"))) < 0.84
+
+
+@pytest.mark.expect(
+    "filter_iterated", "orbit_ambiguous", "cases_failed", "innovations_too_large", "measurements_rejected"
+)
+@pytest.mark.parametrize("case", ["plain", "iterated", pytest.param("forced", marks=pytest.mark.campaign)])
 def test_no_later_measurement_reaches_a_prediction(case, tmp_path):
     wide = {"objects.A.prior": {"position": "30 km", "velocity": "30 m/s"}}
     settings = {"plain": {}, "iterated": wide, "forced": {"filter.restarts": 1}}[case]
@@ -117,7 +131,9 @@ def test_no_later_measurement_reaches_a_prediction(case, tmp_path):
     for name in ("state", "covariance"):
         assert_array_equal(first[name].sel(cutoff=slice(at(4))), second[name].sel(cutoff=slice(at(4))))
     assert not np.array_equal(first.state[-1], second.state[-1])
-    assert_like_a_run(first.sel(cutoff=at(2)).isel(lead=0), pair(2, settings), at(3))
+    # The run iterates all its arc, and the hindcast only the start, so they linearise about slightly other orbits.
+    sigmas = 0.05 if case == "iterated" else 1e-5
+    assert_like_a_run(first.sel(cutoff=at(2)).isel(lead=0), pair(2, settings), at(3), sigmas)
 
 
 @pytest.fixture(scope="module")
@@ -150,6 +166,20 @@ def test_no_later_weather_reaches_a_frozen_prediction(in_msis, three_hourly, hou
         assert not np.array_equal(first.state[-1], predictions(hours - 3).state[-1])  # what was known does count
 
 
+@pytest.mark.parametrize("three_hourly", [False, True])
+def test_a_frozen_prediction_is_that_of_one_pass_in_the_weather_known_then(in_msis, three_hourly):
+    scenario = in_msis.replace({"forces.three_hourly_ap": three_hourly})
+    case = odxcorr.hindcast(scenario, "2 h", "35 h").isel(cutoff=0, lead=0)
+    config = config_of(scenario)
+    weather = config.system.forces.weather.known_at(int(from_utc(at(35))))
+    system = replace(config.system, forces=replace(config.system.forces, weather=weather))
+    problem = prepare(replace(config, system=system)).problem
+    (estimate,) = run_filter(problem, [35 * 3600.0]).snapshots
+    (state,), (root,) = predict(problem.dynamics, estimate, 37 * 3600.0, 6)
+    assert_allclose(case.state[0], state, rtol=0, atol=1e-4)
+    assert_allclose(np.trace(case.covariance.values[0, :, 0]), np.sum(root[:3] ** 2), rtol=1e-7)
+
+
 def test_a_declared_burn_is_left_out_of_the_statistics_and_named():
     burn = {"time": f"{at(6.5)}Z", "delta_v": "[0, 1, 0] cm/s", "magnitude_error": 0.1, "avoidance": False}
     with pytest.warns(odxcorr.OdxcorrWarning) as raised:
@@ -160,12 +190,11 @@ def test_a_declared_burn_is_left_out_of_the_statistics_and_named():
     assert (checked.difference_cases == 3).all()
 
 
-@pytest.mark.expect(*odxcorr.codes.BY_NAME)
-def test_an_undeclared_burn_is_reported():
+@pytest.mark.expect("manoeuvre_suspected", "filter_diverged", "measurements_rejected", "innovations_too_large")
+def test_an_undeclared_burn_is_reported(tmp_path):
     burn = {"time": f"{at(6.5)}Z", "delta_v": "[0, 20, 0] cm/s", "avoidance": False}
-    checked = odxcorr.hindcast(
-        pair(9, {"objects.B.burns.trim": burn, "filter.objects.B.burns.trim.delta_v": "[0, 0, 0] m/s"}), "1 h", "2 h"
-    )
+    scenario = as_real(pair(9, {"objects.B.burns.trim": burn}), tmp_path).replace({"objects.B.burns": None})
+    checked = odxcorr.hindcast(scenario, "1 h", "2 h")
     assert {"manoeuvre_suspected", "filter_diverged"} <= codes_in(checked)
     assert hindcast_headline(checked).startswith("The filter lost an orbit")
 
@@ -179,6 +208,14 @@ def test_stations_a_crosslink_and_the_filter_table(settings, tmp_path):
     checked = odxcorr.hindcast(scenario, "1 h", "2 h", after="4 h")
     assert checked.largest.max() < 4
     assert (checked.predicted_correlation == 0).all() == ("filter__joint" in settings)
+
+
+def test_the_users_own_force_is_in_the_truth_and_in_the_predictions():
+    push = odxcorr.ForceModel("push", lambda state, context: 1e-5 * state[3:] / np.linalg.norm(state[3:]))
+    scenario = odxcorr.load_scenario(pair(3).to_dict(), {"objects.A.custom_forces.push": {}}, models=[push])
+    pushed, plain = (odxcorr.hindcast(case, "1 h", "90 min") for case in (scenario, pair(3)))
+    assert np.abs(pushed.state - plain.state).max() > 1000
+    assert_allclose(pushed.error, plain.error, rtol=0, atol=0.1)
 
 
 @pytest.mark.parametrize("names", ["A", "ABCDE"])
