@@ -34,14 +34,16 @@ def fitted_values(fit: xr.Dataset, ax: Axes | None = None) -> Axes:
         if chosen.any():
             ax.hlines(rows[chosen], *np.clip([lower[chosen], upper[chosen]], left, right), color=color, label=label)
             for beyond, edge, arrow in ((lower < left, left, "<"), (upper > right, right, ">")):
-                marked = rows[chosen & beyond]
-                ax.plot(np.full(marked.size, edge), marked, arrow, color=color, markersize=4, clip_on=False)
+                if (marked := rows[chosen & beyond]).size:  # an empty line that is not clipped upsets the layout
+                    ax.plot(np.full(marked.size, edge), marked, arrow, color=color, markersize=4, clip_on=False)
     ax.plot(np.clip(value[determined], left, right), rows[determined], "o", color=style.ESTIMATE, markersize=4)
+    if len(ticks := ax.get_xticks()) > 5:  # long keys leave the axes narrow
+        ax.set_xticks(ticks[::2] if 1.0 in ticks[::2] else ticks[1::2])
     ax.set(xlabel="factor on the stated value", title="Values and 95% intervals")
-    style.legend(ax)
+    style.legend(ax, columns=2)
     return ax
 
 
 def _label(key: str, stated: float, is_scale: bool) -> str:
-    name = key.partition(".")[2] or key
+    name = key.removeprefix("filter.").partition(".")[2] or key
     return f"1 + {name}" if key.endswith(".mean") else name if is_scale else f"{name} (was {stated:g})"

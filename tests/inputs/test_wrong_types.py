@@ -44,6 +44,7 @@ CALLS = {
     "combine_probabilities": {"probabilities": [0.1, 0.2]},
     "encounter_probability": {"h": 0.1, "m": 2, "aspect_ratio": 5, "theta": 0.7, "method": "chan"},
     "export": {"run": RELEASE / "run", "format": "json", "path": "pair.json"},
+    "fit": {"scenario": pair(4, names="A"), "free": "*.gnss.noise"},
     "forecast": {"scenario": SCENARIO, "passes": 0},
     "hindcast": {"scenario": pair(2, names="A"), "leads": "1 h", "every": "1 h"},
     "load_scenario": {"path": SCENARIO},
@@ -78,7 +79,15 @@ def try_every_argument(function, arguments):
 
 
 @pytest.mark.parametrize("name", CALLS)
-@pytest.mark.expect("cases_warned", "few_predictions", "orbit_undetermined", "scenario_assumption", "uncoded")
+@pytest.mark.expect(
+    "cases_warned",
+    "few_predictions",
+    "nothing_determined",
+    "keys_undetermined",
+    "orbit_undetermined",
+    "scenario_assumption",
+    "uncoded",
+)
 def test_a_function(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(RELEASE / "budget", "budget")  # without a `path`, the page is written into its folder
