@@ -1,13 +1,14 @@
 """The shared error of the density model, as a sum of components.
 
-    relative error (t, place) = global(t) + lasting(t) + height(t) f_h(place) + sum over 8 of field_k(t) f_k(place)
+    relative error (t, place) = global(t) + height(t) f_h(place) + sum over 8 of field_k(t) f_k(place)
 
-Each coefficient is a Gauss-Markov state. f_h = 4.8 ln(h / 480 km) rises by 1 for each 100 km about that height. The f_k
+Each coefficient is the sum of two Gauss-Markov states: a changing one, and a lasting one.
+ f_h = 4.8 ln(h / 480 km) rises by 1 for each 100 km about that height. The f_k
 are the real spherical harmonics of degrees 1 and 2 in latitude and local solar time, scaled so that their squares sum
 to 1 everywhere. This is the form of the density corrections of Storz and others (2005), "High accuracy satellite drag
 model (HASDM)", Advances in Space Research 36(12).
 
-The variance of the noise that drives all but the lasting part is multiplied by `storm_factor`.
+The variance of the noise that drives the changing states is multiplied by `storm_factor`.
 """
 
 import math
@@ -22,7 +23,9 @@ from odxcorr.earth.atmosphere import ActivityTable, activity_at
 from odxcorr.state_layout import GaussMarkov
 
 HARMONICS = ("c11", "s11", "c10", "s22", "c21", "s21", "c22", "c20")  # the cosine or sine, the degree and the order
-LASTING, HEIGHT, FIELD, COMPONENTS = 0, 1, 2, 2 + len(HARMONICS)  # their places, and their number
+GLOBAL, HEIGHT, FIELD, SHAPES = 0, 1, 2, 2 + len(HARMONICS)  # the places of the shapes, and their number
+# The extra force inputs are the lasting states, and then the changing ones but the global, which is a fixed input.
+CHANGING, COMPONENTS = SHAPES - 1, 2 * SHAPES - 1  # what is added to a changing state's place, and the inputs' number
 REFERENCE_HEIGHT = 480e3  # m, above a sphere of the mean radius
 _MEAN_RADIUS, _SLOPE_LENGTH, _LOWEST = 6371e3, 100e3, 50e3  # m
 _FIRST, _SECOND, _ZONAL = math.sqrt(3 / 8), math.sqrt(15 / 8), math.sqrt(5 / 8)
@@ -30,14 +33,16 @@ _FIRST, _SECOND, _ZONAL = math.sqrt(3 / 8), math.sqrt(15 / 8), math.sqrt(5 / 8)
 
 @dataclass(frozen=True)
 class DensityComponents:
-    """What a density error has besides its global part."""
+    """What a density error has besides its changing global part. The model of a field is that of each harmonic."""
 
-    lasting: GaussMarkov | None = None
     height: GaussMarkov | None = None
-    field: GaussMarkov | None = None  # of each harmonic
+    field: GaussMarkov | None = None
+    lasting: GaussMarkov | None = None
+    lasting_height: GaussMarkov | None = None
+    lasting_field: GaussMarkov | None = None
 
     def __bool__(self) -> bool:
-        return any((self.lasting, self.height, self.field))
+        return any(vars(self).values())
 
 
 @kernel
@@ -56,8 +61,8 @@ def storm_factors(activity: ActivityTable, times: Floats, storm_ap: float, forec
 
 
 @kernel
-def relative_error(position: Vector, pole: Vector, sun: Vector, c: Floats, shapes: Floats) -> tuple[float, Vector]:
-    """Return the sum of the components with the coefficients `c`, and its gradient (1/m). Write each one's `shapes`.
+def relative_error(position: Vector, pole: Vector, sun: Vector, inputs: Floats, shapes: Floats) -> tuple[float, Vector]:
+    """Return the sum of the components that the extra force `inputs` hold, and its gradient (1/m). Write the `shapes`.
 
     The harmonics are polynomials in the direction (x, y, z), with z along the pole and x towards local noon.
     """
@@ -66,13 +71,16 @@ def relative_error(position: Vector, pole: Vector, sun: Vector, c: Floats, shape
     radius, up = norm(position), unit(position)
     x, y, z = dot(up, noon), dot(up, dusk), dot(up, pole)
     height = max(radius - _MEAN_RADIUS, _LOWEST)
-    shapes[LASTING] = 1.0
+    shapes[GLOBAL] = 1.0
     shapes[HEIGHT] = REFERENCE_HEIGHT / _SLOPE_LENGTH * math.log(height / REFERENCE_HEIGHT)
     shapes[FIELD], shapes[FIELD + 1], shapes[FIELD + 2] = _FIRST * x, _FIRST * y, _FIRST * z
     shapes[FIELD + 3], shapes[FIELD + 4], shapes[FIELD + 5] = _SECOND * x * y, _SECOND * x * z, _SECOND * y * z
     shapes[FIELD + 6], shapes[FIELD + 7] = _SECOND * (x * x - y * y) / 2, _ZONAL * (3 * z * z - 1) / 2
+    c = inputs[:SHAPES].copy()
+    for k in range(HEIGHT, SHAPES):
+        c[k] += inputs[CHANGING + k]
     error = 0.0
-    for k in range(COMPONENTS):
+    for k in range(SHAPES):
         error += c[k] * shapes[k]
 
     by_x = _FIRST * c[FIELD] + _SECOND * (c[FIELD + 3] * y + c[FIELD + 4] * z + c[FIELD + 6] * x)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from odxcorr.dynamics.burns import BURN_ERRORS
-from odxcorr.dynamics.density_error import FIELD, HARMONICS, HEIGHT, LASTING, DensityComponents
+from odxcorr.dynamics.density_error import CHANGING, FIELD, GLOBAL, HARMONICS, HEIGHT, DensityComponents
 from odxcorr.dynamics.force_model import Forces, Spacecraft
 from odxcorr.dynamics.forces.base import DENSITY, DRAG, FIXED_INPUTS, RTN_ACCELERATION, SOLAR_PRESSURE
 from odxcorr.state_layout import RTN, GaussMarkov
@@ -23,10 +23,13 @@ class ParameterBlock:
 
 
 def _density_blocks(components: DensityComponents) -> list[ParameterBlock]:
+    harmonics = [f".{harmonic}" for harmonic in HARMONICS]
     parts = (
-        ("density_lasting", LASTING, components.lasting, [""]),
-        ("density_height", HEIGHT, components.height, [""]),
-        ("density_field", FIELD, components.field, [f".{harmonic}" for harmonic in HARMONICS]),
+        ("density_lasting", GLOBAL, components.lasting, [""]),
+        ("density_lasting_height", HEIGHT, components.lasting_height, [""]),
+        ("density_lasting_field", FIELD, components.lasting_field, harmonics),
+        ("density_height", CHANGING + HEIGHT, components.height, [""]),
+        ("density_field", CHANGING + FIELD, components.field, harmonics),
     )
     return [
         ParameterBlock(name, FIXED_INPUTS + place, "1", {name + ending: model for ending in endings}, shared=True)

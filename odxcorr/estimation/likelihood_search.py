@@ -83,7 +83,7 @@ def _secant_update(missing: Floats, step: Floats, change: Floats, information: F
     if step @ unexplained <= 0:  # the information suffices, and what was missing elsewhere may no longer be
         return missing / 2
     if (expected := step @ missing @ step) > 0:
-        missing = missing * min(1.0, step @ unexplained / expected)
+        missing = missing * min(1.0, float(step @ unexplained / expected))
     residual, along = unexplained - missing @ step, change @ step
     crossed = np.outer(residual, change) / along
     updated: Floats = missing + crossed + crossed.T - (residual @ step) * np.outer(change, change) / along**2
@@ -162,7 +162,8 @@ class Likelihood:
     def maximise(self, values: Floats, free: Bools) -> Maximum:
         """Search from `values` over the `free` parameters."""
         point, radius = self.at(values), _FIRST_RADIUS
-        slopes, missing = self.slopes(point, free), np.zeros((free.size, free.size))
+        slopes = self.slopes(point, free)
+        missing: Floats = np.zeros((free.size, free.size))
         for _ in range(_MOST_ITERATIONS):
             gradient = slopes.gradient(point)
             better, radius = self._improve(point, gradient, slopes.information + missing, free, radius, tries=10)

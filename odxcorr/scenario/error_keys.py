@@ -107,7 +107,7 @@ def _candidates(document: Document) -> Iterator[ErrorKey]:
                 else:
                     unit = "m/s2" if is_vector else (as_number(value) or (0.0, "1"))[1]
                 yield from keys_at((*path, name), unit, is_vector)
-                if name == "sigma" and path[-2:] != ("density_error", "field"):
+                if name == "sigma" and not (path[0] == "forces" and path[-1] == "field"):
                     yield from keys_at((*path, "mean"), unit, is_vector, beside=(*path, "sigma"))
 
     for group in _GROUPS:
@@ -130,7 +130,7 @@ def chosen_keys(keys: Sequence[ErrorKey], patterns: Sequence[str] | None) -> lis
     """
     if patterns is None:
         means = [key for key in keys if key.role == "mean"]
-        lasting = [key for key in means if key.of_density and key.path[2] == "lasting"]
+        lasting = [key for key in means if key.path == ("forces", "density_error", "lasting", "mean")]
         density = lasting or [key for key in means if key.of_density and len(key.path) == 3]
         drag = [key for key in means if key.path[2:] == ("drag_error", "mean")]
         fitted_means = {key.name for key in (*density, *drag[1 if density else 0 :])}

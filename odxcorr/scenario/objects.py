@@ -115,19 +115,24 @@ def _space_weather(document: Document, spec: schema.Root) -> SpaceWeather:
     return record.applied_to(replace(steady, three_hourly=table.three_hourly_ap))
 
 
-def _stormy(density: schema.DensityError, table: schema.ScaleError | schema.FieldError) -> GaussMarkov:
-    """Return the model of a part of the density error that grows in storms."""
+def _density_part(
+    table: schema.ScaleError | schema.FieldError | None, storm_ap: float | None = None
+) -> GaussMarkov | None:
+    if table is None:
+        return None
     mean = table.mean if isinstance(table, schema.ScaleError) else 0.0
-    return GaussMarkov(table.sigma, mean, table.half_life or math.inf, storm_ap=density.storm_ap or math.inf)
+    return GaussMarkov(table.sigma, mean, table.half_life or math.inf, storm_ap=storm_ap or math.inf)
 
 
-def _global_density(density: schema.DensityError) -> GaussMarkov:
-    return replace(_stormy(density, density), forecast_factor=density.forecast_factor)
+def _global_density(density: schema.DensityError) -> GaussMarkov | None:
+    model = _density_part(density, density.storm_ap)
+    return model and replace(model, forecast_factor=density.forecast_factor)
 
 
 def _density_components(density: schema.DensityError) -> DensityComponents:
-    height, field = (_stormy(density, table) if table else None for table in (density.height, density.field))
-    return DensityComponents(gauss_markov_model(density.lasting), height, field)
+    changing = [_density_part(table, density.storm_ap) for table in (density.height, density.field)]
+    lasting = [density.lasting, density.lasting.height, density.lasting.field] if density.lasting else []
+    return DensityComponents(*changing, *map(_density_part, lasting))
 
 
 def build_objects(

@@ -25,15 +25,18 @@ class FieldError(Table):
     half_life: q.ForceHalfLife | None = key("Gauss-Markov half-life, a minute or more. Without it, a constant.")
 
 
-class DensityError(ScaleError):
-    """`sigma`, `mean` and `half_life` are those of its global part."""
+class DensityParts(ScaleError):
+    """`sigma`, `mean` and `half_life` are those of the global part."""
 
+    height: ScaleError | None = key("A slope in height: the error for each 100 km, about a height of 480 km.")
+    field: FieldError | None = key("Harmonics of degrees 1 and 2 in latitude and local solar time.")
+
+
+class DensityError(DensityParts):
     correlation_length: q.Size | None = key(
         "Gives each object an error of its own, driven by noise that is correlated as exp(-distance / length)."
     )
-    lasting: ScaleError | None = key("A second global part, which changes slowly and ignores storms.")
-    height: ScaleError | None = key("A slope in height: the error for each 100 km, about a height of 480 km.")
-    field: FieldError | None = key("Harmonics of degrees 1 and 2 in latitude and local solar time.")
+    lasting: DensityParts | None = key("The same parts again, for an error that changes slowly and ignores storms.")
     storm_ap: q.Number | None = key(
         "Multiplies the process noise of all parts but `lasting` by 1 + ap / `storm_ap`. Sigmas are then for ap = 0.",
         gt=0,

@@ -8,6 +8,7 @@ from odxcorr._support.callback import Callback
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.auto_process_noise import auto_process_noise_density
 from odxcorr.dynamics.custom_force import CustomForces, ForceModel
+from odxcorr.dynamics.density_error import COMPONENTS
 from odxcorr.dynamics.force_model import make_environment
 from odxcorr.dynamics.forces.base import EXTRA_INPUTS, FIXED_INPUTS, ForceSums
 from odxcorr.dynamics.forces.registry import FORCES, OPTIONAL_FORCES
@@ -75,7 +76,7 @@ def test_the_partials_of_a_custom_force_with_its_error():
 
 
 def test_the_partials_of_drag_with_every_component_of_the_density_error():
-    check_partials(BY_NAME["drag"], full_environment(), LOW, 1e-6, np.array([0.022, 0, 10, 0, 1]))
+    check_partials(BY_NAME["drag"], full_environment(), LOW, 1e-6, np.array([0.022, 0, COMPONENTS, 0, 1]))
 
 
 def test_the_partials_of_drag_in_the_exponential_atmosphere():

@@ -11,7 +11,7 @@ import numpy as np
 from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import kernel
 from odxcorr._support.vectors import ZERO, basis_vector, cross, minus, norm, plus, rotate, rotate_back, take
-from odxcorr.dynamics.density_error import COMPONENTS, relative_error
+from odxcorr.dynamics.density_error import CHANGING, COMPONENTS, SHAPES, relative_error
 from odxcorr.dynamics.forces.base import (
     BALLISTIC,
     DENSITY,
@@ -41,13 +41,14 @@ def add(env: Environment, spacecraft: Floats, points: CollocationPoints, sums: F
         nominal = -0.5 * rho * ballistic * speed
         error_gradient = ZERO
         if spacecraft[HAS_COMPONENTS]:
-            coefficients, shapes = points.inputs[k, FIXED_INPUTS:], np.empty(COMPONENTS)
+            coefficients, shapes = points.inputs[k, FIXED_INPUTS:], np.empty(SHAPES)
             pole, sun = take(points.rotations[k, 2], 0), take(points.suns[k], 0)
             error, error_gradient = relative_error(position, pole, sun, coefficients, shapes)
             density_scale += error
             for i in range(3):
                 for c in range(COMPONENTS):
-                    sums.by_input[k, i, FIXED_INPUTS + c] += nominal * drag_scale * shapes[c] * air_velocity[i]
+                    shape = shapes[c if c < SHAPES else c - CHANGING]
+                    sums.by_input[k, i, FIXED_INPUTS + c] += nominal * drag_scale * shape * air_velocity[i]
         factor = nominal * drag_scale * density_scale
         for i in range(3):
             sums.acceleration[k, i] += factor * air_velocity[i]
