@@ -50,8 +50,7 @@ class GaussMarkov:
     mean: float = 0.0
     half_life: float = math.inf
     per_pass: bool = False  # a constant that is drawn anew for each pass of its tracker
-    # For a force's parameter: the variance of w is multiplied by 1 + ap / storm_ap, to which `forecast_factor` is added
-    # where the space weather is not observed. `sigma` is then the steady value in perfectly quiet, known weather.
+    # For a part of the density's error: how the variance of w follows the space weather. See `dynamics.density_error`.
     storm_ap: float = math.inf
     forecast_factor: float = 0.0
 

@@ -1,12 +1,11 @@
 """The shared error of the density model, as a sum of components.
 
-    relative error (t, place) = global(t) + height(t) f_h(place) + sum over 8 of field_k(t) f_k(place)
+    relative error (t, place) = global(t) + height(t) f_h(place) + sum of field_k(t) f_k(place)
 
-Each coefficient is the sum of two Gauss-Markov states: a changing one, and a lasting one.
- f_h = 4.8 ln(h / 480 km) rises by 1 for each 100 km about that height. The f_k
-are the real spherical harmonics of degrees 1 and 2 in latitude and local solar time, scaled so that their squares sum
-to 1 everywhere. This is the form of the density corrections of Storz and others (2005), "High accuracy satellite drag
-model (HASDM)", Advances in Space Research 36(12).
+Each coefficient is the sum of two Gauss-Markov states: a changing one, and a lasting one. f_h = 4.8 ln(h / 480 km)
+rises by 1 for each 100 km about that height. The f_k are the real spherical harmonics of degrees 1 and 2 in latitude
+and local solar time, scaled so that the squares of each degree sum to 1 everywhere. This is the form of the density
+corrections of Storz and others (2005), "High accuracy satellite drag model (HASDM)", Advances in Space Research 36(12).
 
 The variance of the noise that drives the changing states is multiplied by `storm_factor`.
 """
@@ -28,7 +27,13 @@ GLOBAL, HEIGHT, FIELD, SHAPES = 0, 1, 2, 2 + len(HARMONICS)  # the places of the
 CHANGING, COMPONENTS = SHAPES - 1, 2 * SHAPES - 1  # what is added to a changing state's place, and the inputs' number
 REFERENCE_HEIGHT = 480e3  # m, above a sphere of the mean radius
 _MEAN_RADIUS, _SLOPE_LENGTH, _LOWEST = 6371e3, 100e3, 50e3  # m
-_FIRST, _SECOND, _ZONAL = math.sqrt(3 / 8), math.sqrt(15 / 8), math.sqrt(5 / 8)
+_MODERATE_AP = 15.0
+_ROOT_3 = math.sqrt(3)
+
+
+def harmonics(degree: int) -> tuple[str, ...]:
+    """Return the names of the harmonics from degree 1 up to this one."""
+    return HARMONICS[: degree * (degree + 2)]
 
 
 @dataclass(frozen=True)
@@ -40,16 +45,21 @@ class DensityComponents:
     lasting: GaussMarkov | None = None
     lasting_height: GaussMarkov | None = None
     lasting_field: GaussMarkov | None = None
+    field_degree: int = 1
+    lasting_field_degree: int = 1
 
     def __bool__(self) -> bool:
-        return any(vars(self).values())
+        return any((self.height, self.field, self.lasting, self.lasting_height, self.lasting_field))
 
 
 @kernel
 def storm_factor(activity: ActivityTable, t: float, storm_ap: float, forecast_factor: float) -> float:
-    """Return the factor 1 + ap / storm_ap on a variance, plus `forecast_factor` where the indices are not observed."""
+    """Return the factor on a variance: (storm_ap + ap) / (storm_ap + 15), which is 1 in moderate weather.
+
+    `forecast_factor` is added where the indices are not observed ones.
+    """
     ap, forecast = activity_at(activity, t)
-    return 1 + ap / storm_ap + forecast_factor * forecast
+    return (1 + ap / storm_ap) / (1 + _MODERATE_AP / storm_ap) + forecast_factor * forecast
 
 
 @kernel
@@ -73,9 +83,9 @@ def relative_error(position: Vector, pole: Vector, sun: Vector, inputs: Floats, 
     height = max(radius - _MEAN_RADIUS, _LOWEST)
     shapes[GLOBAL] = 1.0
     shapes[HEIGHT] = REFERENCE_HEIGHT / _SLOPE_LENGTH * math.log(height / REFERENCE_HEIGHT)
-    shapes[FIELD], shapes[FIELD + 1], shapes[FIELD + 2] = _FIRST * x, _FIRST * y, _FIRST * z
-    shapes[FIELD + 3], shapes[FIELD + 4], shapes[FIELD + 5] = _SECOND * x * y, _SECOND * x * z, _SECOND * y * z
-    shapes[FIELD + 6], shapes[FIELD + 7] = _SECOND * (x * x - y * y) / 2, _ZONAL * (3 * z * z - 1) / 2
+    shapes[FIELD], shapes[FIELD + 1], shapes[FIELD + 2] = x, y, z
+    shapes[FIELD + 3], shapes[FIELD + 4], shapes[FIELD + 5] = _ROOT_3 * x * y, _ROOT_3 * x * z, _ROOT_3 * y * z
+    shapes[FIELD + 6], shapes[FIELD + 7] = _ROOT_3 * (x * x - y * y) / 2, (3 * z * z - 1) / 2
     c = inputs[:SHAPES].copy()
     for k in range(HEIGHT, SHAPES):
         c[k] += inputs[CHANGING + k]
@@ -83,9 +93,9 @@ def relative_error(position: Vector, pole: Vector, sun: Vector, inputs: Floats, 
     for k in range(SHAPES):
         error += c[k] * shapes[k]
 
-    by_x = _FIRST * c[FIELD] + _SECOND * (c[FIELD + 3] * y + c[FIELD + 4] * z + c[FIELD + 6] * x)
-    by_y = _FIRST * c[FIELD + 1] + _SECOND * (c[FIELD + 3] * x + c[FIELD + 5] * z - c[FIELD + 6] * y)
-    by_z = _FIRST * c[FIELD + 2] + _SECOND * (c[FIELD + 4] * x + c[FIELD + 5] * y) + 3 * _ZONAL * c[FIELD + 7] * z
+    by_x = c[FIELD] + _ROOT_3 * (c[FIELD + 3] * y + c[FIELD + 4] * z + c[FIELD + 6] * x)
+    by_y = c[FIELD + 1] + _ROOT_3 * (c[FIELD + 3] * x + c[FIELD + 5] * z - c[FIELD + 6] * y)
+    by_z = c[FIELD + 2] + _ROOT_3 * (c[FIELD + 4] * x + c[FIELD + 5] * y) + 3 * c[FIELD + 7] * z
     by_direction = plus(plus(scale(by_x, noon), by_y, dusk), by_z, pole)
     by_height = c[HEIGHT] * REFERENCE_HEIGHT / _SLOPE_LENGTH / height
     return error, plus(scale(1 / radius, by_direction), by_height - dot(by_direction, up) / radius, up)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from odxcorr.dynamics.burns import BURN_ERRORS
-from odxcorr.dynamics.density_error import CHANGING, FIELD, GLOBAL, HARMONICS, HEIGHT, DensityComponents
+from odxcorr.dynamics.density_error import CHANGING, FIELD, GLOBAL, HEIGHT, DensityComponents, harmonics
 from odxcorr.dynamics.force_model import Forces, Spacecraft
 from odxcorr.dynamics.forces.base import DENSITY, DRAG, FIXED_INPUTS, RTN_ACCELERATION, SOLAR_PRESSURE
 from odxcorr.state_layout import RTN, GaussMarkov
@@ -23,13 +23,15 @@ class ParameterBlock:
 
 
 def _density_blocks(components: DensityComponents) -> list[ParameterBlock]:
-    harmonics = [f".{harmonic}" for harmonic in HARMONICS]
+    def endings_of(degree: int) -> list[str]:
+        return [f".{name}" for name in harmonics(degree)]
+
     parts = (
         ("density_lasting", GLOBAL, components.lasting, [""]),
         ("density_lasting_height", HEIGHT, components.lasting_height, [""]),
-        ("density_lasting_field", FIELD, components.lasting_field, harmonics),
+        ("density_lasting_field", FIELD, components.lasting_field, endings_of(components.lasting_field_degree)),
         ("density_height", CHANGING + HEIGHT, components.height, [""]),
-        ("density_field", CHANGING + FIELD, components.field, harmonics),
+        ("density_field", CHANGING + FIELD, components.field, endings_of(components.field_degree)),
     )
     return [
         ParameterBlock(name, FIXED_INPUTS + place, "1", {name + ending: model for ending in endings}, shared=True)

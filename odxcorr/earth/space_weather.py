@@ -1,21 +1,28 @@
 """The solar and geomagnetic indices that drive the density model, as observed or as they were known at some time."""
 
+import functools
 import math
+import tomllib
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import takewhile
 
 import numpy as np
 
 from odxcorr._support.arrays import Floats, Ints
+from odxcorr._support.resources import data_path
 from odxcorr.earth import time
 
 BINS_PER_DAY = 8  # of the 3-hourly ap
 _BIN = np.timedelta64(3, "h")
 _MEAN_DAYS = 81
-# The forecast of ap: it relaxes from its last value to a typical one. scripts/derive_density_model.py measures both.
-TYPICAL_AP, AP_HALF_LIFE_BINS = 12.0, 4.0
-_FORECAST_DAYS = 6  # after which it has relaxed
+_FORECAST_DAYS = 6  # after which the forecast of ap has relaxed to its typical value
+
+
+@functools.cache
+def ap_forecast() -> tuple[float, float]:
+    """Return the typical ap, and the half-life (in bins) with which a forecast relaxes to it from the last value."""
+    values = tomllib.loads(data_path("density", "ap_forecast.toml").read_text(encoding="utf-8"))
+    return values["typical"], values["half_life_hours"] / 3
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class SpaceWeather:
     three_hourly: bool = False  # MSIS takes its storm-time history of ap, and not the daily Ap
     observed_until: float = -math.inf  # in 3-hour bins since 1970; any later index is a forecast or an assumption
 
-    @cached_property
+    @functools.cached_property
     def _columns(self) -> Floats:
         """The days, and each one's flux, mean flux and Ap (4, days), with what is missing filled in."""
         days, flux, mean, ap = np.transpose(self.days)
@@ -43,7 +50,7 @@ class SpaceWeather:
         flux = np.where(np.isnan(flux) | (flux > 400), mean, flux)  # so high a flux is a radio burst
         return np.array([days, flux, mean, np.nan_to_num(ap, nan=self.ap)])
 
-    @cached_property
+    @functools.cached_property
     def _bins(self) -> Floats:
         """The number and the ap of every bin (2, bins). Where that is missing, the day's Ap stands in."""
         days, _, _, daily = self._columns
@@ -99,7 +106,7 @@ class SpaceWeather:
     def known_at(self, instant: int) -> "SpaceWeather":
         """Return the weather as it could be known at an instant: the finished bins and days, and a forecast after them.
 
-        The flux keeps its last value, its mean is the trailing one, and ap relaxes to `TYPICAL_AP`.
+        The flux keeps its last value, its mean is the trailing one, and ap relaxes as `ap_forecast` says.
         """
         if not self.days:
             return self
@@ -117,7 +124,8 @@ class SpaceWeather:
             observed = [*takewhile(math.isfinite, stated[: now % BINS_PER_DAY])]
         last = observed[-1] if observed else bins[-1][-1] if bins else self.ap
         ahead = np.arange(1, BINS_PER_DAY * _FORECAST_DAYS - len(observed) + 1)
-        forecast = TYPICAL_AP + (last - TYPICAL_AP) * 0.5 ** (ahead / AP_HALF_LIFE_BINS)
+        typical, half_life = ap_forecast()
+        forecast = typical + (last - typical) * 0.5 ** (ahead / half_life)
         coming = np.append(observed, forecast).reshape(-1, BINS_PER_DAY)
         rows += [(float(today + k), float(flux), float(mean), float(day.mean())) for k, day in enumerate(coming)]
         ap_bins = tuple(map(tuple, [*bins, *coming.tolist()]))

@@ -14,7 +14,7 @@ LARGEST_ERROR = 0.45  # the standard error of a determined parameter: for a loga
 class Selection:
     values: Floats
     determined: Bools  # the others have their stated values
-    only_bounded: Bools  # of the determined: the data exclude the stated value, but give only a bound
+    only_bounded: Bools  # of the determined: the data exclude the stated value, but give only an upper bound
     converged: bool
 
 
@@ -29,17 +29,19 @@ def well_determined(slopes: Slopes, candidates: Bools) -> Bools:
     return free
 
 
-def select(likelihood: Likelihood, best: Maximum, intervals: Floats, stated: Floats, allowed: Bools) -> Selection:
+def select(
+    likelihood: Likelihood, best: Maximum, intervals: Floats, stated: Floats, allowed: Bools, is_size: Bools
+) -> Selection:
     """Return the model nearest to the `stated` one that the data accept. Only `allowed` parameters may change.
 
-    A parameter is fitted if its standard error is small, or if its interval excludes the stated value; if that interval
-    is open at its far end, the parameter takes the near end. Then, while the likelihood falls short of its maximum,
+    A parameter is fitted if its standard error is small, or if its interval excludes the stated value; but a noise or a
+    sigma (`is_size`) that may as well be zero takes its upper bound, which is the safe side. Then, while the likelihood falls short of its maximum,
     the held parameter that fails Rao's score test by most is fitted too.
     """
     free = well_determined(best.slopes, allowed)
     nearest = np.clip(stated, *intervals.T)
     excluded = allowed & (nearest != stated)
-    only_bounded = excluded & ~free & np.isinf(intervals).any(axis=1)
+    only_bounded = excluded & ~free & is_size & np.isinf(intervals[:, 0])
     free |= excluded & ~only_bounded
     values = np.where(free, best.point.values, np.where(only_bounded, nearest, stated))
     while True:

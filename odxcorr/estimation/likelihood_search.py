@@ -33,6 +33,7 @@ _DIFFERENCE_STEP = 1e-4
 _FIRST_RADIUS, _LARGEST_RADIUS = 2.5, 5.0  # of the trust region
 _LONGEST_STEP = 1.5  # along a profile, at first
 _CONVERGED = 0.05  # the gain of log-likelihood that a further step would bring
+_SHARP = 100.0  # the curvature of a parameter that the data see well
 _MOST_ITERATIONS = 60
 _QUADRATIC = 0.08  # with a smaller standard error, the curvature gives the interval
 _MOST_PROFILE_POINTS = 7
@@ -152,12 +153,22 @@ class Likelihood:
                 break
             trial, length = self.at(point.values + step), float(np.linalg.norm(step))
             gain = self._penalised(point, free) - self._penalised(trial, free)
+            if gain > 1.3 * promised:
+                trial = self._extend(trial, np.where(np.diag(curvature) > _SHARP, step, 0.0), free)
             if gain > 0.6 * promised:
                 return trial, min(max(radius, 2.5 * length), _LARGEST_RADIUS)
             if gain > 0.1 * promised:
                 return trial, length
             radius = length / 2.5
         return None, radius
+
+    def _extend(self, point: Point, step: Floats, free: Bools) -> Point:
+        """Go on in doubling steps while that gains. Where a noise is far too large, scoring moves it by 1/2 at most."""
+        while step.any() and self._penalised(further := self.at(point.values + step), free) < self._penalised(
+            point, free
+        ):
+            point, step = further, 2 * step
+        return point
 
     def maximise(self, values: Floats, free: Bools) -> Maximum:
         """Search from `values` over the `free` parameters."""

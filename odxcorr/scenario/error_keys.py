@@ -54,6 +54,11 @@ class ErrorKey:
         return self.place[1:] if self.place[0] == "filter" else self.place
 
     @property
+    def is_size(self) -> bool:
+        """Whether a larger value widens the covariance."""
+        return self.role in ("noise", "sigma", "acceleration_noise")
+
+    @property
     def of_density(self) -> bool:
         return self.path[:2] == ("forces", "density_error")
 

@@ -130,9 +130,16 @@ def _global_density(density: schema.DensityError) -> GaussMarkov | None:
 
 
 def _density_components(density: schema.DensityError) -> DensityComponents:
-    changing = [_density_part(table, density.storm_ap) for table in (density.height, density.field)]
-    lasting = [density.lasting, density.lasting.height, density.lasting.field] if density.lasting else []
-    return DensityComponents(*changing, *map(_density_part, lasting))
+    lasting = density.lasting
+    return DensityComponents(
+        height=_density_part(density.height, density.storm_ap),
+        field=_density_part(density.field, density.storm_ap),
+        lasting=_density_part(lasting),
+        lasting_height=_density_part(lasting.height) if lasting else None,
+        lasting_field=_density_part(lasting.field) if lasting else None,
+        field_degree=density.field.degree if density.field else 1,
+        lasting_field_degree=lasting.field.degree if lasting and lasting.field else 1,
+    )
 
 
 def build_objects(

@@ -95,6 +95,7 @@ class RunConfig:
             columns = vars(self.measurements).values()
             arrays += [column for column in columns if not np.isnan(column).all()]  # a `noise` that no row has
         arrays += [np.array(system.forces.weather.days) for system in systems]
+        arrays += [np.array(system.forces.weather.ap_bins) for system in systems if system.forces.weather.three_hourly]
         if self.checkpoint:
             arrays += [self.checkpoint.snapshot.state, self.checkpoint.snapshot.root]
         digest = hashlib.sha256(

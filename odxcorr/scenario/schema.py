@@ -21,7 +21,8 @@ class ScaleError(Table):
 
 
 class FieldError(Table):
-    sigma: q.Number = key("Steady-state sigma of the relative error at any one place.", ..., ge=0, le=10)
+    sigma: q.Number = key("Steady-state sigma of each degree's relative error at any one place.", ..., ge=0, le=10)
+    degree: q.Whole = key("The highest degree: 1 has three harmonics, and 2 has five more.", 1, ge=1, le=2)
     half_life: q.ForceHalfLife | None = key("Gauss-Markov half-life, a minute or more. Without it, a constant.")
 
 
@@ -29,7 +30,7 @@ class DensityParts(ScaleError):
     """`sigma`, `mean` and `half_life` are those of the global part."""
 
     height: ScaleError | None = key("A slope in height: the error for each 100 km, about a height of 480 km.")
-    field: FieldError | None = key("Harmonics of degrees 1 and 2 in latitude and local solar time.")
+    field: FieldError | None = key("Spherical harmonics in latitude and local solar time.")
 
 
 class DensityError(DensityParts):
@@ -38,7 +39,7 @@ class DensityError(DensityParts):
     )
     lasting: DensityParts | None = key("The same parts again, for an error that changes slowly and ignores storms.")
     storm_ap: q.Number | None = key(
-        "Multiplies the process noise of all parts but `lasting` by 1 + ap / `storm_ap`. Sigmas are then for ap = 0.",
+        "Multiplies the process noise of all parts but `lasting` by (`storm_ap` + ap) / (`storm_ap` + 15).",
         gt=0,
     )
     forecast_factor: q.Number = key(

@@ -73,7 +73,9 @@ def fit(
         intervals = likelihood.intervals(best)
         fitting.stage("Choosing the keys that are determined", 0.85, 0.97, 8)
         allowed = _may_be_determined(fitting.space.campaign, keys)
-        selection = select(likelihood, best, intervals, fitting.space.stated, allowed)
+        selection = select(
+            likelihood, best, intervals, fitting.space.stated, allowed, np.array([key.is_size for key in keys])
+        )
         dataset = _estimates(fitting.space, selection, intervals, allowed)
         changed = [key for key, determined in zip(keys, selection.determined, strict=True) if determined]
         values = dataset.value.values[selection.determined].tolist()
@@ -147,7 +149,7 @@ class _Fitting:
 
         It only says where to linearise and what to reject. If none follows them, it is the first that keeps its orbits.
         """
-        noises = [key for key in keys if key.role in ("noise", "sigma", "acceleration_noise")]
+        noises = [key for key in keys if key.is_size]
         kept_orbits = None
         for widenings in range(1, _MOST_WIDENINGS + 1):
             factor = _WIDENING**widenings
@@ -195,7 +197,7 @@ def _estimates(space: KeySpace, selection: Selection, intervals: Floats, allowed
     lower = np.where(selection.determined, np.minimum(lower, values), lower)
     upper = np.where(selection.determined, np.maximum(upper, values), upper)
     notes = np.full(len(keys), "", object)
-    notes[selection.only_bounded] = "the data give only a bound, which is taken"
+    notes[selection.only_bounded] = "the data give only an upper bound, which is taken"
     notes[~allowed] = f"it takes {SHORTEST_DENSITY_ARC / DAY:g} days of tracking or more"
     numbers = {"value": values, "lower": lower, "upper": upper, "stated": stated}
     return fit_dataset({key.name: key.unit for key in keys}, numbers, selection.determined, notes.tolist())

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from odxcorr.earth import time
 from odxcorr.earth.atmosphere import settled_before, tabulate_activity
-from odxcorr.earth.space_weather import AP_HALF_LIFE_BINS, TYPICAL_AP, SpaceWeather
+from odxcorr.earth.space_weather import SpaceWeather, ap_forecast
 
 FIRST_DAY, TODAY = 19_700, 100
 MIDNIGHT = time.parse_time(str(np.datetime64(FIRST_DAY + TODAY, "D")))
@@ -30,7 +30,8 @@ def test_the_trailing_mean_is_that_of_the_81_days_before():
 def test_the_flux_keeps_its_last_value_and_ap_relaxes():
     known = weather().known_at(MIDNIGHT + 7 * HOUR)  # two bins of the day are over
     instants = MIDNIGHT + HOUR * np.arange(1, 70, 3)
-    relaxed = TYPICAL_AP + (BINS[TODAY, 1] - TYPICAL_AP) * 0.5 ** (np.arange(1, instants.size - 1) / AP_HALF_LIFE_BINS)
+    typical, half_life = ap_forecast()
+    relaxed = typical + (BINS[TODAY, 1] - typical) * 0.5 ** (np.arange(1, instants.size - 1) / half_life)
     assert_allclose(known.ap_history(instants)[:, 1], [*BINS[TODAY, :2], *relaxed])
     assert_array_equal(known.at(instants)[0], FLUX[TODAY - 1])
     assert known.is_forecast(instants).tolist() == [0, 0] + [1] * relaxed.size
