@@ -28,7 +28,7 @@ LASTING_SLOPE = 0.1  # assumed: two satellites cannot tell a slope from their ow
 FIRST_GUESS = {  # of the search. A key that it does not determine keeps this value, and is marked as assumed
     "sigma": 0.1,
     "half_life": "48 h",
-    "storm_ap": 5.0,
+    "storm_ap": 2.0,  # near the maximum of the likelihood, which is broad
     "height": {"sigma": 0.03, "half_life": "3 h"},
     "field": {"sigma": 0.03, "half_life": "12 h"},
 }
