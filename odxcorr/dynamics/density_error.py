@@ -2,10 +2,12 @@
 
     relative error (t, place) = global(t) + height(t) f_h(place) + sum of field_k(t) f_k(place)
 
-Each coefficient is the sum of two Gauss-Markov states: a changing one, and a lasting one. f_h = 4.8 ln(h / 480 km)
-rises by 1 for each 100 km about that height. The f_k are the real spherical harmonics of degrees 1 and 2 in latitude
-and local solar time, scaled so that the squares of each degree sum to 1 everywhere. This is the form of the density
-corrections of Storz and others (2005), "High accuracy satellite drag model (HASDM)", Advances in Space Research 36(12).
+Each coefficient is the sum of two Gauss-Markov states: a changing one, and a lasting one. f_h = 1.5 tanh((h - 480 km)
+/ 150 km) rises by 1 for each 100 km about that height, and levels off so that far from it the density stays positive.
+The f_k are the real spherical harmonics of degrees 1 and 2 in latitude and local solar time, scaled so that the squares
+of each degree sum to 1 everywhere. The idea of a correction in height, latitude and local time is that of Storz and
+others (2005), "High accuracy satellite drag model (HASDM)", Advances in Space Research 36(12), 2497-2505, who correct
+the temperature and not the density itself.
 
 The variance of the noise that drives the changing states is multiplied by `storm_factor`.
 """
@@ -26,7 +28,7 @@ GLOBAL, HEIGHT, FIELD, SHAPES = 0, 1, 2, 2 + len(HARMONICS)  # the places of the
 # The extra force inputs are the lasting states, and then the changing ones but the global, which is a fixed input.
 CHANGING, COMPONENTS = SHAPES - 1, 2 * SHAPES - 1  # what is added to a changing state's place, and the inputs' number
 REFERENCE_HEIGHT = 480e3  # m, above a sphere of the mean radius
-_MEAN_RADIUS, _SLOPE_LENGTH, _LOWEST = 6371e3, 100e3, 50e3  # m
+_MEAN_RADIUS, _SLOPE_LENGTH, _SLOPE_REACH = 6371e3, 100e3, 150e3  # m
 _MODERATE_AP = 15.0
 _ROOT_3 = math.sqrt(3)
 
@@ -80,9 +82,9 @@ def relative_error(position: Vector, pole: Vector, sun: Vector, inputs: Floats, 
     noon = cross(dusk, pole)
     radius, up = norm(position), unit(position)
     x, y, z = dot(up, noon), dot(up, dusk), dot(up, pole)
-    height = max(radius - _MEAN_RADIUS, _LOWEST)
+    levelled = math.tanh((radius - _MEAN_RADIUS - REFERENCE_HEIGHT) / _SLOPE_REACH)
     shapes[GLOBAL] = 1.0
-    shapes[HEIGHT] = REFERENCE_HEIGHT / _SLOPE_LENGTH * math.log(height / REFERENCE_HEIGHT)
+    shapes[HEIGHT] = _SLOPE_REACH / _SLOPE_LENGTH * levelled
     shapes[FIELD], shapes[FIELD + 1], shapes[FIELD + 2] = x, y, z
     shapes[FIELD + 3], shapes[FIELD + 4], shapes[FIELD + 5] = _ROOT_3 * x * y, _ROOT_3 * x * z, _ROOT_3 * y * z
     shapes[FIELD + 6], shapes[FIELD + 7] = _ROOT_3 * (x * x - y * y) / 2, (3 * z * z - 1) / 2
@@ -97,5 +99,5 @@ def relative_error(position: Vector, pole: Vector, sun: Vector, inputs: Floats, 
     by_y = c[FIELD + 1] + _ROOT_3 * (c[FIELD + 3] * x + c[FIELD + 5] * z - c[FIELD + 6] * y)
     by_z = c[FIELD + 2] + _ROOT_3 * (c[FIELD + 4] * x + c[FIELD + 5] * y) + 3 * c[FIELD + 7] * z
     by_direction = plus(plus(scale(by_x, noon), by_y, dusk), by_z, pole)
-    by_height = c[HEIGHT] * REFERENCE_HEIGHT / _SLOPE_LENGTH / height
+    by_height = c[HEIGHT] * (1 - levelled * levelled) / _SLOPE_LENGTH
     return error, plus(scale(1 / radius, by_direction), by_height - dot(by_direction, up) / radius, up)

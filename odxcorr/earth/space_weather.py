@@ -14,6 +14,7 @@ from odxcorr.earth import time
 
 BINS_PER_DAY = 8  # of the 3-hourly ap
 _BIN = np.timedelta64(3, "h")
+_HISTORY = 57 * 3600 * time.SECOND  # how far back MSIS's storm-time ap reaches
 _MEAN_DAYS = 81
 _FORECAST_DAYS = 6  # after which the forecast of ap has relaxed to its typical value
 
@@ -83,8 +84,10 @@ class SpaceWeather:
         return self.ap_history(instants)[:, 1:3].mean(axis=1)
 
     def is_forecast(self, instants: Ints) -> Floats:
-        """Return 1 (t,) where the indices are not observed ones, and else 0."""
-        return (bin_number(instants) >= self.observed_until).astype(float)
+        """Return 1 (t,) where the indices are predicted ones, or assumed for a day that is not among `days`; else 0."""
+        bins = bin_number(instants)
+        is_stated = np.isin(bins // BINS_PER_DAY, [day[0] for day in self.days])
+        return ((bins >= self.observed_until) | ~is_stated).astype(float)
 
     def with_trailing_mean(self) -> "SpaceWeather":
         """Return the weather with each day's mean flux taken over the 81 days before it, and not centred on it.
@@ -146,7 +149,10 @@ class SpaceWeather:
             notes.append(f"The space weather ends on {stop}; that day's indices are assumed after it.")
         if np.isnan(np.interp(arc_days, days, ap)).any():
             notes.append(f"The space weather has no daily Ap for part of the arc; {self.ap:g} is assumed.")
-        if self.three_hourly and np.isnan(np.interp(arc_days, days, np.sum(self.ap_bins, axis=1))).any():
+        history_days = np.arange((first - _HISTORY) // time.DAY, late + 1)
+        if self.three_hourly and history_days[0] < days[0] <= early:
+            notes.append(f"The space weather begins on {start}; its first ap is assumed for the 57 hours before it.")
+        if self.three_hourly and np.isnan(np.interp(history_days, days, np.sum(self.ap_bins, axis=1))).any():
             notes.append("The space weather has no 3-hourly ap for part of the arc; the daily Ap is assumed.")
         if np.isnan(np.interp(arc_days - 1, days, flux)).any():
             notes.append("The space weather has no F10.7 for part of the arc; its 81-day mean is assumed.")

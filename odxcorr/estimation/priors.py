@@ -17,7 +17,7 @@ def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
 
     A prior that holds at another epoch is mapped to time zero by the inverse STM, without process noise.
     """
-    root = np.diag(system.starting_sigmas(env))
+    root = np.diag(system.steady_sigmas(env))
     densities = []  # the index of each object's density error
     if system.forces.density_error:
         densities = [system.layout.find(system.drivers(i)[DENSITY].label) for i in range(len(orbits))]
@@ -39,7 +39,9 @@ def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
         if prior.density_sensitivity is not None:
             # The part of the stated sensitivity that our drag model does not give must be there from the start.
             unexplained = to_gcrf @ prior.density_sensitivity - stm[:, ORBIT + DENSITY]
-            root[rows] += np.outer(np.linalg.solve(stm[:, :ORBIT], unexplained), root[densities[i]])
+            root[rows] += np.outer(
+                np.linalg.solve(stm[:, :ORBIT], unexplained), root[system.global_densities(i)].sum(axis=0)
+            )
     return root
 
 

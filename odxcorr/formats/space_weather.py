@@ -51,7 +51,7 @@ def _rows(path: Path) -> list[tuple[int, list[str]]]:
     rows, kind = [], ""
     for number, line in enumerate(text.split("\n"), 1):
         if line.startswith("BEGIN"):
-            kind = "PRD" if "PREDICTED" in line else ""
+            kind = "" if "OBSERVED" in line else "PRD"  # the others are DAILY_PREDICTED, MONTHLY_PREDICTED and _FIT
         elif re.match(r"\d{4} \d\d \d\d ", line):
             rows.append((number, [*(line[part] for part in (*_FIXED, *_FIXED_BINS)), kind]))
     return rows

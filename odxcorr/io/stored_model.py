@@ -31,6 +31,11 @@ def model_digests(forces: Forces) -> dict[str, str]:
         + np.array([field.mu, field.radius]).tobytes(),
         "space_weather_digest": np.nan_to_num(np.array(forces.weather.days, np.float32), nan=-1).tobytes(),
     }
+    weather = forces.weather
+    if weather.three_hourly:
+        contents["space_weather_digest"] += np.nan_to_num(np.array(weather.ap_bins, np.float32), nan=-1).tobytes()
+    if weather.days and forces.density_error and forces.density_error.forecast_factor:
+        contents["space_weather_digest"] += np.float64(weather.observed_until).tobytes()
     return {name: hashlib.sha256(content).hexdigest()[:16] for name, content in contents.items()}
 
 

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from odxcorr._support.arrays import Floats
-from odxcorr.dynamics.density_error import storm_factor
+from odxcorr.dynamics.density_error import GLOBAL, storm_factor
 from odxcorr.dynamics.force_model import Forces, Spacecraft
-from odxcorr.dynamics.forces.base import DENSITY, Environment
+from odxcorr.dynamics.forces.base import DENSITY, FIXED_INPUTS, Environment
 from odxcorr.dynamics.joint_propagator import JointDynamics
 from odxcorr.dynamics.parameter_blocks import parameter_blocks
 from odxcorr.dynamics.process_noise import WHITE_ACCELERATIONS
@@ -125,6 +125,17 @@ class System:
         names = [craft.name for craft in self.objects]
         return StateLayout(names, sorted(drivers, key=lambda p: p.owner == ATMOSPHERE), list(dict.fromkeys(biases)))
 
+    @property
+    def density_changes(self) -> bool:
+        """Whether noise drives any part of the density's error."""
+        parts = [self.forces.density_error, *(p.model for p in self.layout.drivers if p.owner == ATMOSPHERE)]
+        return any(part and part.sigma and part.rate for part in parts)
+
+    def global_densities(self, index: int) -> list[int]:
+        """Return the states of the density's error that an object feels alike everywhere: changing, and lasting."""
+        slots = [DENSITY, FIXED_INPUTS + GLOBAL] if self.forces.density_components.lasting else [DENSITY]
+        return [self.layout.find(self.drivers(index)[slot].label) for slot in slots]
+
     def steady_forcing(self, index: int) -> Forcing:
         """Return the forcing of an object with every parameter at its mean."""
         drivers = self.drivers(index)
@@ -132,10 +143,10 @@ class System:
             [drivers[slot].model.mean if slot in drivers else 0.0 for slot in range(self.forces.inputs)]
         )
 
-    def starting_sigmas(self, env: Environment) -> Floats:
-        """Return each parameter's steady sigma (n,) in the space weather at time zero, and zero for the orbits."""
+    def steady_sigmas(self, env: Environment, time: float = 0.0) -> Floats:
+        """Return each parameter's steady sigma (n,) in the space weather at a time, and zero for the orbits."""
         models = [parameter.model for parameter in self.layout.parameters]
-        factors = [storm_factor(env.activity, 0.0, model.storm_ap, model.forecast_factor) for model in models]
+        factors = [storm_factor(env.activity, float(time), model.storm_ap, model.forecast_factor) for model in models]
         return self.layout.column("sigma") * np.sqrt([1.0] * self.layout.orbit_size + factors)
 
     def dynamics(self, env: Environment, acceleration_noise: Floats) -> JointDynamics:

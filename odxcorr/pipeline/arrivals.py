@@ -44,20 +44,23 @@ def with_arrivals(
     is_known = np.array([owner == ATMOSPHERE and not system.separate for owner in alone.layout.owners])
     if system.forces.density_correlation_length < np.inf and not system.separate:
         state = estimate.state.copy()
-        state[places] = mean
-        estimate, densities = _with_nearby_densities(system, replace(estimate, state=state), indices)
-        is_known = np.isin(places, densities)
+        state[places[~is_known]] = mean[~is_known]
+        estimate, densities = _with_nearby_densities(system, env, replace(estimate, state=state), indices)
+        is_known |= np.isin(places, densities)
     order = np.argsort(~is_known, kind="stable")
     known, new = places[is_known].tolist(), places[~is_known].tolist()
     return with_dependent_states(estimate, known, new, mean[order], root[order])
 
 
-def _with_nearby_densities(system: System, estimate: StateEstimate, new: list[int]) -> tuple[StateEstimate, list[int]]:
+def _with_nearby_densities(
+    system: System, env: Environment, estimate: StateEstimate, new: list[int]
+) -> tuple[StateEstimate, list[int]]:
     """Correlate the density errors of the `new` objects with the others', by their distances; and give their states."""
     layout, count = system.layout, len(system.objects)
     order = [index for index in range(count) if index not in new] + new
     states = [layout.find(system.drivers(index)[DENSITY].label) for index in order]
     positions = split_orbits(estimate.state, count)[None, order, :3].copy()
-    root = layout.column("sigma")[states, None] * weights_along(positions, system.forces.density_correlation_length)[0]
+    sigmas = system.steady_sigmas(env, estimate.time)[states, None]
+    root = sigmas * weights_along(positions, system.forces.density_correlation_length)[0]
     known, arriving = states[: -len(new)], states[-len(new) :]
     return with_dependent_states(estimate, known, arriving, layout.column("mean")[states], root), arriving

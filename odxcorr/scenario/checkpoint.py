@@ -197,8 +197,8 @@ def _changes(estimate: xr.Dataset, labels: Sequence[str], system: System, coming
 
 def arrival_warnings(system: System, names: Sequence[str]) -> list[Diagnostic]:
     """Warn if objects whose priors hold before a checkpoint have shared noise with the others since."""
-    forces, density = system.forces, system.forces.density_error
-    changing_density = density and density.sigma and density.rate and forces.air != VACUUM
+    forces = system.forces
+    changing_density = system.density_changes and forces.air != VACUUM
     if system.separate or not (changing_density or forces.acceleration_correlation_length):
         return []
     message = (

@@ -9,7 +9,17 @@ MEASURED = "measured"
 
 
 def spell_out_measured(forces: Any) -> None:
-    """In the raw keys of a `[forces]` table, put the bundled values in place of the word, and turn on 3-hourly ap."""
+    """In the raw keys of a `[forces]` table, put the bundled values in place of the word, and use any 3-hourly ap."""
     if isinstance(forces, dict) and str(forces.get("density_error")).lower() == MEASURED:
-        forces["density_error"] = tomllib.loads(data_path("density", "measured.toml").read_text(encoding="utf-8"))
-        forces.setdefault("three_hourly_ap", True)
+        forces["density_error"] = _measured_keys()
+        forces.setdefault("three_hourly_ap", "auto")
+
+
+def _measured_keys() -> dict[str, Any]:
+    """Return the bundled table. It states its defaults, so that in `[filter]` it does not inherit the truth's."""
+    keys = tomllib.loads(data_path("density", "measured.toml").read_text(encoding="utf-8"))
+    for parts in (keys, keys["lasting"]):
+        parts.setdefault("mean", 0.0)
+        parts["height"].setdefault("mean", 0.0)
+        parts["field"].setdefault("degree", 1)
+    return keys

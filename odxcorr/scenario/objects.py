@@ -108,11 +108,13 @@ def _space_weather(document: Document, spec: schema.Root) -> SpaceWeather:
     table = spec.forces
     steady = SpaceWeather(table.f107, table.f107_mean or table.f107, table.ap, table.msis_version)
     if not table.space_weather:
+        if table.three_hourly_ap is True:
+            raise document.error("forces.three_hourly_ap", "this needs the indices of a `space_weather` file")
         return steady
     if table.atmosphere != "msis":
         raise document.error("forces.space_weather", 'only the atmosphere "msis" depends on it')
     record = read_space_weather(document.file(table.space_weather), spec.start // time.DAY, limits.ARC_DAYS + 5)
-    return record.applied_to(replace(steady, three_hourly=table.three_hourly_ap))
+    return record.applied_to(replace(steady, three_hourly=bool(table.three_hourly_ap)))
 
 
 def _density_part(
@@ -121,7 +123,9 @@ def _density_part(
     if table is None:
         return None
     mean = table.mean if isinstance(table, schema.ScaleError) else 0.0
-    return GaussMarkov(table.sigma, mean, table.half_life or math.inf, storm_ap=storm_ap or math.inf)
+    if not table.half_life:  # a constant has no noise that could follow a storm
+        return GaussMarkov(table.sigma, mean)
+    return GaussMarkov(table.sigma, mean, table.half_life, storm_ap=storm_ap or math.inf)
 
 
 def _global_density(density: schema.DensityError) -> GaussMarkov | None:

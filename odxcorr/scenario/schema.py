@@ -7,7 +7,9 @@ from pydantic import BeforeValidator, Field, StrictBool, create_model
 from odxcorr import limits
 from odxcorr.conjunction.methods.registry import NAMES
 from odxcorr.dynamics.forces.registry import OPTIONAL_FORCES
+from odxcorr.errors import excerpt
 from odxcorr.scenario import quantities as q
+from odxcorr.scenario.measured_density import MEASURED
 from odxcorr.scenario.schema_base import LISTED, LOWER, UPPER, Table, key
 from odxcorr.scenario.schema_trackers import Crosslink, Gnss, LengthBias, Sensor, Station, TwoWay
 
@@ -29,13 +31,13 @@ class FieldError(Table):
 class DensityParts(ScaleError):
     """`sigma`, `mean` and `half_life` are those of the global part."""
 
-    height: ScaleError | None = key("A slope in height: the error for each 100 km, about a height of 480 km.")
+    height: ScaleError | None = key("A slope in height: the error for each 100 km near 480 km. It levels off.")
     field: FieldError | None = key("Spherical harmonics in latitude and local solar time.")
 
 
 class DensityError(DensityParts):
     correlation_length: q.Size | None = key(
-        "Gives each object an error of its own, driven by noise that is correlated as exp(-distance / length)."
+        "Gives each object a global part of its own, driven by noise that is correlated as exp(-distance / length)."
     )
     lasting: DensityParts | None = key("The same parts again, for an error that changes slowly and ignores storms.")
     storm_ap: q.Number | None = key(
@@ -45,6 +47,19 @@ class DensityError(DensityParts):
     forecast_factor: q.Number = key(
         "Is added to that factor, for the global part, wherever the indices are not observed ones.", 0.0, ge=0, le=1e4
     )
+
+
+def _switch_or_auto(value: Any) -> Any:
+    if not isinstance(value, bool) and str(value).lower() != "auto":
+        raise ValueError(f'expected true, false or "auto", not {excerpt(value)}')
+    return value if isinstance(value, bool) else "auto"
+
+
+def _not_a_word(value: Any) -> Any:
+    """Refuse text. The one word that `density_error` takes has been spelt out before the keys are checked."""
+    if isinstance(value, str):
+        raise ValueError(f'expected "{MEASURED}" or a table, such as {{ sigma = 0.2 }}, not {excerpt(value)}')
+    return value
 
 
 class _CoreForces(Table):
@@ -59,15 +74,18 @@ class _CoreForces(Table):
     f107_mean: q.Number | None = key("Its 81-day mean. By default, `f107`.", ge=50, le=350)
     ap: q.Number = key("The daily Ap index.", 15.0, ge=0, le=400)
     space_weather: str | None = key("CelesTrak's SW-All.csv or .txt, whose daily indices go over those three.")
-    three_hourly_ap: StrictBool = key(
-        'Gives MSIS the storm-time history of that file\'s ap. A "measured" `density_error` turns it on.', False
+    three_hourly_ap: Annotated[StrictBool | Literal["auto"], BeforeValidator(_switch_or_auto)] = key(
+        'Gives MSIS the storm-time history of that file\'s ap. "auto" does so if there is a file, and is the default '
+        'with a "measured" `density_error`.',
+        False,
     )
     third_bodies: list[Annotated[Literal["sun", "moon"], LOWER]] = key(
         "Which of them pull as point masses.", ["sun", "moon"]
     )
     solar_pressure: StrictBool = key("Solar radiation pressure, with the Earth's shadow.", True)
-    density_error: DensityError | None = key(
-        'The relative error of the density, shared by all objects: a table, or "measured" for the bundled values.'
+    density_error: Annotated[DensityError | None, BeforeValidator(_not_a_word)] = key(
+        'The relative error of the density, shared by all objects: a table, or "measured" for the bundled values.',
+        json_schema_extra=lambda schema: schema["anyOf"].append({"const": MEASURED}),
     )
     acceleration_correlation_length: q.Size | None = key(
         "Correlates two objects' `acceleration_noise` in each RTN axis, as exp(-distance / length)."
@@ -110,7 +128,7 @@ class Prior(Table):
     covariance: list[list[q.Number]] | None = key("In their place, a 6 x 6 matrix in SI, or its lower triangle.")
     frame: Annotated[Literal["RTN", "GCRF"], UPPER] = key("Whose axes these are.", "RTN")
     density_sensitivity: list[q.Number] | None = key(
-        "Adds this state error at `epoch`, in SI, for each unit of `forces.density_error`, as a CDM does.",
+        "Adds this state error at `epoch`, in SI, for each unit of the global density error, as a CDM does.",
         min_length=6,
         max_length=6,
     )

@@ -11,6 +11,7 @@ from odxcorr.datasets.budget import Sources, budget_dataset
 from odxcorr.datasets.diagnostics import of_encounters
 from odxcorr.dynamics.force_model import custom_callback
 from odxcorr.dynamics.forces.base import EXTRA_INPUTS, FIRST_BURN
+from odxcorr.earth.atmosphere import tabulate_activity
 from odxcorr.estimation import budget as replay
 from odxcorr.estimation.priors import joint_prior_rows, prior_root
 from odxcorr.inputs.arguments import as_flag, as_path
@@ -21,7 +22,7 @@ from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.conjunctions import conjunctions, events_of, need_conjunction
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filtering import filter_spans
-from odxcorr.scenario.arc import acceleration_noise, following
+from odxcorr.scenario.arc import acceleration_noise, arc, following
 from odxcorr.scenario.loading import ScenarioLike, config_of
 from odxcorr.state_layout import orbit_indices, orbit_slice, split_orbits
 
@@ -73,7 +74,10 @@ def budget(
 
 def _true_world(campaign: Campaign) -> replay.TruthModel:
     config, true_system = campaign.config, campaign.config.true_system
-    env = campaign.env._replace(custom_forces=custom_callback(true_system.forces, true_system.clock))
+    env = campaign.env._replace(
+        custom_forces=custom_callback(true_system.forces, true_system.clock),
+        activity=tabulate_activity(true_system.clock, *arc(config), true_system.forces.weather),
+    )
     root = prior_root(true_system, env, split_orbits(campaign.problem.state, len(true_system.objects)))
     dynamics = true_system.dynamics(env, acceleration_noise(config, true_system))
     return replay.TruthModel(

@@ -96,7 +96,7 @@ def forecast(
                 f"{today.method.item()} gives {float(today.pc):.3g}."
             )
         )
-    if (density := system.forces.density_error) and not density.rate and coming:
+    if (density := system.forces.density_error) and not (density.rate or system.density_changes) and coming:
         message = "The density error is taken as constant, so a late pass seems to tell more of it than it will."
         notes.append(codes.FORECAST_LIMITED(message))
     if config.window:
