@@ -117,10 +117,10 @@ def test_through_a_storm_the_filter_and_the_simulation_follow_the_variance_equat
     assert_allclose(np.mean(draws[:, -1] ** 2), expected, rtol=3 * np.sqrt(2 / count))
 
 
-def test_a_prediction_through_a_storm_hardly_depends_on_its_step(figure):
-    whole, pieces = predicted(stormy(), 18), predicted(stormy(), *np.arange(1, 145) / 8)
+def test_a_prediction_through_a_storm_does_not_depend_on_its_step(figure):
+    whole, pieces = predicted(stormy(), 18), predicted(stormy(), *np.arange(1, 577) / 32)
     difference = scaled_difference(pieces.covariance[-1], whole.covariance[-1])
-    assert figure("A covariance through a storm, in the filter's own steps and in 7.5 min: sigmas", difference) < 2e-3
+    assert figure("A covariance through a storm, in the filter's own steps and in 2 min: sigmas", difference) < 1e-4
 
 
 def test_the_covariance_widens_past_the_observed_indices(tmp_path):

@@ -100,7 +100,7 @@ def test_the_table_follows_msis_along_swarm_through_the_storm(fixed, table, figu
     errors = orbit_errors(weather_of(fixed))
     name = "Swarm A's orbit-mean density in the storm, table over pymsis with 3-hourly ap, less 1"
     assert abs(figure(f"{name}: mean", errors.mean())) < 0.003
-    assert figure(f"{name}: RMS", np.sqrt(np.mean(errors**2))) < 0.03  # the real error of MSIS is 0.1
+    assert figure(f"{name}: RMS", np.sqrt(np.mean(errors**2))) < 0.02  # the real error of MSIS is 0.1
     figure(f"{name}: largest", np.abs(errors).max())
     assert np.std(orbit_errors(weather_of(fixed, three_hourly=False))) > 0.08
 

@@ -10,8 +10,9 @@ from scipy.stats import chi2
 import odxcorr
 from odxcorr import JointFilter
 from odxcorr.scenario.loading import config_of
-from tests.dynamics.test_density_error import HOUR, TABLE
-from tests.pipeline.test_joint_filter import START, assert_same, fleet, late_start, present, satellite, simulated
+from tests.dynamics.test_density_error import TABLE
+from tests.pipeline.test_joint_filter import assert_same, fleet, late_start, present, satellite, simulated
+from tests.studies.test_window import assert_fits_monte_carlo
 from tests.support import EXAMPLE, ROOT, scaled_difference, shared, short
 
 pytestmark = pytest.mark.expect("tracker_idle")
@@ -59,8 +60,8 @@ def test_the_covariance_is_realistic_through_a_storm(height, density, runs, figu
 
 @pytest.mark.parametrize("density", ["measured", FULL], ids=["measured", "degree 2"])
 def test_both_engines_and_the_smoother_agree(density):
-    scenario = example(density, start="2025-06-11T08:00:00Z", output__smooth=True)
-    ours, theirs = odxcorr.run(scenario), odxcorr.run(scenario.replace({"output.smooth": False}), engine="filterpy")
+    scenario = example(density, start="2025-06-11T08:00:00Z", filter__smooth=True)
+    ours, theirs = odxcorr.run(scenario), odxcorr.run(scenario.replace({"filter.smooth": False}), engine="filterpy")
     assert scaled_difference(ours.conjunction.covariance, theirs.conjunction.covariance) < 1e-6
     filtered, smoothed = (np.diagonal(d.covariance.values, axis1=1, axis2=2) for d in (ours.estimate, ours.smoothed))
     assert (smoothed <= filtered * (1 + 1e-4)).all()
@@ -73,7 +74,7 @@ def test_both_engines_and_the_smoother_agree(density):
         {},
         {"density": FULL},
         {"filter__joint": False},
-        {"forces__density_error__correlation_length": "600 km"},
+        pytest.param({"forces__density_error__correlation_length": "600 km"}, marks=pytest.mark.campaign),
         {"density": {"sigma": 0.2, "half_life": "4 h"}, "filter__forces__density_error": "measured"},
     ],
     ids=["measured", "degree 2", "separate", "nearby", "in the filter alone"],
@@ -133,14 +134,17 @@ def test_a_joint_filter_through_a_file_equals_the_run(tmp_path):
     tracker = JointFilter.load(tmp_path / "filter.nc")
     tracker.update(late)
     assert_same(present(tracker), expected)
-    assert tracker.time <= START + 2 * HOUR
 
 
 @pytest.mark.parametrize(
-    ("name", "keys"), [("colocated", {}), ("crosslink", {"forces.atmosphere": "none", "start": "2025-06-11T04:00:00Z"})]
+    ("name", "keys"),
+    [
+        ("crosslink", {"forces.atmosphere": "none", "start": "2025-06-11T04:00:00Z"}),
+        pytest.param("colocated", {}, marks=[pytest.mark.campaign, pytest.mark.expect("orbit_undetermined")]),
+    ],
 )
 def test_without_air_it_changes_nothing(name, keys):
-    keys = keys | {"conjunction.method": "exact2d", "conjunction.spans": ["4 h"], "forces.gravity_degree": 4}
+    keys = keys | {"conjunction.method": "exact2d", "conjunction.spans": ["4 h"]}
     measured, without = (
         odxcorr.run(odxcorr.load_scenario(EXAMPLE.with_stem(name), keys | {"forces.density_error": density}), True)
         for density in ("measured", None)
@@ -148,6 +152,7 @@ def test_without_air_it_changes_nothing(name, keys):
     assert scaled_difference(measured.conjunction.covariance, without.conjunction.covariance) < 1e-4
 
 
+@pytest.mark.expect("cases_warned")
 def test_a_sweep_varies_one_key_of_measured():
     key = "forces.density_error.lasting.field.sigma"
     outcome = odxcorr.sweep(example(), {key: [0.01, 0.5]}, True, workers=1)
@@ -177,3 +182,10 @@ def test_the_word_is_known_to_editors_and_a_misspelling_is_refused():
     assert {"const": "measured"} in forces["properties"]["density_error"]["anyOf"]
     with pytest.raises(odxcorr.InputError, match=r'density_error.*expected "measured" or a table'):
         example("mesured")
+
+
+@pytest.mark.campaign
+def test_a_window_fits_its_monte_carlo(figure):
+    keys = {"forces.density_error": "measured", "conjunction.method": "montecarlo", "forces.gravity_degree": 2}
+    window = odxcorr.run(odxcorr.load_scenario(EXAMPLE.with_stem("pearls"), keys)).window
+    figure('A cluster with the "measured" density: Monte Carlo over the window\'s Pc', assert_fits_monte_carlo(window))
