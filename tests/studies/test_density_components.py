@@ -140,7 +140,9 @@ def test_a_joint_filter_through_a_file_equals_the_run(tmp_path):
     ("name", "keys"),
     [
         ("crosslink", {"forces.atmosphere": "none", "start": "2025-06-11T04:00:00Z"}),
-        pytest.param("colocated", {}, marks=[pytest.mark.campaign, pytest.mark.expect("orbit_undetermined")]),
+        pytest.param(
+            "colocated", {}, marks=[pytest.mark.campaign, pytest.mark.expect("orbit_undetermined", "invalid_2d")]
+        ),
     ],
 )
 def test_without_air_it_changes_nothing(name, keys):
