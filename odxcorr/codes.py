@@ -353,7 +353,12 @@ CASES_WITHHELD = Code(
     "In some runs of `realism` the filter diverged, or found no single orbit.",
     "Run one of those seeds by itself.",
 )
-INNOVATIONS_ONLY = Code("innovations_only", NOTE, "`realism` has no truth or no encounter to judge by.", "Nothing.")
+INNOVATIONS_ONLY = Code(
+    "innovations_only",
+    NOTE,
+    "`realism` has no truth or no encounter to judge by. On real tracking, it names the keys that it cannot test.",
+    "Test the predictions with `hindcast`.",
+)
 KEYS_UNDETERMINED = Code(
     "keys_undetermined",
     NOTE,
@@ -374,6 +379,12 @@ FIT_UNRELIABLE = Code(
     WARNING,
     "The search of `fit` did not converge, or the arc holds something that no error model describes, such as a burn.",
     "Declare the burn or leave that part of the arc out, or free fewer keys.",
+)
+FIT_CHANGES_SIMULATION = Code(
+    "fit_changes_simulation",
+    NOTE,
+    "`fit` changed keys that a simulation's truth reads too, so the fitted scenario simulates other tracking.",
+    "State the guesses under `[filter]` to keep the truth, or fit the files that `simulate` writes.",
 )
 BUDGET_RANDOM_ONLY = Code(
     "budget_random_only",

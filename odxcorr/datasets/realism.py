@@ -10,6 +10,7 @@ from odxcorr._support.arrays import Floats
 from odxcorr.datasets import layout
 from odxcorr.datasets.diagnostics import of_dataset
 from odxcorr.datasets.layout import measure
+from odxcorr.datasets.realism_view import untested_keys
 from odxcorr.estimation.consistency import judge_innovations, judge_nees
 
 QUANTITIES = {"relative": 3, "joint": 12, "plane": 2}  # whose NEES is tested, and their degrees of freedom
@@ -65,6 +66,14 @@ def innovation_variables(sums: Floats) -> dict[str, Any]:
     return {name: (("tracker", "type"), *rest) for name, rest in values.items()}
 
 
+def unseen_variables(unseen: Sequence[str], unexamined: Sequence[str]) -> dict[str, Any]:
+    """Return the variables that name the scenario's keys for which real tracking's innovations do not vouch."""
+    return {
+        "unseen": ("unseen_key", layout.text(unseen), {"long_name": "keys that the innovations do not see"}),
+        "unexamined": ("unexamined_key", layout.text(unexamined), {"long_name": "keys that they may not see either"}),
+    }
+
+
 def realism_dataset(
     variables: dict[str, Any],
     seeds: Sequence[int],
@@ -89,6 +98,7 @@ def realism_summary(dataset: xr.Dataset) -> dict[str, Any]:
         "runs": dataset.sizes["run"],
         "errors": _error_records(dataset) if "verdict" in dataset else [],
         "innovations": [_as_json(dataset.isel(tracker=i, type=j), columns) for i, j in measured],
+        **untested_keys(dataset),
         "warnings": str(dataset.attrs["warnings"]).splitlines(),
         "diagnostics": [diagnostic.record() for diagnostic in of_dataset(dataset)],
     }

@@ -35,8 +35,8 @@ def select(
     """Return the model nearest to the `stated` one that the data accept. Only `allowed` parameters may change.
 
     A parameter is fitted if its standard error is small, or if its interval excludes the stated value; but a noise or a
-    sigma (`is_size`) that may as well be zero takes its upper bound, which is the safe side. Then, while the likelihood falls short of its maximum,
-    the held parameter that fails Rao's score test by most is fitted too.
+    sigma (`is_size`) that may as well be zero takes its upper bound, which is the safe side. Then, while the
+    likelihood falls short of its maximum, the held parameter that fails Rao's score test by most is fitted too.
     """
     free = well_determined(best.slopes, allowed)
     nearest = np.clip(stated, *intervals.T)
@@ -47,9 +47,8 @@ def select(
     while True:
         fitted = likelihood.maximise(values, free)
         held = allowed & ~free
-        if (
-            not held.any() or fitted.point.cost - best.point.cost < (Z_95**2 + held.sum()) / 2
-        ):  # each costs 1/2 by chance
+        by_chance = (Z_95**2 + held.sum()) / 2  # each held parameter costs 1/2 on average
+        if not held.any() or fitted.point.cost - best.point.cost < by_chance:
             break
         slopes = likelihood.slopes(fitted.point, allowed)
         gradient, scores = slopes.gradient(fitted.point), np.zeros(free.size)

@@ -33,6 +33,8 @@ _DIFFERENCE_STEP = 1e-4
 _FIRST_RADIUS, _LARGEST_RADIUS = 2.5, 5.0  # of the trust region
 _LONGEST_STEP = 1.5  # along a profile, at first
 _CONVERGED = 0.05  # the gain of log-likelihood that a further step would bring
+_STALLED = 0.15  # a gain that one parameter still promises by itself
+_LEAST_CURVATURE = 5.0  # below which the information is no guide to that gain
 _SHARP = 100.0  # the curvature of a parameter that the data see well
 _MOST_ITERATIONS = 60
 _QUADRATIC = 0.08  # with a smaller standard error, the curvature gives the interval
@@ -59,6 +61,10 @@ class Slopes:
 
     def gradient(self, point: Point) -> Floats:
         return self.of_innovation @ point.normalised + self.of_log_variance @ (1 - point.normalised**2) / 2
+
+    def scores(self, point: Point) -> Floats:
+        """Return each measurement's part of the gradient (parameters, measurements)."""
+        return self.of_innovation * point.normalised + self.of_log_variance * (1 - point.normalised**2) / 2
 
     @cached_property
     def information(self) -> Floats:
@@ -170,6 +176,12 @@ class Likelihood:
             point, step = further, 2 * step
         return point
 
+    def _has_stalled(self, point: Point, slopes: Slopes, free: Bools) -> bool:
+        """Tell whether the information alone still promises a gain, which the secant estimate hides."""
+        gradient, curvature = slopes.gradient(point), np.diag(slopes.information)
+        can_move = np.where(gradient > 0, point.values > self.lowest, point.values < self.highest)
+        return bool(np.any(free & can_move & (gradient**2 / 2 > _STALLED * np.maximum(curvature, _LEAST_CURVATURE))))
+
     def maximise(self, values: Floats, free: Bools) -> Maximum:
         """Search from `values` over the `free` parameters."""
         point, radius = self.at(values), _FIRST_RADIUS
@@ -178,10 +190,11 @@ class Likelihood:
         for _ in range(_MOST_ITERATIONS):
             gradient = slopes.gradient(point)
             better, radius = self._improve(point, gradient, slopes.information + missing, free, radius, tries=10)
-            if better is None:
-                return Maximum(point, slopes, math.isfinite(point.cost))
-            if self._penalised(point, free) - self._penalised(better, free) < _CONVERGED:
-                return Maximum(better, slopes, True)
+            if better is None or self._penalised(point, free) - self._penalised(better, free) < _CONVERGED:
+                if not missing.any() or not self._has_stalled(better or point, slopes, free):
+                    return Maximum(better or point, slopes, math.isfinite(point.cost))
+                missing, radius = np.zeros_like(missing), _FIRST_RADIUS  # it was learnt far away, and holds no longer
+                continue
             step, point, slopes = better.values - point.values, better, self.slopes(better, free)
             missing = _secant_update(missing, step, slopes.gradient(point) - gradient, slopes.information)
         return Maximum(point, slopes, False)

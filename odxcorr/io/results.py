@@ -70,10 +70,14 @@ def conclude(
     folder: Folder | None,
     report: bool,
     texts: Mapping[str, str] | None = None,
+    mode: Iterable[object] = (),
 ) -> xr.Dataset:
-    """Give a study's dataset its provenance, write it if there is a folder, and raise its warnings."""
+    """Give a study's dataset its provenance, write it if there is a folder, and raise its warnings.
+
+    `mode` is whatever else it depends on, besides the configuration and its own labels.
+    """
     labels = {str(dim): dataset[dim].values.tolist() for dim in dataset.indexes}  # such as its seeds, or varied values
-    identity = identify(config, name, dataset.attrs.get("covariance_only"), sorted(labels.items()))
+    identity = identify(config, name, dataset.attrs.get("covariance_only"), sorted(labels.items()), *mode)
     dataset = dataset.assign_attrs(
         scenario=config.origin.text, threshold=config.threshold, **identity, **attributes(notes)
     )

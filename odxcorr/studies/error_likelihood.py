@@ -35,7 +35,10 @@ _LARGEST_RELATIVE_SIGMA, _SMALLEST_RELATIVE_MEAN = 10.0, -0.99  # as the scenari
 _SHORTEST_LENGTH, _LONGEST_LENGTH = 1.0, 1e10  # m
 
 
-def filter_and_record(campaign: Campaign) -> tuple[Campaign, FilterPass]:
+RecordedPass = tuple[Campaign, FilterPass]
+
+
+def filter_and_record(campaign: Campaign) -> RecordedPass:
     """Filter all the tracking as `run` does, and keep each update's partials."""
     cutoffs = campaign.config.cutoffs
     return filter_campaign(campaign, partial(run_filter, cutoffs=cutoffs, spacing=np.inf, record=True))

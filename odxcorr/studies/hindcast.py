@@ -1,5 +1,6 @@
 """Whether past predictions were as good as their covariance said."""
 
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -102,7 +103,8 @@ def hindcast(
         cases, clock.utc(cutoffs[kept]), lead_times, spacing, config.system.layout.objects, true.sources
     ).assign_attrs(weather=weather)
     notes += looks_ahead(config, float(cutoffs[first])) + doubts(dataset)
-    return conclude("hindcast", dataset, stated, notes, folder, report)
+    files = [(index, hashlib.sha256(references[index].path.read_bytes()).hexdigest()) for index in sorted(references)]
+    return conclude("hindcast", dataset, stated, notes, folder, report, mode=[weather, files])
 
 
 def _duration(name: str, seconds: float, shortest: float = 1.0) -> float:

@@ -14,7 +14,13 @@ from odxcorr.conjunction.encounter import independent
 from odxcorr.conjunction.screening import CloseApproach
 from odxcorr.datasets import layout as names
 from odxcorr.datasets.parcel import unpack
-from odxcorr.datasets.realism import QUANTITIES, error_variables, innovation_variables, realism_dataset
+from odxcorr.datasets.realism import (
+    QUANTITIES,
+    error_variables,
+    innovation_variables,
+    realism_dataset,
+    unseen_variables,
+)
 from odxcorr.dynamics.curvilinear import curvilinear_error
 from odxcorr.errors import InputError
 from odxcorr.estimation.filter_pass import FilterPass
@@ -27,10 +33,12 @@ from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filter_health import has_diverged
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
-from odxcorr.scenario.loading import ScenarioLike, config_of
+from odxcorr.scenario.loading import ScenarioLike, as_scenario
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import orbit_indices, split_orbits
 from odxcorr.studies.executor import Executor
+from odxcorr.studies.unseen_keys import unseen_keys
+from odxcorr.text.realism import unseen_sentences
 
 _REAL = "The tracking is real, so there is no truth and one run: only the innovations are judged."
 _ALONE = "There is no `[conjunction]`, so only the innovations and the orbits at the last data are judged."
@@ -49,25 +57,28 @@ def realism(
     """Simulate the campaign with `runs` seeds, from the scenario's own on, and hold the errors against the covariance.
 
     Errors are taken in equinoctial elements, where the orbit's curvature does not count against the covariance.
-    On real tracking, only the innovations are judged. The other arguments are those of `sweep`; the file is
-    `realism.nc`.
+    On real tracking, only the innovations are judged, and `unseen` names the keys that they cannot test: `hindcast`
+    can. The other arguments are those of `sweep`; the file is `realism.nc`.
     """
     runs, report, progress = as_whole("runs", runs), as_flag("report", report), as_progress(progress)
     folder = None if folder is None else as_path("folder", folder)
     workers = None if workers is None else as_whole("workers", workers)
     scheduler = None if scheduler is None else as_text("scheduler", scheduler)
-    config = config_of(scenario)
+    scenario = as_scenario(scenario)
+    config = scenario._config
     if not 2 <= runs <= limits.POINTS:
         raise InputError(f"the number of runs must be a whole number between 2 and {limits.POINTS}, not {runs}.")
     simulated = config.measurements is None
     if simulated and config.checkpoint:
         raise config.origin.error("tracking.resume", "the earlier run belongs to one seed, so no others can be drawn")
     with serial_blas(), following(config):
-        campaign, filtered = filter_spans(config, covariance_only=simulated)
+        campaign, filtered = filter_spans(config, covariance_only=simulated, record=not simulated)
         events = events_of(campaign, filtered) if simulated else []
+        unseen, unexamined = ([], []) if simulated else unseen_keys(scenario, campaign, filtered)
     notes = run_diagnostics(campaign, filtered)
     if not events:
-        notes.append(codes.INNOVATIONS_ONLY(_ALONE if simulated else _REAL))
+        real = f"{_REAL} {unseen_sentences(unseen, unexamined)}".rstrip()
+        notes.append(codes.INNOVATIONS_ONLY(_ALONE if simulated else real))
     seeds = range(config.seed, config.seed + (int(runs) if simulated else 1))
     executor = Executor(_trial, events, folder, workers, scheduler)
     nees = np.full((len(seeds), len(QUANTITIES), len(events), len(config.spans), 2), np.nan)
@@ -101,6 +112,8 @@ def realism(
     variables["error"] = ("run", names.text(errors), {"long_name": "why this run has no result"})
     about = f"normalised error squared of all orbits at the last data; {config.system.layout.orbit_size} is realistic"
     variables["nees_last_data"] = ("run", final, names.measure("1", about))
+    if not simulated:
+        variables |= unseen_variables(unseen, unexamined)
     pairs = [[config.system.objects[index].name for index in event.pair] for event in events]
     types = [name for name, kind in config.system.kinds.items() if measured[kind]]
     labels = {"tracker": [tracker.name for tracker in config.system.trackers], "type": types}

@@ -1,14 +1,18 @@
 """The realism dataset as a headline and tables."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
+from odxcorr.datasets.realism_view import untested_keys
 from odxcorr.earth.time import format_duration
 from odxcorr.text.conjunction import pair_name
 from odxcorr.text.numbers import format_number
 from odxcorr.text.table import TextTable, truncated_table
 
 _QUANTITY_NAMES = {"relative": "relative position", "joint": "two states", "plane": "miss in the encounter plane"}
+_MOST_NAMES = 6  # in a sentence
 _RMS_MARKS = {"too small": " high", "too large": " low"}  # a sigma that is too small makes the normalised RMS high
 
 
@@ -20,7 +24,7 @@ def realism_headline(realism: xr.Dataset) -> str:
         f"{np.sum(verdicts == 'too small')} and too large in {np.sum(verdicts == 'too large')}."
     )
     if not realism.sizes["event"]:
-        return innovations
+        return f"{innovations} {unseen_sentences(**untested_keys(realism))}".rstrip()
     consistent = (realism.verdict == "consistent").sum(["event", "span"])
     with_cross, without = consistent.sel(quantity="relative").values
     errors = (
@@ -33,6 +37,23 @@ def realism_headline(realism: xr.Dataset) -> str:
     return f"{errors} {innovations}"
 
 
+def unseen_sentences(unseen: Sequence[str], unexamined: Sequence[str]) -> str:
+    """Name the keys for which the innovations do not vouch, and say what tests them."""
+    sentences = []
+    if unseen:
+        sentences.append(f"The innovations do not see {_names(unseen)}: other values would pass as well.")
+    if unexamined:
+        sentences.append(f"Whether the innovations see {_names(unexamined)} could not be examined.")
+    if sentences:
+        sentences.append("A prediction's covariance may depend on these keys, so test it with `odxcorr hindcast`.")
+    return " ".join(sentences)
+
+
+def _names(keys: Sequence[str]) -> str:
+    more = f" and {len(keys) - _MOST_NAMES} more keys" if len(keys) > _MOST_NAMES else ""
+    return ", ".join(keys[:_MOST_NAMES]) + more
+
+
 def realism_tables(realism: xr.Dataset) -> list[TextTable]:
     """Return the normalised errors of each quantity at TCA, or else of the orbits, and then the innovations."""
     tables = []
@@ -41,7 +62,10 @@ def realism_tables(realism: xr.Dataset) -> list[TextTable]:
     if not tables and realism.nees_last_data.notnull().any():
         row = [realism.nees_last_data.long_name, format_number(float(realism.nees_last_data.mean()))]
         tables.append(TextTable("The orbits", ["", "mean"], [row]))
-    return [*tables, _innovation_table(realism)]
+    tables.append(_innovation_table(realism))
+    if unseen := untested_keys(realism)["unseen"]:
+        tables.append(truncated_table("Keys that the innovations do not see", ["key"], [[key] for key in unseen]))
+    return tables
 
 
 def _nees_table(realism: xr.Dataset, quantity: str) -> TextTable:
