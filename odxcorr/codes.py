@@ -365,6 +365,13 @@ KEYS_UNDETERMINED = Code(
     "The tracking does not determine some keys of the error models. `fit` leaves them as they were.",
     "Take their values from a longer arc or from elsewhere, and check the predictions with `hindcast`.",
 )
+FORCE_OMITTED = Code(
+    "force_omitted",
+    NOTE,
+    "`fit` has replaced the automatic process noise, which stood in for the solid tides, and those are still off. "
+    "White noise describes so steady a force poorly: GRACE's relative cross-track position was off by 3 sigmas.",
+    "Set `forces.solid_tides` and fit again: to true, unless the tracking was simulated without them.",
+)
 NOTHING_DETERMINED = Code(
     "nothing_determined", WARNING, "The tracking determines none of the keys that `fit` was to free.", "Use more of it."
 )

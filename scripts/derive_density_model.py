@@ -4,6 +4,7 @@ Usage: python scripts/derive_density_model.py FOLDER, where the folder holds sce
 space_weather.txt, and density_a.csv.gz and density_b.csv.gz. It takes about two minutes.
 """
 
+import json
 import sys
 import warnings
 from pathlib import Path
@@ -28,7 +29,7 @@ LASTING_SLOPE = 0.1  # assumed: two satellites cannot tell a slope from their ow
 FIRST_GUESS = {  # of the search. A key that it does not determine keeps this value, and is marked as assumed
     "sigma": 0.1,
     "half_life": "48 h",
-    "storm_ap": 2.0,  # near the maximum of the likelihood, which is broad
+    "storm_ap": 3.0,  # near the maximum of the likelihood, which is broad
     "height": {"sigma": 0.03, "half_life": "3 h"},
     "field": {"sigma": 0.03, "half_life": "12 h"},
 }
@@ -92,7 +93,8 @@ def main(folder: Path) -> None:
     weather = record.applied_to(SpaceWeather(version="2.1", three_hourly=True))
     typical, half_life = ap_statistics(weather)
     heading = "# Written by scripts/derive_density_model.py. data/README.md credits the data.\n"
-    (DATA / "ap_forecast.toml").write_text(f"{heading}typical = {typical:.1f}\nhalf_life_hours = {half_life:.1f}\n")
+    forecast = {"typical": round(typical, 1), "half_life_hours": round(half_life, 1)}
+    (DATA / "ap_forecast.json").write_text(json.dumps(forecast) + "\n")
     space_weather.ap_forecast.cache_clear()
 
     offset = lasting_offset(folder, weather)

@@ -1,8 +1,8 @@
 """The solar and geomagnetic indices that drive the density model, as observed or as they were known at some time."""
 
 import functools
+import json
 import math
-import tomllib
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
@@ -22,7 +22,7 @@ _FORECAST_DAYS = 6  # after which the forecast of ap has relaxed to its typical 
 @functools.cache
 def ap_forecast() -> tuple[float, float]:
     """Return the typical ap, and the half-life (in bins) with which a forecast relaxes to it from the last value."""
-    values = tomllib.loads(data_path("density", "ap_forecast.toml").read_text(encoding="utf-8"))
+    values = json.loads(data_path("density", "ap_forecast.json").read_text(encoding="utf-8"))
     return values["typical"], values["half_life_hours"] / 3
 
 

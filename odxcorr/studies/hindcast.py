@@ -20,7 +20,7 @@ from odxcorr.datasets.hindcast import Cases, hindcast_dataset
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY
 from odxcorr.earth.frames import rtn_axes
-from odxcorr.earth.space_weather import bin_number
+from odxcorr.earth.space_weather import BINS_PER_DAY, bin_number
 from odxcorr.errors import InputError
 from odxcorr.inputs.arguments import as_choice, as_flag, as_path, as_progress
 from odxcorr.inputs.conversion import as_scalar, as_si
@@ -166,10 +166,11 @@ def _spans_burn(config: RunConfig, cutoffs: Floats, targets: Floats) -> Bools:
 
 
 def _largest_ap(config: RunConfig, cutoffs: Floats, targets: Floats) -> Floats:
-    """Return the largest 3-hourly ap (cut-offs, leads) between each cut-off and its targets."""
+    """Return the largest 3-hourly ap (cut-offs, leads) on the UTC days from each cut-off to its targets."""
     clock, weather = config.system.clock, replace(config.true_system.forces.weather, three_hourly=True)
-    hours = clock.instants(np.arange(cutoffs[0], targets.max() + 3600, 3600))
-    bins, ap = bin_number(hours), weather.ap_history(hours)[:, 1]
-    firsts = np.searchsorted(bins, bin_number(clock.instants(cutoffs)))
-    stops = np.searchsorted(bins, bin_number(clock.instants(targets.ravel()) - 1), side="right").reshape(targets.shape)
+    hours = clock.instants(np.arange(cutoffs[0] - DAY, targets.max() + DAY + 3600, 3600))
+    days, ap = bin_number(hours) // BINS_PER_DAY, weather.ap_history(hours)[:, 1]
+    firsts = np.searchsorted(days, bin_number(clock.instants(cutoffs)) // BINS_PER_DAY)
+    last_days = bin_number(clock.instants(targets.ravel()) - 1) // BINS_PER_DAY
+    stops = np.searchsorted(days, last_days, side="right").reshape(targets.shape)
     return np.array([[ap[first:stop].max() for stop in row] for first, row in zip(firsts, stops, strict=True)])

@@ -106,7 +106,7 @@ def hindcast_tables(hindcast: xr.Dataset) -> list[TextTable]:
         tables.append(_table(along, "pair", "Differences of the in-track errors", _difference_cells))
         tables.append(_table(along, "pair", "Correlation of the in-track errors", _correlation_cells))
     if along.cases_by_activity.sum(["lead", "object"]).all():
-        title = f"In-track z in quiet weather, and where ap reached {STORM_AP:g} during the prediction"
+        title = f"In-track z on quiet days, and on days when ap reached {STORM_AP:g}"
         tables.append(_table(along, "object", title, lambda row: _activity_cells(row, "")))
         if hindcast.sizes["pair"]:
             title = "The same of the differences, with cross terms"

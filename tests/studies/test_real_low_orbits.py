@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import odxcorr
+from odxcorr.earth.frames import rtn_axes
 from tests.support import shared
 
-pytestmark = pytest.mark.expect("keys_undetermined", "few_predictions")
+pytestmark = pytest.mark.expect("force_omitted", "keys_undetermined", "few_predictions")
 MEASURED = {"forces.density_error": "measured"}
 NOISES = {"A": ("0.12 m", "[1e-11, 1e-14, 9e-11] m2/s3"), "B": ("0.12 m", "[4e-12, 1e-14, 9e-11] m2/s3")}
 
@@ -121,14 +122,22 @@ def test_grace_fitted_has_realistic_innovations_and_relative_errors(tmp_path, fi
     assert np.abs(figure("GRACE, fitted: noise of the fixes, to which 3 m was added (m)", noises) - 3).max() < 0.3
     assert not result.determined.sel(key="forces.density_error.sigma")
 
-    estimate = odxcorr.run(tmp_path / "scenario.toml").estimate
+    z = grace_relative_z(tmp_path / "scenario.toml", {})
+    figure(f"GRACE, fitted: z of the relative position, in R, T and N: {z.round(2)}", z)
+    assert np.all(z[:2] < 1.3)  # in-track it is small, since the link's bias was made to fit the reference orbits
+    z = grace_relative_z(tmp_path / "scenario.toml", {"forces.solid_tides": True})
+    assert np.all(figure(f"GRACE, fitted, with solid tides: the same: {z.round(2)}", z) < 1.3)
+    assert z[[0, 2]].min() > 0.7
+
+
+def grace_relative_z(path, overrides):
+    """Return the RMS of the relative position's error over its sigma (3,) in RTN, after the first four hours."""
+    estimate = odxcorr.run(odxcorr.load_scenario(path, overrides)).estimate
     orbits = [pd.read_csv(file, index_col="time", parse_dates=True) for file in references("grace").values()]
     times = orbits[0].index.intersection(estimate.time.values)
     times = times[times > times[0] + pd.Timedelta("4 h")]
-    estimate, difference = estimate.sel(time=times.values), np.hstack([-np.eye(3, 6), np.eye(3, 6)])
-    truth = np.hstack([orbit.loc[times].values for orbit in orbits])
-    error = (estimate.state.values[:, :12] - truth) @ difference.T
-    covariance = difference @ estimate.covariance.values[:, :12, :12] @ difference.T
-    nees = np.einsum("ti,ti->t", error, np.linalg.solve(covariance, error[..., None])[..., 0])
-    figure("GRACE, fitted: error of the relative position (m RMS)", np.sqrt(np.mean(np.sum(error**2, axis=1))))
-    assert 0.5 < figure("GRACE, fitted: the same in its sigmas (RMS)", np.sqrt(nees.mean() / 3)) < 1.5
+    estimate, truth = estimate.sel(time=times.values), np.hstack([orbit.loc[times].values for orbit in orbits])
+    relative = rtn_axes(truth[:, :6] + truth[:, 6:]) @ np.hstack([-np.eye(3, 6), np.eye(3, 6)])
+    error = np.einsum("tai,ti->ta", relative, estimate.state.values[:, :12] - truth)
+    variance = np.einsum("tai,tij,taj->ta", relative, estimate.covariance.values[:, :12, :12], relative)
+    return np.sqrt(np.mean(error**2 / variance, axis=0))
