@@ -39,6 +39,7 @@ _SHARP = 100.0  # the curvature of a parameter that the data see well
 _MOST_ITERATIONS = 60
 _QUADRATIC = 0.08  # with a smaller standard error, the curvature gives the interval
 _MOST_PROFILE_POINTS = 7
+_LARGEST_BARTLETT = 1.5  # that of about four samples
 
 
 @dataclass(frozen=True)
@@ -199,16 +200,25 @@ class Likelihood:
             missing = _secant_update(missing, step, slopes.gradient(point) - gradient, slopes.information)
         return Maximum(point, slopes, False)
 
-    def intervals(self, best: Maximum) -> Floats:
-        """Return each parameter's 95% interval (parameters, 2), with all the others free. An open end is infinite."""
+    def intervals(self, best: Maximum, is_mean: Bools | None = None) -> Floats:
+        """Return each parameter's 95% interval (parameters, 2), with all the others free. An open end is infinite.
+
+        The likelihood ratio is chi-square only for many samples. For the variance of n Gaussian samples it is larger by
+        Bartlett's factor 1 + 11 / (6 n), and n = 1 / (2 e^2) for the standard error e of the logarithm of their sigma.
+        The mean of a slow error always rests on few samples, and takes the largest factor.
+        """
         count = best.point.values.size
         covariance = best.slopes.covariance(np.ones(count, bool))
 
         def end(job: tuple[int, int]) -> float:
             k, side = job
-            if (error := math.sqrt(covariance[k, k])) < _QUADRATIC:
-                return float(best.point.values[k] + side * Z_95 * error)
-            return self._profile_end(best, covariance[k] / covariance[k, k], k, side, min(Z_95 * error, _LONGEST_STEP))
+            error = math.sqrt(covariance[k, k])
+            factor = _LARGEST_BARTLETT if is_mean is not None and is_mean[k] else 1 + 11 / 3 * error**2
+            level = Z_95 * math.sqrt(min(factor, _LARGEST_BARTLETT))
+            if error < _QUADRATIC:
+                return float(best.point.values[k] + side * level * error)
+            ridge = covariance[k] / covariance[k, k]
+            return self._profile_end(best, ridge, k, side, level, min(level * error, _LONGEST_STEP))
 
         ends = []
         for k in range(count):
@@ -216,8 +226,8 @@ class Likelihood:
             self.on_progress()
         return np.array(ends)
 
-    def _profile_end(self, best: Maximum, ridge: Floats, k: int, side: int, distance: float) -> float:
-        """Return where the profile of parameter k has fallen by Z_95^2 / 2, on one `side` of the maximum.
+    def _profile_end(self, best: Maximum, ridge: Floats, k: int, side: int, level: float, distance: float) -> float:
+        """Return where the profile of parameter k has fallen by level^2 / 2, on one `side` of the maximum.
 
         The other parameters follow the `ridge`, their regression on this one, and are then improved with the
         maximum's slopes. The root of twice the fall is nearly linear in the distance, so the secant finds the end.
@@ -231,7 +241,7 @@ class Likelihood:
             along = np.clip(ridge * side * (distance - inside[0]), -2 * distance, 2 * distance)
             point = self.at(inside_point.values + along)
             for _ in range(3):
-                if (point.cost - best.point.cost) < Z_95**2 / 4:  # it is well within as it is
+                if (point.cost - best.point.cost) < level**2 / 4:  # it is well within as it is
                     break
                 gradient = best.slopes.gradient(point)
                 better, _ = self._improve(point, gradient, best.slopes.information, others, _LONGEST_STEP, tries=2)
@@ -239,17 +249,17 @@ class Likelihood:
                     break
                 point = better
             root = math.sqrt(2 * max(point.cost - best.point.cost, 0.0))
-            if abs(root - Z_95) < 0.1:
-                return float(origin + side * distance * Z_95 / root)
-            if root < Z_95:
+            if abs(root - level) < 0.1:
+                return float(origin + side * distance * level / root)
+            if root < level:
                 if distance == farthest:
                     return side * math.inf
                 inside, inside_point = (distance, root), point
             else:
                 outside = distance, root
             if outside is None:
-                distance *= min(1.05 * Z_95 / max(root, 1e-3), 3.0)
+                distance *= min(1.05 * level / max(root, 1e-3), 3.0)
             else:
-                fraction = (Z_95 - inside[1]) / (outside[1] - inside[1])
-                distance = inside[0] + max(fraction, 0.3 if outside[1] > 2 * Z_95 else 0.0) * (outside[0] - inside[0])
+                fraction = (level - inside[1]) / (outside[1] - inside[1])
+                distance = inside[0] + max(fraction, 0.3 if outside[1] > 2 * level else 0.0) * (outside[0] - inside[0])
         return float(origin + side * distance) if outside else side * math.inf

@@ -20,7 +20,7 @@ from odxcorr.pipeline.campaign import Campaign, prepare
 from odxcorr.scenario.error_keys import ErrorKey, as_written, chosen_keys, error_keys, scenario_with
 from odxcorr.scenario.loading import ScenarioLike, as_scenario
 from odxcorr.studies.error_likelihood import KeySpace
-from odxcorr.studies.fit_checks import changes_to_simulation, fit_diagnostics, single_events
+from odxcorr.studies.fit_checks import changes_to_simulation, fit_diagnostics, omitted_tides, single_events
 from odxcorr.studies.fit_rounds import FEWEST_SPARE, Fitting, follows_the_data
 from odxcorr.studies.unseen_keys import SHORTEST_DENSITY_ARC, may_be_determined
 
@@ -60,7 +60,7 @@ def fit(
         stated = fitting.filter_with([], [])
         likelihood, best, used = fitting.search(stated if follows_the_data(stated) else fitting.widened(all_keys))
         fitting.stage("Finding the intervals", 0.5, 0.85, len(keys))
-        intervals = likelihood.intervals(best)
+        intervals = likelihood.intervals(best, np.array([key.role == "mean" for key in keys]))
         fitting.stage("Choosing the keys that are determined", 0.85, 0.97, 8)
         allowed = may_be_determined(fitting.space.campaign, keys)
         selection = select(
@@ -76,7 +76,7 @@ def fit(
         notes = fit_diagnostics(dataset, stated, fitted, best.converged and selection.converged)
         if not any(note.code == codes.FIT_UNRELIABLE.name for note in notes):
             notes += single_events(fitting.space, best, used, selection)
-        notes += changes_to_simulation(config, changed)
+        notes += changes_to_simulation(config, changed) + omitted_tides(config, changed)
     outputs = [None if stated is None else stated[1].output, fitted[1].output]
     dataset = with_stages(dataset, config.system, fitted[0].measurements, outputs)
     result = scenario_with(scenario, changed, values)

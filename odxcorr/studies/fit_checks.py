@@ -8,6 +8,7 @@ import xarray as xr
 from odxcorr import codes
 from odxcorr._support.arrays import Bools
 from odxcorr.diagnostics import Diagnostic
+from odxcorr.dynamics.forces.solid_tides import SOLID_TIDES
 from odxcorr.estimation.filter_pass import FilterPass
 from odxcorr.estimation.identifiability import Selection
 from odxcorr.estimation.likelihood_search import Maximum
@@ -83,6 +84,17 @@ def changes_to_simulation(config: RunConfig, changed: Sequence[ErrorKey]) -> lis
         f"tracking: {', '.join(names)}."
     )
     return [codes.FIT_CHANGES_SIMULATION(message)]
+
+
+def omitted_tides(config: RunConfig, changed: Sequence[ErrorKey]) -> list[Diagnostic]:
+    """Say so if the automatic noise, which allows for the solid tides, has given way to a fitted one."""
+    system = config.system
+    automatic = {craft.name for craft in system.objects if craft.acceleration_noise is None}
+    replaced = automatic & {key.path[1] for key in changed if key.role == "acceleration_noise"}
+    if config.measurements is None or not replaced or SOLID_TIDES.name in system.forces.switched_on:
+        return []
+    message = "The fitted white acceleration stands in for the solid tides, which are off."
+    return [codes.FORCE_OMITTED(f"{message} {codes.FORCE_OMITTED.advice}", sorted(replaced))]
 
 
 def _has_leaps(filtered: FilterPass) -> bool:

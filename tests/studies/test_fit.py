@@ -54,9 +54,9 @@ def test_the_intervals_hold_the_truth(seeds, figure):
     held = xr.concat([holds_truth(fitted, pair(72)) for fitted in fits], "seed")
     assert figure("fit: share of the 95% intervals that hold the truth", float(held.mean())) >= 0.85
     assert all(fitted.determined.sel(key="filter.forces.density_error.sigma") for fitted in fits)
-    if seeds > 1:  # see the manual's limits for a mean on so short an arc
+    if seeds > 1:
         figure("fit: that share, key by key", held.mean("seed").values)
-        assert held.sel(key="filter.forces.density_error.sigma").mean() >= 0.85
+        assert held.mean("seed").min() >= 0.85
 
 
 def test_a_sensors_keys_serve_all_its_stations():
