@@ -35,7 +35,8 @@ def select(
     """Return the model nearest to the `stated` one that the data accept. Only `allowed` parameters may change.
 
     A parameter is fitted if its standard error is small, or if its interval excludes the stated value; but a noise or a
-    sigma (`is_size`) that may as well be zero takes its upper bound, which is the safe side. Then, while the
+    sigma (`is_size`) that may as well be zero takes half its upper bound, which is about its posterior mean: at
+    zero it would leave the covariance too small. Then, while the
     likelihood falls short of its maximum, the held parameter that fails Rao's score test by most is fitted too.
     """
     free = well_determined(best.slopes, allowed)
@@ -43,7 +44,8 @@ def select(
     excluded = allowed & (nearest != stated)
     only_bounded = excluded & ~free & is_size & np.isinf(intervals[:, 0])
     free |= excluded & ~only_bounded
-    values = np.where(free, best.point.values, np.where(only_bounded, nearest, stated))
+    half_bound = np.maximum(nearest - np.log(2), best.point.values)
+    values = np.where(free, best.point.values, np.where(only_bounded, half_bound, stated))
     while True:
         fitted = likelihood.maximise(values, free)
         held = allowed & ~free

@@ -108,7 +108,7 @@ def _estimates(space: KeySpace, selection: Selection, intervals: Floats, allowed
     lower = np.where(selection.determined, np.minimum(lower, values), lower)
     upper = np.where(selection.determined, np.maximum(upper, values), upper)
     notes = np.full(len(keys), "", object)
-    notes[selection.only_bounded] = "the data give only an upper bound, which is taken"
+    notes[selection.only_bounded] = "the data give only an upper bound"
     notes[~allowed] = f"it takes {SHORTEST_DENSITY_ARC / DAY:g} days of tracking or more"
     numbers = {"value": values, "lower": lower, "upper": upper, "stated": stated}
     return fit_dataset({key.name: key.unit for key in keys}, numbers, selection.determined, notes.tolist())

@@ -48,7 +48,7 @@ def test_two_variances_that_trade_off_against_the_profile(seed):
             assert_allclose(np.sqrt(2 * (profile.fun - best.point.cost)), 1.96, atol=0.35)
 
 
-def test_what_is_unseen_is_held_and_what_is_absent_takes_its_bound():
+def test_what_is_unseen_is_held_and_what_is_absent_takes_half_its_bound():
     weight = np.arange(400) % 2
     samples = np.random.default_rng(0).normal(size=400) * (2 - 0.2 * weight)
     likelihood, best, intervals = search(lambda p: (samples, np.exp(2 * p[0]) + np.exp(2 * p[1]) * weight), [0, 2, 1])
@@ -57,4 +57,4 @@ def test_what_is_unseen_is_held_and_what_is_absent_takes_its_bound():
     chosen = select(likelihood, best, intervals, likelihood.centre, np.ones(3, bool), np.ones(3, bool))
     assert chosen.determined.tolist() == [True, True, False]
     assert chosen.only_bounded.tolist() == [False, True, False]
-    assert chosen.values[1:].tolist() == [intervals[1, 1], 1]
+    assert chosen.values[1:].tolist() == [intervals[1, 1] - np.log(2), 1]
