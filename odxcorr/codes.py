@@ -222,6 +222,44 @@ MANOEUVRE_NOT_APPLIED = Code(
     "Declare them under `objects.NAME.burns`.",
 )
 TLE_STALE = Code("tle_stale", WARNING, "A TLE is used far from its own epoch.", "Use a nearer element set.")
+EPHEMERIS_COARSE = Code(
+    "ephemeris_coarse",
+    WARNING,
+    "An ephemeris does not settle the state or the covariance at TCA: that lies beyond its states, beside a burn that "
+    "it does not resolve, or far from its covariances.",
+    "Ask for an ephemeris that goes on past TCA, with a shorter step and a covariance at each state.",
+)
+EPHEMERIS_MISMATCH = Code(
+    "ephemeris_mismatch",
+    WARNING,
+    "An ephemeris does not seem to describe the message's object that it replaces.",
+    "Check the file, and whether it belongs to `--primary` or to `--secondary`.",
+)
+COVARIANCE_FROM_MESSAGE = Code(
+    "covariance_from_message",
+    WARNING,
+    "An ephemeris has no covariance, so the message's is kept. That describes another estimate, and no burn's errors.",
+    "Give an ephemeris with covariances.",
+)
+SENSITIVITY_SCALED = Code(
+    "sensitivity_scaled",
+    WARNING,
+    "A density sensitivity implied more variance than the object's covariance holds, and was scaled down to fit.",
+    "Check the ballistic coefficient and the density's sigma. If the ephemeris's covariance leaves the density's error "
+    "out, trust Pc without cross terms.",
+)
+NO_CLOSE_APPROACH = Code(
+    "no_close_approach",
+    NOTE,
+    "Two ephemerides never come within the distance that was asked for, so their closest approach is given.",
+    "Nothing, or raise `--miss` to list more approaches.",
+)
+EPHEMERIS_GAP = Code(
+    "ephemeris_gap",
+    WARNING,
+    "A part of two ephemerides' common span could not be searched for approaches.",
+    "Give ephemerides without gaps, whose states are under a quarter of an orbit apart.",
+)
 COVARIANCE_REPAIRED = Code(
     "covariance_repaired",
     WARNING,

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ def hindcast(
         cases, clock.utc(cutoffs[kept]), lead_times, spacing, config.system.layout.objects, true.sources
     ).assign_attrs(weather=weather)
     notes += looks_ahead(config, float(cutoffs[first])) + doubts(dataset)
-    files = [(index, hashlib.sha256(references[index].path.read_bytes()).hexdigest()) for index in sorted(references)]
+    files = [(k, hashlib.sha256(Path(references[k].where).read_bytes()).hexdigest()) for k in sorted(references)]
     return conclude("hindcast", dataset, stated, notes, folder, report, mode=[weather, files])
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,13 @@ from odxcorr.earth import time
 from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.estimation.filter_pass import FilterPass, run_filter
 from odxcorr.estimation.smoothing import smoothed_at
+from odxcorr.formats.state_table import read_ephemeris
 from odxcorr.inputs.arguments import as_path, as_text, describe
 from odxcorr.pipeline.campaign import Campaign, prepare
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filtering import filter_campaign
-from odxcorr.pipeline.reference_orbit import ReferenceOrbit
+from odxcorr.pipeline.given_ephemeris import GivenEphemeris
+from odxcorr.scenario.orbit_files import segments_named
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import ORBIT, split_orbits
 
@@ -46,7 +49,7 @@ class HindcastTruth:
         return turned * (self.is_smoothed[:, None] | self.is_smoothed)[:, None, :, None]
 
 
-def read_references(config: RunConfig, truth: Any) -> dict[int, ReferenceOrbit]:
+def read_references(config: RunConfig, truth: Any) -> dict[int, GivenEphemeris]:
     """Read the argument `truth`, and return the ephemerides by the objects' numbers."""
     if not isinstance(truth, Mapping | None):
         raise InputError(f"truth: expected a mapping of objects' names to files, not {describe(truth)}.")
@@ -54,11 +57,19 @@ def read_references(config: RunConfig, truth: Any) -> dict[int, ReferenceOrbit]:
     for name, file in (truth or {}).items():
         if as_text("truth", name) not in names:
             raise InputError(f"truth: the scenario has no object {excerpt(name)}. {suggest(name, names)}")
-        references[names.index(name)] = ReferenceOrbit.read(as_path("truth", file), config, names.index(name))
+        references[names.index(name)] = _reference(as_path("truth", file), config, names.index(name))
     return references
 
 
-def truth_end(config: RunConfig, references: Mapping[int, ReferenceOrbit]) -> float:
+def _reference(path: Path, config: RunConfig, index: int) -> GivenEphemeris:
+    craft = config.system.objects[index]
+    segments = segments_named(read_ephemeris(path), [craft.name, craft.alias])
+    if not segments:
+        raise InputError(f"{path}: the file holds several objects, and none has the name or alias of {craft.name}.")
+    return GivenEphemeris(segments, str(path), craft.name)
+
+
+def truth_end(config: RunConfig, references: Mapping[int, GivenEphemeris]) -> float:
     """Return the last time at which any object may have a truth."""
     ends = [float(config.system.clock.seconds(reference.span[1])) for reference in references.values()]
     if len(references) < len(config.system.objects):
@@ -67,7 +78,7 @@ def truth_end(config: RunConfig, references: Mapping[int, ReferenceOrbit]) -> fl
 
 
 def establish_truth(
-    config: RunConfig, references: Mapping[int, ReferenceOrbit], targets: Floats, progress: Progress
+    config: RunConfig, references: Mapping[int, GivenEphemeris], targets: Floats, progress: Progress
 ) -> HindcastTruth:
     """Filter the whole arc as a run does, and return the truth at those `targets` (c, l) that are not NaN."""
     count, clock = len(config.system.objects), config.system.clock
@@ -77,7 +88,7 @@ def establish_truth(
     covariance: Floats = np.zeros((times.size, count, 3, count, 3))
     notes = []
     for index, reference in references.items():
-        positions[asked, index] = reference.positions(config, times[asked])
+        positions[asked, index] = reference.states(clock.instants(times[asked]))[:, :3]
         notes += _coverage(config, reference, times[asked], positions[asked, index])
     others = ~np.isin(np.arange(count), list(references))
     is_smoothed = others & (config.measurements is not None)
@@ -108,26 +119,26 @@ def establish_truth(
     if np.isnan(positions).all():
         raise config.origin.error("tracking", "no object has measurements as late as any prediction. Shorten `leads`")
     fallback = SIMULATION if campaign.truth else SMOOTHED
-    sources = [str(references[index].path) if index in references else fallback for index in range(count)]
+    sources = [references[index].where if index in references else fallback for index in range(count)]
     return HindcastTruth(campaign, notes, sources, positions[places], is_smoothed, covariance[places])
 
 
-def _coverage(config: RunConfig, reference: ReferenceOrbit, times: Floats, positions: Floats) -> list[Diagnostic]:
+def _coverage(config: RunConfig, reference: GivenEphemeris, times: Floats, positions: Floats) -> list[Diagnostic]:
     """Refuse an ephemeris that gives no truth at all, and report the times within its span for which it gives none."""
-    clock, name = config.system.clock, config.system.objects[reference.index].name
+    clock, name = config.system.clock, reference.name
     first, last = clock.seconds(np.array(reference.span))
     missing, inside = np.isnan(positions[:, 0]), (first <= times) & (times <= last)
     if not inside.any():
         span = " to ".join(map(time.format_time, reference.span))
         raise InputError(
-            f"{reference.path}: its states, from {span}, cover none of the predictions, which are for "
+            f"{reference.where}: its states, from {span}, cover none of the predictions, which are for "
             f"{clock.text(times[0])} to {clock.text(times[-1])}."
         )
     cause = "in gaps, or between states that are over a quarter of an orbit apart"
     if missing.all():
-        raise InputError(f"{reference.path}: it gives no truth, since all the predicted times lie {cause}.")
+        raise InputError(f"{reference.where}: it gives no truth, since all the predicted times lie {cause}.")
     if lost := np.count_nonzero(missing & inside):
-        message = f"{reference.path} gives no truth of {name} at {lost} of the predicted times, which lie {cause}."
+        message = f"{reference.where} gives no truth of {name} at {lost} of the predicted times, which lie {cause}."
         return [codes.TRUTH_MISSING(message, [name])]
     return []
 

@@ -10,7 +10,7 @@ import odxcorr
 from odxcorr.earth.utc import from_utc
 from odxcorr.formats.oem import format_oem
 from odxcorr.formats.state_table import read_ephemeris
-from odxcorr.pipeline.reference_orbit import ReferenceOrbit
+from odxcorr.pipeline.given_ephemeris import GivenEphemeris
 from odxcorr.scenario.loading import config_of
 from tests.studies.hindcasts import at, pair, write_states
 from tests.support import shared
@@ -26,7 +26,7 @@ def states():
 
 def positions(path, seconds, scenario=None):
     config = config_of(scenario or pair(6))
-    return ReferenceOrbit.read(path, config, 0).positions(config, np.array(seconds, float))
+    return GivenEphemeris(read_ephemeris(path), str(path)).states(config.system.clock.instants(seconds))[:, :3]
 
 
 def test_positions_between_states_even_where_the_forces_are_not_the_scenarios(tmp_path):
