@@ -296,6 +296,18 @@ CROSS_TERMS_DROPPED = Code(
     "A message's cross terms are incomplete or inconsistent, and are left out.",
     "Bound their effect with `--max-correlation`.",
 )
+UPDATE_JUMP = Code(
+    "update_jump",
+    WARNING,
+    "From one message about a conjunction to the next, the miss moved by over 4 sigmas of the earlier covariance.",
+    "Ask whether an object manoeuvred. If none did, one of the two covariances is too small: doubt its Pc.",
+)
+UPDATE_UNDATED = Code(
+    "update_undated",
+    NOTE,
+    "One of several messages about a conjunction has no creation date, so its place among them is a guess.",
+    "Give it a `CREATION_DATE`.",
+)
 MISS_MISMATCH = Code(
     "miss_mismatch",
     WARNING,

@@ -13,18 +13,20 @@ from odxcorr import codes
 from odxcorr._support.kernel import serial_blas
 from odxcorr.assessment.batches import announce, make_encounters
 from odxcorr.assessment.cross_comparison import assess_encounters
+from odxcorr.assessment.history import with_history
 from odxcorr.assessment.message_files import message_files
 from odxcorr.assessment.request import PcRequest, make_request
+from odxcorr.assessment.stated_pc import stated_square
 from odxcorr.conjunction import max_pc
 from odxcorr.conjunction.covariance_repair import CrossBlockError
 from odxcorr.conjunction.encounter import Encounters
-from odxcorr.datasets import uncoded
+from odxcorr.datasets import uncoded, updates
 from odxcorr.datasets.conjunction import EncounterLabels
 from odxcorr.datasets.diagnostics import of_cases
 from odxcorr.datasets.identifiers import pair_identifiers_of, with_pair_identifiers
 from odxcorr.datasets.netcdf import is_netcdf, read_dataset
 from odxcorr.diagnostics import Diagnostic
-from odxcorr.earth.utc import to_utc
+from odxcorr.earth.utc import Times, to_utc
 from odxcorr.errors import InputError
 from odxcorr.formats.conjunctions import read_messages
 from odxcorr.formats.message import Message
@@ -46,19 +48,26 @@ def assess_file(
     seed: int = 0,
     samples: int | None = None,
     rare: bool | None = None,
+    density_correlation: float = 1.0,
 ) -> xr.Dataset:
     """Return the conjunction dataset for a CDM, a `conjunction.nc`, or a joint covariance.
 
     `hbr` (m) overrides the file's radius; the rest is as in `assess`. `hbr_source` says where the radius came from.
-    Where the file gives no cross terms, `has_cross` is false and the Pc with them is NaN.
+    Where the file gives no cross terms, `has_cross` is false and the Pc with them is NaN. Cross terms from density
+    sensitivities assume that the density error is wholly shared, unless `density_correlation` is below 1.
 
     `path` may also be a folder, or a list of files and folders, as for the command `pc`. The events then follow one
     another, a folder's in the order of its files' names, and `file` says where each came from. A file that cannot be
     assessed raises an `InputError` that names it.
 
-        assess_file("messages/").pc.sel(cross="without").max()
+    Each message has its own label along `event`. Updates of one conjunction share an `event_id`, and `newest` marks
+    the last of them. `created`, `message_id` and `stated_pc` are the message's own. A miss that has moved further than
+    the earlier covariance explains gives the warning `update_jump`.
+
+        messages = assess_file("messages/")
+        messages.pc.sel(cross="without", event=messages.newest).max()
     """
-    request = make_request(method, seed, samples, rare, max_correlation)
+    request = make_request(method, seed, samples, rare, max_correlation, density_correlation)
     hbr = None if hbr is None else as_scalar("hbr", hbr, "m")
     window = None if window is None else as_scalar("window", window, "s")
     is_list = np.iterable(path) and not isinstance(path, str | bytes | PathLike | Mapping)
@@ -75,7 +84,7 @@ def assess_file(
             if is_list or files != paths:
                 part = part.assign(file=("event", [str(file)] * part.sizes["event"]))
             parts.append(part)
-    dataset = joined(parts)
+    dataset = joined(with_history(parts))
     notes = of_cases(dataset)
     announce(dict(enumerate(notes)), len(notes))
     return dataset
@@ -108,10 +117,16 @@ def assess_each(
 
 
 def message_encounter(
-    message: Message, radius: float, window: float | None
+    message: Message, radius: float, window: float | None, density_correlation: float = 1.0
 ) -> tuple[Encounters, bool, list[Diagnostic]]:
-    """Return a message's encounter, whether it has cross terms, and its warnings."""
+    """Return a message's encounter, whether it has cross terms, and its warnings.
+
+    A cross block from density sensitivities is scaled by `density_correlation`: P12 = rho s1 s2 G1 G2'.
+    """
     notes = list(message.warnings)
+    if message.density is not None and density_correlation != 1:
+        scale = np.kron([[1, density_correlation], [density_correlation, 1]], np.ones((6, 6)))
+        message = replace(message, covariance=message.covariance * scale, root=None)
     try:
         encounters, _, repairs = make_encounters(message.states, message.covariance, radius, window)
     except CrossBlockError as error:
@@ -132,7 +147,7 @@ def _assess_message(message: Message, request: PcRequest, hbr: float | None, win
         cause = message.radius_error or f"{message.where}: there is no hard-body radius in it."
         raise InputError(f"{cause} Give one with --hbr.")
     try:
-        encounters, has_cross, notes = message_encounter(message, radius, window)
+        encounters, has_cross, notes = message_encounter(message, radius, window, request.density_correlation)
         if hbr is None:
             notes += message.radius_warnings
         for number in message.missing:
@@ -144,14 +159,29 @@ def _assess_message(message: Message, request: PcRequest, hbr: float | None, win
                     [message.names[number - 1]],
                 )
             )
-        epoch = _NO_TIME if message.instant is None else to_utc([message.instant])
-        labels = EncounterLabels([message.names], [np.nan], epoch, _NO_TIME, [notes])
+        labels = EncounterLabels([message.names], [np.nan], _utc(message.instant), _NO_TIME, [notes])
         dataset = assess_encounters(encounters, labels, request, np.array([[has_cross, True]]))
     except InputError as error:
         raise InputError(f"{message.where}: {error}") from None
     dataset = with_pair_identifiers(dataset, [message.identifiers])
     source = message.radius_source if hbr is None else _GIVEN
-    return dataset.assign(hbr_source=("event", [source]), has_cross=("event", [has_cross]))
+    facts: dict[str, Any] = {
+        "message_id": [message.message_id],
+        "created": _utc(message.created),
+        "as_of": _utc(message.cutoff),
+        "stated_pc": [message.stated_pc],
+        "stated_square": [stated_square(message, encounters)],
+    }
+    if has_cross and message.density is not None:
+        facts["density_correlation"] = [request.density_correlation]
+        facts["cross_assumption"] = [updates.density_assumption(request.density_correlation)]
+    return dataset.assign(
+        {"hbr_source": ("event", [source]), "has_cross": ("event", [has_cross]), **updates.variables(facts)}
+    )
+
+
+def _utc(instant: int | None) -> Times:
+    return _NO_TIME if instant is None else to_utc([instant])
 
 
 def stored_encounters(path: Path, stored: xr.Dataset) -> tuple[Encounters, EncounterLabels]:

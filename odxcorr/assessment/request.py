@@ -16,12 +16,18 @@ class PcRequest:
     options: MonteCarloOptions = field(default_factory=MonteCarloOptions)
     max_correlation: float | None = None  # asks for `pc_bounds` over all cross blocks up to this canonical correlation
     quantiles: bool = False  # asks for `pc_quantile`
+    density_correlation: float = 1.0  # of the two objects' density errors, where sensitivities give the cross terms
 
 
 def make_request(
-    method: str, seed: int, samples: int | None, rare: bool | None, max_correlation: float | None = None
+    method: str,
+    seed: int,
+    samples: int | None,
+    rare: bool | None,
+    max_correlation: float | None = None,
+    density_correlation: float = 1.0,
 ) -> PcRequest:
-    """Check a user's arguments, which are those of `assess`."""
+    """Check a user's arguments, which are those of `assess` and `assess_file`."""
     seed = as_whole("seed", seed)
     samples = None if samples is None else as_whole("samples", samples)
     rare = None if rare is None else as_flag("rare", rare)
@@ -30,4 +36,9 @@ def make_request(
         raise InputError(f"the seed must be zero or more, and the samples between 1 and {limits.SAMPLES:.0e}.")
     if max_correlation is not None and not 0 <= max_correlation <= 1:
         raise InputError(f"the greatest correlation must be between 0 and 1, not {max_correlation}.")
-    return PcRequest(check_method(as_text("method", method)), MonteCarloOptions(seed, samples, rare), max_correlation)
+    density_correlation = as_scalar("density_correlation", density_correlation, "1")
+    if not 0 <= density_correlation <= 1:
+        raise InputError(f"the density correlation must be between 0 and 1, not {density_correlation}.")
+    options = MonteCarloOptions(seed, samples, rare)
+    method = check_method(as_text("method", method))
+    return PcRequest(method, options, max_correlation, density_correlation=density_correlation)

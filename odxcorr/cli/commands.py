@@ -110,6 +110,10 @@ def pc(
     max_correlation: Annotated[
         float | None, typer.Option(metavar="RHO", help="Also bound Pc over all cross blocks up to this correlation.")
     ] = None,
+    density_correlation: Annotated[
+        float,
+        typer.Option(metavar="RHO", help="Of the two density errors, for cross terms from sensitivities. 1: shared."),
+    ] = 1.0,
     seed: Annotated[int, typer.Option(help="Of Monte Carlo.")] = 0,
     samples: Annotated[int | None, typer.Option(help="Its trials. By default, enough for an error of 0.7%.")] = None,
     rare: Annotated[
@@ -120,7 +124,7 @@ def pc(
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Give Pc with and without cross terms for conjunctions in files.
+    """Give Pc with and without cross terms for conjunctions in files, and the history of each event.
 
     Example: odxcorr pc messages/ --max-correlation 0.8
     """
@@ -129,7 +133,7 @@ def pc(
 
     if report and len(files) > 1 and files[-1].suffix == ".html":  # as in --report page.html
         output = files.pop()
-    request = make_request(method, seed, samples, rare, max_correlation)
+    request = make_request(method, seed, samples, rare, max_correlation, density_correlation)
     if not assess_paths(files, request, hbr, window, as_json, output if report else None):
         raise typer.Exit(2)
     exit_if_warned(strict)

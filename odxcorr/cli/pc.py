@@ -4,6 +4,9 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
+import xarray as xr
+
+from odxcorr.assessment.history import with_history
 from odxcorr.assessment.message_files import message_files
 from odxcorr.assessment.messages import assess_each, joined
 from odxcorr.assessment.request import PcRequest
@@ -11,7 +14,7 @@ from odxcorr.cli.console import print_status, progress, show_diagnostic
 from odxcorr.datasets.records import Record, records
 from odxcorr.errors import InputError
 from odxcorr.io.report_page import write_report
-from odxcorr.text.records import describe_record, describe_records
+from odxcorr.text.updates import describe_events
 
 
 def assess_paths(
@@ -19,24 +22,34 @@ def assess_paths(
 ) -> bool:
     """Print what the files give. Return whether every one of them gave a result."""
     files: list[Path] = []
-    results: list[Record] = []  # of encounters, and of errors
+    outcomes: list[tuple[Path, xr.Dataset | InputError]] = []
     for path in paths:
         try:
             files += message_files(path)
         except InputError as error:
-            results.append({"file": str(path), "error": str(error)})
-    datasets = []
+            outcomes.append((path, error))
     with progress() as show_progress:
         for number, file in enumerate(files):
             show_progress("Assessing", number / len(files))
-            for outcome in assess_each(file, request, hbr, window):
-                if isinstance(outcome, InputError):
-                    results.append({"file": str(file), "error": str(outcome)})
-                    continue
-                results += [{"file": str(file)} | record for record in records(outcome)]
-                if page:
-                    datasets.append(outcome)
-    if datasets:
+            outcomes += [(file, outcome) for outcome in assess_each(file, request, hbr, window)]
+    return show_outcomes(outcomes, request, as_json, page)
+
+
+def show_outcomes(
+    outcomes: Sequence[tuple[Path, xr.Dataset | InputError]], request: PcRequest, as_json: bool, page: Path | None
+) -> bool:
+    """Print each file's conjunctions and errors, and draw any page. Return whether there was no error."""
+    datasets = with_history([outcome for _, outcome in outcomes if isinstance(outcome, xr.Dataset)])
+    remaining = iter(datasets)
+    results: list[Record] = []  # of encounters, and of errors
+    for file, outcome in outcomes:
+        if isinstance(outcome, InputError):
+            results.append({"file": str(file), "error": str(outcome)})
+        else:
+            results += [{"file": str(file)} | record for record in records(next(remaining))]
+    if datasets and request.density_correlation != 1 and not any(r.get("cross_assumption") for r in results):
+        print_status("note", "--density-correlation changes nothing: no cross terms come from density sensitivities.")
+    if datasets and page:
         errors = "\n".join(record["error"] for record in results if "error" in record)
         print_status("wrote", write_report(joined(datasets).assign_attrs(warnings=errors), page))
     _print_results(results, as_json)
@@ -52,7 +65,5 @@ def _print_results(results: Sequence[Record], as_json: bool) -> None:
     encounters = [record for record in results if "error" not in record]
     if as_json:
         print(json.dumps(results, indent=2))
-    elif len(encounters) == 1:
-        print(describe_record(encounters[0]))
     elif encounters:
-        print(describe_records(encounters))
+        print(describe_events(encounters))

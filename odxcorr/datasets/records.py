@@ -47,8 +47,26 @@ def records(conjunction: xr.Dataset) -> list[Record]:
             "with_cross": _side(data, (e, s, 0)) if has_cross else None,
             "without_cross": _side(data, (e, s, 1)),
         }
-        result.append(record)
+        result.append(record | _of_message(data, e) if "event_id" in data else record)
     return result
+
+
+def _of_message(data: dict[str, Any], e: int) -> Record:
+    """Return what a message says of itself, and its place in its event's history."""
+    return {
+        "event": int(data["event_id"][e]),
+        "created": _time(data["created"][e]),
+        "message_id": str(data["message_id"][e]) or None,
+        "stated_pc": _number(data["stated_pc"][e]),
+        "stated_square_m": _number(data["stated_square"][e]),
+        "as_of": _time(data["as_of"][e]),
+        "update_number": int(data["update_number"][e]),
+        "newest": bool(data["newest"][e]),
+        "duplicate": bool(data["duplicate"][e]),
+        "jump_sigmas": _number(data["jump"][e]),
+        "density_correlation": _number(data["density_correlation"][e]),
+        "cross_assumption": str(data["cross_assumption"][e]) or None,
+    }
 
 
 def _side(data: dict[str, Any], at: tuple[int, int, int]) -> Record:

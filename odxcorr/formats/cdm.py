@@ -26,6 +26,7 @@ _POSITION_SENSITIVITY = "DCP_SENSITIVITY_VECTOR_POSITION"
 _VELOCITY_SENSITIVITY = "DCP_SENSITIVITY_VECTOR_VELOCITY"
 _COMBINED_RADIUS = "COMMENT HBR"
 CROSS_ROW, EQUIVALENT = "ODXCORR_CROSS_", "ODXCORR_EQUIVALENT"  # comments that odxcorr writes
+CUTOFF = "ODXCORR_DATA_CUTOFF"  # another: the time up to which an exported estimate has used data
 UNKNOWN = "UNKNOWN"  # the standard's word for an identifier that is not known
 _SPELLINGS = {  # of comments, as the keys that version 2.0 gives them
     "DCP_DENSITY_FORECAST_UNCERTAINTY": _DENSITY_SIGMA,
@@ -154,6 +155,7 @@ def interpret(blocks: Blocks) -> Message:
         radius_source = ""
         doubts = []
         radius_error = str(error)
+    exclusion = sum(_optional_number(fields, "EXCLUSION_VOLUME_RADIUS", "m") for fields in objects)
     return Message(
         common.where,
         (first, second),
@@ -168,10 +170,14 @@ def interpret(blocks: Blocks) -> Message:
         missing,
         density,
         radius_error=radius_error,
-        created=_created(common),
+        created=_optional_time(common, "CREATION_DATE"),
+        cutoff=_optional_time(common, CUTOFF),
+        message_id="" if "MESSAGE_ID" in common.conflicts else common.text("MESSAGE_ID", ""),
+        stated_pc=stated if 0 <= (stated := _optional_number(common, "COLLISION_PROBABILITY", "")) <= 1 else np.nan,
+        exclusion_radius=exclusion if exclusion > 0 else None,
         identifiers=(_identifiers(objects[0]), _identifiers(objects[1])),
         ratios=np.array(
-            [[_area_over_mass(fields, f"{force}_AREA_OVER_MASS") for force in ("CD", "CR")] for fields in objects]
+            [[_optional_number(f, f"{force}_AREA_OVER_MASS", "m**2/kg") for force in ("CD", "CR")] for f in objects]
         ),
     )
 
@@ -188,9 +194,9 @@ def _identifiers(fields: Fields) -> Identifiers:
     return Identifiers(number, catalog, "" if designator.upper() == UNKNOWN else designator)
 
 
-def _area_over_mass(fields: Fields, key: str) -> float:
+def _optional_number(fields: Fields, key: str, unit: str) -> float:
     try:
-        return fields.number(key, "m**2/kg")
+        return fields.number(key, unit)
     except InputError:  # Pc does not depend on it
         return np.nan
 
@@ -304,8 +310,8 @@ def _radius(blocks: Blocks) -> tuple[float | None, str, list[Diagnostic]]:
     return total or None, " plus ".join(sources), [codes.RADIUS_DOUBTFUL(doubt) for doubt in doubts]
 
 
-def _created(common: Fields) -> int | None:
+def _optional_time(common: Fields, key: str) -> int | None:
     try:
-        return common.instant("CREATION_DATE")
+        return common.instant(key)
     except InputError:  # no Pc depends on it
         return None

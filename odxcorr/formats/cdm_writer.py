@@ -12,7 +12,7 @@ from odxcorr._support.arrays import Floats
 from odxcorr.earth import frames, time
 from odxcorr.errors import printable
 from odxcorr.formats import kvn
-from odxcorr.formats.cdm import CROSS_ROW, EQUIVALENT, UNKNOWN
+from odxcorr.formats.cdm import CROSS_ROW, CUTOFF, EQUIVALENT, UNKNOWN
 from odxcorr.formats.cdm_covariance import RTN_AXES
 from odxcorr.formats.comments import format_diagnostics
 from odxcorr.formats.fields import triangle_keys
@@ -54,6 +54,8 @@ def _tree(message: Message, pc: float, method: str, remarks: Sequence[str], equi
     relative = message.states[1] - message.states[0]
     comments = [key for remark in remarks for key in _remark(remark)]
     comments += [Key("COMMENT", comment) for comment in format_diagnostics(message.warnings)]
+    if message.cutoff is not None:
+        comments.append(Key("COMMENT", f"{CUTOFF} = {time.format_time(message.cutoff)}"))
     if equivalent:
         comments += [*_remark(_ABOUT_EQUIVALENT), Key("COMMENT", f"{EQUIVALENT} = YES")]
     elif message.has_cross:

@@ -32,4 +32,8 @@ class Message:
     ratios: Floats = field(default_factory=lambda: np.full((2, 2), np.nan))  # each object's CD and CR area over mass
     radius_error: str = ""  # why there is no radius, if the file has one that cannot be used
     created: int | None = None  # when the message was made
+    cutoff: int | None = None  # when its data end, which odxcorr's own exports say
+    message_id: str = ""
+    stated_pc: float = np.nan  # the message's own
+    exclusion_radius: float | None = None  # the sum of the two, which the US Space Force takes for the hard body
     identifiers: tuple[Identifiers, Identifiers] = (Identifiers(), Identifiers())

@@ -59,6 +59,8 @@ def _event_file(case: xr.Dataset, message: Message, format: str, equivalent: boo
     if not np.isnan(span := float(case.span)):
         remark = f"Prediction span {time.format_duration(span)}. {remark}"
     remarks = [remark]
+    if "cross_assumption" in case and case.cross_assumption.item():
+        remarks.append(case.cross_assumption.item())
     if format != "mat":
         _check_fit_for_cdm(message)
     if message.has_cross and not equivalent:
@@ -116,7 +118,15 @@ def _message(case: xr.Dataset, equivalent: bool, on_run: list[Diagnostic]) -> Me
         warnings=diagnostics,
         root=root,
         identifiers=pair_identifiers_of(case),
+        cutoff=_cutoff(case),
     )
+
+
+def _cutoff(case: xr.Dataset) -> int | None:
+    """Return the time that places an export in its event's history: a span before TCA, or that of its message."""
+    if not np.isnan(span := float(case.span)) and not np.isnat(case.tca.values):
+        return int(time.from_utc(case.tca.values)) - round(span * 1e9)
+    return None if "as_of" not in case or np.isnat(case.as_of.values) else int(time.from_utc(case.as_of.values))
 
 
 def _epoch(case: xr.Dataset) -> int | None:

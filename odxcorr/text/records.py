@@ -15,13 +15,14 @@ from odxcorr.text.numbers import format_number, format_probability
 from odxcorr.text.table import align_columns
 
 SIDES = ("with_cross", "without_cross")
+SQUARE_NOTE = "(square): the message integrates over the square around the disc, as the US Space Force does."
 
 
 def _doubt_mark(record: Record) -> str:
     return doubt_mark(from_records(record["diagnostics"]))
 
 
-def _pc(record: Record, side: str) -> str:
+def format_pc(record: Record, side: str) -> str:
     if record[side] is None:
         return "-"
     return "withheld" if record[side]["pc"] is None else format_probability(record[side]["pc"]) + _doubt_mark(record)
@@ -31,7 +32,7 @@ def _method(record: Record) -> str:
     return " / ".join(dict.fromkeys(record[side]["method"] or "-" for side in SIDES if record[side]))
 
 
-def _sigmas(side: Record) -> str:
+def format_sigmas(side: Record) -> str:
     minor, aspect = side["sigma_minor_m"], side["aspect_ratio"]
     return "-" if minor is None or aspect is None else f"{format_number(minor * aspect)} x {format_number(minor)}"
 
@@ -41,7 +42,7 @@ def _max_pc(side: Record) -> str:
     return f"{text} (diluted)" if side["diluted"] else text
 
 
-def _doubt_footnote(records: Sequence[Record]) -> str:
+def doubt_footnote(records: Sequence[Record]) -> str:
     return "\n? See the warnings." if any(_doubt_mark(record) for record in records) else ""
 
 
@@ -51,6 +52,44 @@ def _title(record: Record) -> str:
     return printable(f"{' and '.join(record['objects'])}: closest approach{when} {speed}")
 
 
+def source_name(record: Record) -> str:
+    """Return the name of a record's file, without its folder."""
+    return printable(Path(record["file"]).name)
+
+
+def describe_stated_pc(record: Record) -> str:
+    """Give the message's own Pc, if it has one, and say so if it is the integral over a square."""
+    if record.get("stated_pc") is None:
+        return ""
+    text = f"The message's own Pc is {record['stated_pc']:.4e}."
+    if (half_side := record["stated_square_m"]) is None:
+        return text
+    text += f" That is the integral over a square of half-side {half_side:.4g} m, as the US Space Force takes it"
+    ours = record["without_cross"]
+    if half_side != record["hbr_m"]:
+        return f"{text}. Ours is over a disc, and of another radius."
+    if ours["method"] != "exact2d":
+        return f"{text}. Ours is for a sphere, and by another method."
+    return f"{text}. Ours is over the disc inside that square, which is the whole gap to our Pc without cross terms."
+
+
+def message_notes(records: Sequence[Record]) -> list[str]:
+    """Return what several messages' cross terms assume, and what "(square)" means beside their own Pc."""
+    notes = []
+    assumed = [record["cross_assumption"] for record in records if record.get("cross_assumption")]
+    for assumption in dict.fromkeys(assumed):
+        count = assumed.count(assumption)
+        some = f"In {count} of these {len(records)}, t{assumption[1:]}"
+        notes.append(assumption if count == len(records) else some)
+    if any(record.get("stated_square_m") for record in records):
+        notes.append(SQUARE_NOTE)
+    return notes
+
+
+def format_stated_pc(record: Record) -> str:
+    return format_probability(record.get("stated_pc")) + (" (square)" if record.get("stated_square_m") else "")
+
+
 def describe_spans(records: Sequence[Record]) -> str:
     """Describe one event of a run, with a row for each of its spans."""
     header = ["span", "Pc with\ncross terms", "Pc\nwithout", "method", "miss\n(m)", "corre-\nlation"]
@@ -58,11 +97,11 @@ def describe_spans(records: Sequence[Record]) -> str:
     rows = [
         [
             format_duration(record["span_s"]),
-            *(_pc(record, side) for side in SIDES),
+            *(format_pc(record, side) for side in SIDES),
             _method(record),
             format_number(record["miss_m"]),
             f"{record['correlation']:.3f}",
-            *(_sigmas(record[side]) for side in SIDES),
+            *(format_sigmas(record[side]) for side in SIDES),
         ]
         for record in records
     ]
@@ -73,7 +112,7 @@ def describe_spans(records: Sequence[Record]) -> str:
         header.append("TCA\n(s)")
         for row, shift in zip(rows, shifts, strict=True):
             row.append(f"{shift:+.1f}")
-    text = f"{_title(shortest)}\n\n{align_columns(header, rows)}{_doubt_footnote(records)}\n"
+    text = f"{_title(shortest)}\n\n{align_columns(header, rows)}{doubt_footnote(records)}\n"
     if quantiles := shortest["with_cross"].get("pc_quantiles"):
         rows = [
             [format_duration(r["span_s"]), *map(format_probability, r["with_cross"]["pc_quantiles"].values())]
@@ -94,7 +133,7 @@ def describe_record(record: Record) -> str:
         "95% interval": lambda side: " to ".join(map(format_probability, side["interval"] or [None])),
         "bound at one instant": lambda side: format_probability(side["instant_bound"]),
         "2D holds": lambda side: "yes" if side["valid_2d"] else "no",
-        "sigmas in the plane (m)": _sigmas,
+        "sigmas in the plane (m)": format_sigmas,
         "greatest 2D Pc over scale": _max_pc,
     }
     rows = [[name, *map(show, sides.values())] for name, show in lines.items()]
@@ -103,6 +142,7 @@ def describe_record(record: Record) -> str:
         notes.append(f"Correlation {record['correlation']:.3f}.")
     else:
         notes.append("The file gives no cross terms.")
+    notes += filter(None, [record.get("cross_assumption"), describe_stated_pc(record)])
     notes += [
         f"{name.capitalize()}: {side['reason']}."
         for name, side in sides.items()
@@ -112,7 +152,7 @@ def describe_record(record: Record) -> str:
         bounds = " and ".join(map(format_probability, record["pc_bounds"]))
         notes.append(f"Over the allowed cross blocks, 2D Pc lies between {bounds}.")
     table = align_columns(["", *sides], [row for row in rows if set(row[1:]) != {"-"}])
-    return "\n".join([_title(record), "", table, "", *map(printable, notes)]) + _doubt_footnote([record])
+    return "\n".join([_title(record), "", table, "", *map(printable, notes)]) + doubt_footnote([record])
 
 
 def describe_records(records: Sequence[Record]) -> str:
@@ -123,14 +163,17 @@ def describe_records(records: Sequence[Record]) -> str:
     has_bounds = any(record["pc_bounds"] for record in records)
     if has_bounds:
         header += ["least\n2D Pc", "greatest\n2D Pc"]
+    has_stated = any(record.get("stated_pc") is not None for record in records)
+    if has_stated:
+        header.append("message's\nown Pc")
     rows = []
     for record, origin in zip(records, origins, strict=True):
-        name = Path(record["file"]).name
+        name = source_name(record)
         if record["span_s"] is not None:
             name += f" {'-'.join(record['objects'])} {format_duration(record['span_s'])}"
         row = [
             name,
-            *(_pc(record, side) for side in SIDES),
+            *(format_pc(record, side) for side in SIDES),
             _method(record),
             "yes" if all(record[side]["valid_2d"] for side in SIDES if record[side]) else "no",
             format_number(record["miss_m"]),
@@ -138,6 +181,8 @@ def describe_records(records: Sequence[Record]) -> str:
         ]
         if has_bounds:
             row += map(format_probability, record["pc_bounds"] or [None, None])
+        if has_stated:
+            row.append(format_stated_pc(record))
         rows.append(row)
     notes = [f"[{number}] {printable(source)}" for number, source in enumerate(sources, 1)]
-    return "\n".join([align_columns(header, rows), *notes]) + _doubt_footnote(records)
+    return "\n".join([align_columns(header, rows), *notes, *message_notes(records)]) + doubt_footnote(records)
