@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from odxcorr.pipeline.result import Result, open_result
     from odxcorr.pipeline.run import run
     from odxcorr.scenario.loading import Scenario, load_scenario
+    from odxcorr.studies.avoid import avoid
     from odxcorr.studies.budget import budget
     from odxcorr.studies.fit import fit
     from odxcorr.studies.forecast import forecast
@@ -57,6 +58,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "assessment.messages": ("assess_file",),
     "io.export": ("Export", "export"),
     "io.tracking": ("read_tracking",),
+    "studies.avoid": ("avoid",),
     "studies.fit": ("fit",),
     "studies.sweep": ("sweep",),
     "studies.realism": ("realism",),
@@ -86,6 +88,7 @@ __all__ = [
     "__version__",
     "assess",
     "assess_file",
+    "avoid",
     "budget",
     "collision_probability",
     "combine_probabilities",

@@ -452,6 +452,36 @@ BUDGET_RANDOM_ONLY = Code(
 FORECAST_LIMITED = Code(
     "forecast_limited", WARNING, "The forecast rests on an assumption that the message names.", "Take it as a guide."
 )
+BURN_TIME_PAST = Code(
+    "burn_time_past",
+    WARNING,
+    "A time at which `avoid` was to try a burn is already past, after closest approach, or during another burn.",
+    "Give other times, or a longer `--span`.",
+)
+NO_BURN_CLEARS = Code(
+    "no_burn_clears",
+    WARNING,
+    "No in-track burn that `avoid` tried brings Pc below the threshold.",
+    "Allow larger burns with `--delta-v`, or earlier ones; or let the other object burn.",
+)
+BURN_LEAVES_RISK = Code(
+    "burn_leaves_risk",
+    WARNING,
+    "After the burn that `avoid` chose, an approach of that object is not below the threshold.",
+    "Try another time or size, and assess it with a window that holds that approach.",
+)
+MAP_APPROXIMATE = Code(
+    "map_approximate",
+    NOTE,
+    "The linear scan of `avoid` differs from the full dynamics. Its smallest burns are refined, but its map is not.",
+    "Confirm any other burn of the map with a run.",
+)
+NO_CROSS_TERMS = Code(
+    "no_cross_terms",
+    NOTE,
+    "The message has no density sensitivities, so `avoid` has only the burns without cross terms.",
+    "Nothing. A scenario with both objects' tracking gives cross terms.",
+)
 FEW_PREDICTIONS = Code(
     "few_predictions",
     WARNING,

@@ -17,12 +17,13 @@ from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
 from odxcorr.inputs.arguments import as_whole, describe
 from odxcorr.inputs.conversion import as_scalar, span_index
+from odxcorr.report import avoidance, conjunction, estimate, fit, forecast, hindcast, prediction, realism, sweep, window
 from odxcorr.report import budget as budget_plot
-from odxcorr.report import conjunction, estimate, fit, forecast, hindcast, prediction, realism, sweep, window
 
 __all__ = [
     "biases",
     "budget",
+    "burn_map",
     "chi_square",
     "collision_rate",
     "consistency",
@@ -42,6 +43,7 @@ __all__ = [
     "pc_by_event",
     "ranked_plans",
     "residuals",
+    "smallest_burn",
     "sweep_curves",
     "sweep_map",
 ]
@@ -119,6 +121,7 @@ _HISTORY = "time parameter parameter_2"
 _PAIR = "event span object_1 object_2"
 _PC = _Requirements(f"pc {_PAIR}", "cross", "event span")
 _PLANE = _Requirements(f"pc state relative_covariance sigma_minor hbr {_PAIR}", "cross", "event span")
+_BURNS = "before_tca chosen_before_tca chosen_delta_v"
 _PASSES = "pass_kind pass_start pass_stop"
 _SITES = "station station_longitude station_latitude"
 _TOTALS = "total_upper total_lower total_cumulative_pc"
@@ -128,6 +131,7 @@ biases = _checked(estimate.biases, _Requirements("covariance state parameter uni
 budget = _checked(
     budget_plot.budget, _Requirements(f"relative_variance cross_variance source {_PAIR}", "source event span axis")
 )
+burn_map = _checked(avoidance.burn_map, _Requirements(f"pc {_BURNS} delta_v", "before_tca delta_v cross"))
 chi_square = _checked(realism.chi_square, _Requirements(f"nees_relative {_PAIR}", "run event span cross"))
 collision_rate = _checked(window.collision_rate, _Requirements("total_rate time span", "span cross time"))
 consistency = _checked(estimate.consistency, _Requirements("consistency time body", "time parameter"))
@@ -158,5 +162,6 @@ ranked_plans = _checked(
     forecast.ranked_plans, _Requirements("pc_quantile uses passes probability_below_threshold", "plan quantile")
 )
 residuals = _checked(estimate.residuals, _Requirements("innovation innovation_sigma used time tracker", "measurement"))
+smallest_burn = _checked(avoidance.smallest_burn, _Requirements(f"smallest_delta_v {_BURNS}", "before_tca cross"))
 sweep_curves = _checked(sweep.sweep_curves, _PC)
 sweep_map = _checked(sweep.sweep_map, _PC)

@@ -10,6 +10,7 @@ import odxcorr
 from odxcorr._support.files import check_folder
 from odxcorr._support.resources import data_path
 from odxcorr.cli import studies
+from odxcorr.cli.avoid import avoid
 from odxcorr.cli.console import exit_if_warned, progress
 from odxcorr.cli.options import AsJson, CovarianceOnly, Folder, NoReport, ScenarioFile, Settings, Strict, load
 from odxcorr.errors import InputError, printable
@@ -200,3 +201,4 @@ def schema() -> None:
 
 for _study in (studies.sweep, studies.realism, studies.budget, studies.forecast, studies.fit, studies.hindcast):
     app.command()(_study)
+app.command()(avoid)

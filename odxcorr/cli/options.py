@@ -1,7 +1,7 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -36,9 +36,14 @@ def split_assignment(option: str, text: str, form: str = "KEY=VALUE") -> tuple[s
     return key.strip(), value
 
 
-def load(path: Path, settings: list[str] | None) -> "Scenario":
-    """Load a scenario with the overrides of `--set`. An empty value removes its key."""
+def overrides_of(settings: list[str] | None) -> dict[str, Any]:
+    """Return the overrides of `--set`. An empty value removes its key."""
     from odxcorr.scenario.overrides import parse_override
 
     pairs = (split_assignment("--set", text) for text in settings or [])
-    return odxcorr.load_scenario(path, {key: parse_override(value) for key, value in pairs})
+    return {key: parse_override(value) for key, value in pairs}
+
+
+def load(path: Path, settings: list[str] | None) -> "Scenario":
+    """Load a scenario with the overrides of `--set`."""
+    return odxcorr.load_scenario(path, overrides_of(settings))

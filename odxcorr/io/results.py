@@ -32,16 +32,16 @@ def save(
     report: bool,
     summary: Any = None,
     family: Iterable[str] = (),
-    texts: Mapping[str, str] | None = None,
+    texts: Mapping[str, str | None] | None = None,
 ) -> None:
     """Write each dataset under its name, with a list of digests, all or nothing.
 
-    `texts` are further files, by name.
+    `texts` are further files, by name. None removes an earlier result's file of that name.
     Earlier datasets of the same `family` that this result lacks go. Without `report`, so does an earlier report.html,
     unless it is the page of other results alone.
     """
     folder, replaced = Path(folder), {*datasets, *family}
-    outdated = [f"{name}.nc" for name in replaced]
+    outdated = [f"{name}.nc" for name in replaced] + list(texts or ())
     stored = stored_files(folder)
     if not stored or not replaced.isdisjoint(stored):
         outdated.append(REPORT)
@@ -55,7 +55,8 @@ def save(
         listed = digests.format_list(staged_files(scratch), identity)
         digests.list_path(scratch / f"{first}.nc").write_text(listed, encoding="utf-8", newline="\n")
         for name, text in (texts or {}).items():  # they are the user's to edit, and so have no digest
-            (scratch / name).write_text(text, encoding="utf-8")
+            if text is not None:
+                (scratch / name).write_text(text, encoding="utf-8")
         if report:
             page, left_out = page_with(datasets, folder, replaced)
             (scratch / REPORT).write_text(page, encoding="utf-8")
@@ -69,7 +70,7 @@ def conclude(
     notes: Iterable[Diagnostic],
     folder: Folder | None,
     report: bool,
-    texts: Mapping[str, str] | None = None,
+    texts: Mapping[str, str | None] | None = None,
     mode: Iterable[object] = (),
 ) -> xr.Dataset:
     """Give a study's dataset its provenance, write it if there is a folder, and raise its warnings.

@@ -8,9 +8,23 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from odxcorr.datasets.avoidance import BURN_FILE, OEM_FILE
 from odxcorr.datasets.conjunction_view import by_risk, shortest_span, varied_keys
-from odxcorr.report import budget, conjunction, estimate, fit, forecast, hindcast, prediction, realism, sweep, window
+from odxcorr.report import (
+    avoidance,
+    budget,
+    conjunction,
+    estimate,
+    fit,
+    forecast,
+    hindcast,
+    prediction,
+    realism,
+    sweep,
+    window,
+)
 from odxcorr.state_layout import RTN
+from odxcorr.text.avoidance import avoidance_headline, avoidance_tables
 from odxcorr.text.budget import budget_headline, budget_tables
 from odxcorr.text.conjunction import conjunction_headline, conjunction_table
 from odxcorr.text.estimate import burn_tables, describe_counts, orbits_table, undetermined
@@ -62,6 +76,8 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
         yield _hindcast(datasets["hindcast"])
     if "budget" in datasets:
         yield _budget(datasets["budget"])
+    if "avoidance" in datasets:
+        yield _avoidance(datasets["avoidance"])
     if "forecast" in datasets:
         yield _forecast(datasets["forecast"])
         if datasets["forecast"].sizes["pass"]:
@@ -111,6 +127,19 @@ def _window(dataset: xr.Dataset) -> Section:
     if dataset.sizes["pair"] > 1:
         pictures.append(_picture(window.pair_map, dataset))
     return Section("Risk over the window", window_headline(dataset), window_tables(dataset), pictures)
+
+
+def _avoidance(dataset: xr.Dataset) -> Section:
+    caption = "Triangles point up for a burn along the motion, and down for one against it."
+    pictures = []
+    if np.any(abs(dataset.smallest_delta_v) > 0):
+        pictures.append(_picture(avoidance.smallest_burn, dataset, caption))
+    if dataset.sizes["before_tca"] > 1:
+        pictures.append(_picture(avoidance.burn_map, dataset, "A burn outside a contour clears the threshold."))
+    note = ""
+    if dataset.attrs["burn"]:
+        note = f"Beside avoidance.nc, {OEM_FILE} is the chosen burn's ephemeris, and {BURN_FILE} declares that burn."
+    return Section("Avoidance", avoidance_headline(dataset), avoidance_tables(dataset), pictures, note)
 
 
 def _forecast(dataset: xr.Dataset) -> Section:

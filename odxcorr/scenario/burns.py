@@ -58,14 +58,15 @@ def _execution_errors(table: schema.Burn, delta_v: Floats) -> tuple[dict[str, fl
     """Return each error's sigma (m/s) by its name, and their directions (3, 3) in RTN."""
     if table.sigma:
         return dict(zip(RTN, table.sigma, strict=True)), np.eye(3)
+    return relative_errors(delta_v, table.magnitude_error, table.pointing_error)
+
+
+def relative_errors(delta_v: Floats, magnitude: float, pointing: float) -> tuple[dict[str, float], Floats]:
+    """Return the errors of a burn whose size has the relative sigma `magnitude`, and its direction `pointing` (rad)."""
     size = float(np.linalg.norm(delta_v))
-    if not size or not (table.magnitude_error or table.pointing_error):
+    if not size or not (magnitude or pointing):
         return {}, np.eye(3)
     side = np.cross(np.eye(3)[np.argmin(np.abs(delta_v))], delta_v)
     axes = np.array([delta_v, side, np.cross(delta_v, side)])
-    sigmas = {
-        "magnitude": table.magnitude_error,
-        "pointing_1": table.pointing_error,
-        "pointing_2": table.pointing_error,
-    }
+    sigmas = {"magnitude": magnitude, "pointing_1": pointing, "pointing_2": pointing}
     return {name: size * sigma for name, sigma in sigmas.items()}, axes / np.linalg.norm(axes, axis=1, keepdims=True)

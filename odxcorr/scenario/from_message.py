@@ -28,7 +28,7 @@ from odxcorr.scenario.run_config import RunConfig
 _USUAL_RATIOS = np.array([0.022, 0.013])  # coefficient times area over mass (m2/kg), for drag and for solar pressure
 _USUAL_RADIUS, _USUAL_LEAD = 20.0, 3 * time.DAY
 _DENSITY_SIGMA = 0.2  # only its product with the sensitivities counts
-_NO_DENSITY = (
+NO_DENSITY = (
     "The message has no density terms, so its errors are taken as independent, and as present from the start. "
     "Tracking will seem to remove more of them than it can."
 )
@@ -72,7 +72,7 @@ class ScenarioDraft:
                 "The message was not made shortly before TCA; the scenario starts 3 days before it."
             )
         if not self.has_density:
-            self.assumptions.append(_NO_DENSITY)
+            self.assumptions.append(NO_DENSITY)
         if has_cross and not self.has_density:
             self.assumptions.append("The message's own cross block is left out.")
 

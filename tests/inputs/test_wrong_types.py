@@ -40,6 +40,7 @@ ENCOUNTER = {"states": STATES, "covariance": COVARIANCE, "radius": 10, "method":
 CALLS = {
     "assess": ENCOUNTER,
     "assess_file": {"path": RELEASE / "exported" / "pair.cdm", "method": "exact2d"},
+    "avoid": {"source": SCENARIO, "covariance_only": True, "threshold": 0.9, "before_tca": 600, "delta_v": 0.01},
     "collision_probability": ENCOUNTER,
     "combine_probabilities": {"probabilities": [0.1, 0.2]},
     "encounter_probability": {"h": 0.1, "m": 2, "aspect_ratio": 5, "theta": 0.7, "method": "chan"},
@@ -107,6 +108,7 @@ def test_the_methods_of_a_result(result, tmp_path):
 def datasets():
     with warnings.catch_warnings(action="ignore", category=odxcorr.OdxcorrWarning):
         newer = {"fit": odxcorr.fit(pair(6), "*.gnss.noise"), "hindcast": odxcorr.hindcast(pair(4), "1 h", "1 h")}
+        newer["avoidance"] = odxcorr.avoid(**CALLS["avoid"])
     return {name: stored(name) for name in PLOTS} | newer
 
 

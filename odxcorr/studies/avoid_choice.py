@@ -1,0 +1,115 @@
+"""Choosing one burn, confirming it through the full dynamics, and writing it down."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import tomli_w
+
+from odxcorr import codes
+from odxcorr._support.arrays import Floats, gram
+from odxcorr.datasets.avoidance import ChosenBurn
+from odxcorr.datasets.diagnostics import of_encounters
+from odxcorr.diagnostics import Diagnostic
+from odxcorr.earth.utc import from_utc
+from odxcorr.formats.comments import format_diagnostics
+from odxcorr.formats.oem import format_oem
+from odxcorr.pipeline.time_grids import perigee_period
+from odxcorr.scenario.arc import arc, environment, search_half_width
+from odxcorr.state_layout import AXES
+from odxcorr.studies.avoid_branch import Branch
+from odxcorr.text.numbers import format_utc
+
+_MARGIN = 1.05  # on the smallest burn, whose Pc is the threshold itself
+_ORBITS = 3  # on each side of TCA, in which other approaches are sought
+_CANDIDATES = 4  # burns that are tried, cheapest first, for one that leaves every approach clear
+_OEM_STATES = 1500  # about the most, if the step is left to us
+
+
+def choose_burn(
+    branch: Branch, tca: float, times: Floats, smallest: Floats, has_cross: bool
+) -> tuple[ChosenBurn | None, Branch, list[Diagnostic]]:
+    """Return the cheapest burn that is confirmed, the branch that makes it, and its warnings.
+
+    It is sized with cross terms; or without, if there are none or if they leave no need of a burn. If none of the
+    cheapest few is confirmed, it is the cheapest of all, with a warning.
+    """
+    side = 0 if has_cross and not np.all(smallest[:, 0] == 0) else 1
+    sizes = np.abs(smallest[:, side])
+    rows = [row for row in np.argsort(sizes).tolist() if sizes[row] > 0][:_CANDIDATES]
+    if not rows:
+        return None, branch, []
+    reach = _ORBITS * search_half_width(branch.config)
+    longer, trials = _reaching(branch, tca + reach), []
+    for row in rows:
+        delta_v, time = float(f"{_MARGIN * smallest[row, side]:.4g}"), float(times[row])
+        flown, checked = longer.with_burn(time, delta_v), (max(time, tca - reach), tca + reach)
+        encounter = flown.conjunction()
+        new_tca = float(branch.config.system.clock.seconds(from_utc(encounter.tca.values[0, 0])))
+        chosen = ChosenBurn(row, delta_v, side, encounter, flown.other_approaches(new_tca, *checked), checked)
+        risks = _remaining_risks(chosen, branch.config.threshold, [0, side] if has_cross else [1])
+        trials.append((chosen, flown, risks + of_encounters(encounter)))
+        if not risks:
+            return trials[-1]
+    return trials[0]
+
+
+def _reaching(branch: Branch, last: float) -> Branch:
+    """Return the branch with tables that reach this time."""
+    start, stop = arc(branch.config)
+    config = replace(branch.config, interval=(start, max(stop, last)))
+    env = environment(config, *arc(config))
+    return replace(branch, campaign=replace(branch.campaign, config=config, env=env))
+
+
+def _remaining_risks(chosen: ChosenBurn, threshold: float, sides: list[int]) -> list[Diagnostic]:
+    """Warn of each approach that is not below the threshold after the burn."""
+    risks = []
+    for approaches in (chosen.encounter, chosen.others):
+        for event in range(approaches.sizes["event"]):
+            approach = approaches.isel(event=event, span=0)
+            if not (pc := approach.pc.values[sides].max()) < threshold:
+                names = [approach.object_1.item(), approach.object_2.item()]
+                message = (
+                    f"After the chosen burn, {' and '.join(names)} have a Pc of {pc:.2e} at "
+                    f"{format_utc(approach.tca.values)} UTC, which is not below the threshold."
+                )
+                risks.append(codes.BURN_LEAVES_RISK(message, names))
+    return risks
+
+
+def burn_toml(branch: Branch, before_tca: float, delta_v: float) -> str:
+    """Return the lines that declare the burn, to be added at the end of the scenario."""
+    keys: dict[str, object] = {"before_tca": f"{before_tca:.15g} s", "delta_v": f"[0, {delta_v!r}, 0] m/s"}
+    if branch.errors.magnitude_error:
+        keys["magnitude_error"] = branch.errors.magnitude_error
+    if branch.errors.pointing_error:
+        keys["pointing_error"] = f"{math.degrees(branch.errors.pointing_error):.12g} deg"
+    name = branch.config.system.objects[branch.mover].name
+    return tomli_w.dumps({"objects": {name: {"burns": {branch.burn_name: keys}}}})
+
+
+def burn_ephemeris(flown: Branch, chosen: ChosenBurn, time: float, notes: Iterable[Diagnostic]) -> str:
+    """Return the OEM of the object that burns at `time`, from now to the end of the approaches that were checked."""
+    config, craft = flown.config, flown.config.system.objects[flown.mover]
+    clock, first, last = config.system.clock, flown.snapshot.time, max(chosen.checked[1], config.output_stop or 0.0)
+    minutes = min(math.ceil((last - first) / 60 / _OEM_STATES), max(1, perigee_period(config) // 1200))
+    step = config.output_step or 60.0 * minutes
+    edges = {edge for burn in craft.burns for edge in (burn.start, burn.start + burn.duration) if first < edge < last}
+    comments = [
+        f"Predicted from data up to {clock.text(first, 3)}.",
+        f"With an in-track burn of {chosen.delta_v:+g} m/s at {clock.text(time, 3)}.",
+        *format_diagnostics(notes),
+    ]
+    identifiers, text = config.identifiers[craft.name], ""
+    for start, stop in itertools.pairwise([first, *sorted(edges), last]):
+        times = clock.snap(np.linspace(start, stop, math.ceil((stop - start) / step) + 1))
+        predicted = flown.estimate.predict(np.append(start + 1e-9, times[1:]))
+        labels = [f"{craft.name}.{axis}" for axis in AXES]
+        states, covariances = predicted.marginal_mean(labels), gram(predicted.marginal_root(labels))
+        object_id = identifiers.international_designator or identifiers.catalog_number
+        part = format_oem(craft.name, clock.instants(times), states, comments, covariances, "GCRF", object_id)
+        text += part[part.index("\nMETA_START") :] if text else part
+    return text

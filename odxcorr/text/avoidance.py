@@ -1,0 +1,104 @@
+"""The avoidance dataset as a headline and tables."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from odxcorr.text.conjunction import compare_pc, mode_note
+from odxcorr.text.numbers import format_number, format_probability, format_utc
+from odxcorr.text.table import TextTable, truncated_table
+
+
+def format_speed(speed: float, signed: bool = False) -> str:
+    """Return a delta-v in mm/s, or from 1 m/s on in that unit."""
+    size = f"{format_number(abs(speed))} m/s" if abs(speed) >= 1 else f"{format_number(1e3 * abs(speed))} mm/s"
+    return f"{'-' if speed < 0 else '+'}{size}" if signed else size
+
+
+def _hours(seconds: float) -> str:
+    return f"{format_number(seconds / 3600)} h"
+
+
+def _cheapest(avoidance: xr.Dataset, side: int) -> tuple[float, str]:
+    """Return the size of the least burn at any time, or NaN, and a phrase for it."""
+    burns = avoidance.smallest_delta_v.values[:, side]
+    if np.isnan(burns).all():
+        return math.nan, f"no burn of up to {format_speed(float(avoidance.largest_delta_v))} clears the threshold"
+    row = np.nanargmin(np.abs(burns))
+    if burns[row] == 0:
+        return 0.0, "no burn is needed"
+    burn = f"{format_speed(burns[row], signed=True)} in-track, {_hours(avoidance.before_tca.values[row])} before TCA"
+    return abs(burns[row]), f"the smallest burn of {avoidance.attrs['object']} that clears the threshold is {burn}"
+
+
+def _answer(avoidance: xr.Dataset) -> str:
+    (size, phrase), (size_without, phrase_without) = _cheapest(avoidance, 0), _cheapest(avoidance, 1)
+    if np.isnan(avoidance.pc_now.values[0]):
+        return f"{phrase_without[0].upper()}{phrase_without[1:]}."
+    if size == size_without == 0:
+        return "No burn is needed, with cross terms or without."
+    if size > 0 and size_without > 0:
+        phrase_without = f"it is {phrase_without.rpartition(' threshold is ')[2]}"
+    text, saving = f"With cross terms, {phrase}. Without them, {phrase_without}.", size_without - size
+    if abs(saving) <= 0.02 * size_without:
+        return f"{text} The cross terms make little difference here."
+    if saving > 0:
+        return f"{text} The cross terms save {format_speed(saving)}, or {saving / size_without:.0%} of the fuel."
+    return f"{text} Ignoring the cross terms would leave the burn {format_speed(saving)} short." if saving < 0 else text
+
+
+def _confirmation(avoidance: xr.Dataset) -> str:
+    if np.isnan(burn := float(avoidance.chosen_delta_v)):
+        return ""
+    side = avoidance.chosen_cross.item()
+    time = format_utc(avoidance.burn_time.sel(before_tca=avoidance.chosen_before_tca).values)
+    pc, others = float(avoidance.chosen_pc.sel(cross=side)), avoidance.approach_pc.sel(cross=side).values
+    text = (
+        f" Through the full dynamics, {format_speed(burn, signed=True)} at {time} UTC, which has a margin of 5%, gives "
+        f"a Pc of {format_probability(pc)} {side} cross terms and a miss of "
+        f"{format_number(float(avoidance.chosen_miss))} m."
+    )
+    until = f"up to {format_utc(avoidance.checked_until.values)}"
+    if others.size:
+        text += f" The highest Pc of any other approach {until} is {format_probability(others.max())}."
+    else:
+        text += f" There is no other close approach {until}."
+    magnitude, pointing = float(avoidance.magnitude_error), math.degrees(avoidance.pointing_error)
+    if not magnitude and not pointing:
+        return f"{text} Burns are taken as exact."
+    return f"{text} Burns have errors of {100 * magnitude:.3g}% in size and {pointing:.3g} deg in direction."
+
+
+def avoidance_headline(avoidance: xr.Dataset) -> str:
+    """Give the smallest burn with cross terms and without, today's Pc, and what the chosen burn makes of it."""
+    subject = f"Without a burn, Pc of {avoidance.object_1.item()} and {avoidance.object_2.item()}"
+    today = compare_pc(subject, avoidance.pc_now.values, avoidance.attrs["threshold"])
+    return f"{_answer(avoidance)} {today}{_confirmation(avoidance)}{mode_note(avoidance)}"
+
+
+def avoidance_tables(avoidance: xr.Dataset) -> list[TextTable]:
+    """Return the smallest burn at each time, earliest first, and the other approaches after the chosen burn."""
+
+    def cell(burn: float, pc_now: float) -> str:
+        if np.isnan(burn):
+            return "-" if np.isnan(pc_now) else "none clears"
+        return f"{'-' if burn < 0 else '+'}{format_number(1e3 * abs(burn))}" if burn else "0"
+
+    burns = zip(avoidance.burn_time.values, avoidance.before_tca.values, avoidance.smallest_delta_v.values, strict=True)
+    rows = [
+        [format_utc(time), format_number(before / 3600), *map(cell, smallest, avoidance.pc_now.values)]
+        for time, before, smallest in burns
+    ]
+    header = ["burn (UTC)", "before TCA\n(h)", "with cross terms\n(mm/s)", "without\n(mm/s)"]
+    title = f"The smallest in-track burn of {avoidance.attrs['object']} for a Pc below {avoidance.attrs['threshold']:g}"
+    tables = [truncated_table(title, header, rows[::-1])]
+    if avoidance.sizes["approach"]:
+        others = zip(*(avoidance[f"approach_{name}"].values for name in ("objects", "tca", "miss", "pc")), strict=True)
+        rows = [
+            [str(names), format_utc(tca), format_number(miss), *map(format_probability, pc)]
+            for names, tca, miss, pc in others
+        ]
+        header = ["objects", "TCA (UTC)", "miss\n(m)", "Pc with\ncross terms", "Pc\nwithout"]
+        tables.append(truncated_table("Other approaches after the chosen burn", header, rows))
+    return tables
