@@ -473,7 +473,7 @@ BURN_LEAVES_RISK = Code(
 MAP_APPROXIMATE = Code(
     "map_approximate",
     NOTE,
-    "The linear scan of `avoid` differs from the full dynamics. Its smallest burns are refined, but its map is not.",
+    "The scan of `avoid` differs from the scenario's Pc. Its smallest burns are refined, but its map is not.",
     "Confirm any other burn of the map with a run.",
 )
 NO_CROSS_TERMS = Code(

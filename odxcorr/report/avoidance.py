@@ -29,7 +29,7 @@ def burn_map(avoidance: xr.Dataset, ax: Axes | None = None) -> Axes:
         line = style.SIDES[side]
         if np.nanmin(exponents[side]) < level < np.nanmax(exponents[side]):
             ax.contour(hours, sizes, exponents[side], [level], colors=line["color"], linestyles=line["linestyle"])
-            ax.plot([], [], **line | {"label": f"threshold, {line['label']}"})
+            ax.plot([], [], line["linestyle"], color=line["color"], label=f"threshold, {line['label']}")
     _mark_chosen(ax, avoidance, signed=True)
     ticks = [tick for tick in ax.get_yticks() if tick == 0 or 2 * np.abs(sizes[sizes != 0]).min() < abs(tick)]
     ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -52,7 +52,7 @@ def smallest_burn(avoidance: xr.Dataset, ax: Axes | None = None) -> Axes:
             for marker, where in (("^", signed > 0), ("v", signed < 0)):
                 ax.plot(hours[where], np.abs(signed[where]), marker, color=line["color"], markersize=4)
         elif np.any(signed == 0):
-            ax.plot([], [], **line | {"label": f"{line['label']}: none needed"})
+            ax.plot([], [], line["linestyle"], color=line["color"], label=f"{line['label']}: none needed")
     _mark_chosen(ax, avoidance, signed=False)
     style.log_axis(ax, "y", np.abs(burns))
     ax.invert_xaxis()

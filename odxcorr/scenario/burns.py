@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import tomli_w
 
 from odxcorr._support.arrays import Floats
 from odxcorr.dynamics.burns import Burn
@@ -70,3 +71,13 @@ def relative_errors(delta_v: Floats, magnitude: float, pointing: float) -> tuple
     axes = np.array([delta_v, side, np.cross(delta_v, side)])
     sigmas = {"magnitude": magnitude, "pointing_1": pointing, "pointing_2": pointing}
     return {name: size * sigma for name, sigma in sigmas.items()}, axes / np.linalg.norm(axes, axis=1, keepdims=True)
+
+
+def burn_toml(owner: str, name: str, before_tca: float, in_track: float, magnitude: float, pointing: float) -> str:
+    """Return the lines that declare an object's in-track impulse, to be added at the end of a scenario."""
+    keys: dict[str, object] = {"before_tca": f"{before_tca:.15g} s", "delta_v": f"[0, {in_track!r}, 0] m/s"}
+    if magnitude:
+        keys["magnitude_error"] = magnitude
+    if pointing:
+        keys["pointing_error"] = f"{np.degrees(pointing):.12g} deg"
+    return tomli_w.dumps({"objects": {owner: {"burns": {name: keys}}}})

@@ -128,6 +128,11 @@ def model_of(scenario: ScenarioLike) -> RunConfig:
     return build_config(read_document(scenario), model_only=True)
 
 
+def scenario_from_text(path: Path, text: str) -> Scenario:
+    """Load a scenario's `text`, as if it stood in the file at `path`."""
+    return Scenario(Document.parse(path, text))
+
+
 def config_from_text(
     path: Path, text: str, overrides: Mapping[str, Any] | None = None, models: Models = ()
 ) -> RunConfig:

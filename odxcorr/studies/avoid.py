@@ -27,10 +27,11 @@ from odxcorr.pipeline.conjunctions import conjunctions, events_of, need_conjunct
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
+from odxcorr.scenario.burns import burn_toml
 from odxcorr.scenario.loading import ScenarioLike
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.studies.avoid_branch import Branch, ExecutionErrors
-from odxcorr.studies.avoid_choice import burn_ephemeris, burn_toml, choose_burn
+from odxcorr.studies.avoid_choice import burn_ephemeris, choose_burn
 from odxcorr.studies.avoid_map import map_burns
 from odxcorr.studies.avoid_source import read_source
 from odxcorr.studies.avoid_times import burn_times
@@ -98,7 +99,8 @@ def avoid(
         progress("Confirming the burn", 0.0)
         chosen, flown, doubts = choose_burn(branch, tca, times, scan.smallest, has_cross)
         notes += found + left_out + _limitations(scan, today) + doubts
-        declared = burn_toml(branch, float(leads[chosen.row]), chosen.delta_v) if chosen else ""
+        mover = config.system.objects[branch.mover].name
+        declared = burn_toml(mover, branch.burn_name, leads[chosen.row], chosen.delta_v, *errors) if chosen else ""
         texts: dict[str, str | None] = {BURN_FILE: declared or None, OEM_FILE: None}
         if chosen and folder is not None:
             texts[OEM_FILE] = burn_ephemeris(flown, chosen, float(times[chosen.row]), notes)
@@ -106,7 +108,6 @@ def avoid(
         magnitude_error=((), errors.magnitude_error, measure("1", "sigma of the relative error of a burn's size")),
         pointing_error=((), errors.pointing_error, measure("rad", "sigma of its direction, about each of two axes")),
     )
-    mover = config.system.objects[branch.mover].name
     dataset.attrs |= {"object": mover, "burn": declared, "span": config.spans[0]}
     dataset.attrs |= {"covariance_only": int(covariance_only), "joint": int(not config.system.separate)}
     mode = mover, branch.event.pair, config.spans, config.threshold, errors
@@ -205,6 +206,13 @@ def _limitations(scan: BurnMap, today: xr.Dataset) -> list[Diagnostic]:
             codes.MAP_APPROXIMATE(
                 "The map's linear model is only a guide here: it differs from the scenario's method along the full "
                 "dynamics. The smallest burns are those of the latter."
+            )
+        )
+    elif scan.method == "peak":
+        notes.append(
+            codes.MAP_APPROXIMATE(
+                "2D Pc does not hold here. The map's Pc is an estimate, within 15% of the curved 3D integral where it "
+                "was checked. The smallest burns are those of that integral."
             )
         )
     return notes

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-import tomli_w
 
 from odxcorr import codes
 from odxcorr._support.arrays import Floats, gram
@@ -78,17 +77,6 @@ def _remaining_risks(chosen: ChosenBurn, threshold: float, sides: list[int]) -> 
                 )
                 risks.append(codes.BURN_LEAVES_RISK(message, names))
     return risks
-
-
-def burn_toml(branch: Branch, before_tca: float, delta_v: float) -> str:
-    """Return the lines that declare the burn, to be added at the end of the scenario."""
-    keys: dict[str, object] = {"before_tca": f"{before_tca:.15g} s", "delta_v": f"[0, {delta_v!r}, 0] m/s"}
-    if branch.errors.magnitude_error:
-        keys["magnitude_error"] = branch.errors.magnitude_error
-    if branch.errors.pointing_error:
-        keys["pointing_error"] = f"{math.degrees(branch.errors.pointing_error):.12g} deg"
-    name = branch.config.system.objects[branch.mover].name
-    return tomli_w.dumps({"objects": {name: {"burns": {branch.burn_name: keys}}}})
 
 
 def burn_ephemeris(flown: Branch, chosen: ChosenBurn, time: float, notes: Iterable[Diagnostic]) -> str:

@@ -1,7 +1,8 @@
 """Pc over a burn's time and size, and the smallest burns, by the cheapest model that agrees with the scenario's method.
 
-The scan takes 2D Pc where that holds, and else the curved 3D integral. A few of its smallest burns are then flown
-through the full dynamics; if one is off, all are found again that way.
+The scan takes 2D Pc where that holds. Else it takes the estimate at the peak, and refines the smallest burns by the
+curved 3D integral; or, if that estimate is poor too, the integral throughout. The least and the greatest of the
+smallest burns are then flown through the full dynamics. If either is off, all are found again that way.
 """
 
 from dataclasses import replace
@@ -16,12 +17,15 @@ from odxcorr.conjunction.encounter import FAST, Encounters
 from odxcorr.conjunction.methods import auto, curved3d
 from odxcorr.conjunction.methods.registry import SHORT_ENCOUNTER
 from odxcorr.conjunction.pc2d_integral import disc_probability
+from odxcorr.conjunction.peak_plane import pc_at_peak
 from odxcorr.datasets.avoidance import BurnMap
 from odxcorr.studies.avoid_branch import Branch
 from odxcorr.studies.avoid_scan import BurnScan
 from odxcorr.studies.avoid_search import SizeSearch, refined
 
 LARGEST_BURN = 10.0  # m/s: the search ends here, unless the sizes are given
+_PC_TOLERANCE = {"exact2d": 0.01, "peak": 0.15}  # within which each stands in for the scenario's method on the map
+_NEGLIGIBLE = 1e-15
 _SIZES = 20  # of each sign, in a map whose sizes are left to us
 _SIZE_TOLERANCE = 0.015  # by which the scan's smallest burn may differ from that of the full dynamics
 
@@ -44,13 +48,17 @@ def map_burns(
     def searched(method: str) -> dict[int, SizeSearch]:
         return {side: SizeSearch(partial(pc_of, method, side), threshold, first_sizes, limit) for side in at_risk}
 
-    method, searches = "exact2d", searched("exact2d")
-    if branch.config.method not in SHORT_ENCOUNTER and not _holds_in_2d(scan, today, unburnt, searches):
-        method = "auto" if branch.config.method == "auto" else "curved3d"
-        searches = searched(method)
+    asked = branch.config.method
+    reference = "exact2d" if asked in SHORT_ENCOUNTER else "auto" if asked == "auto" else "curved3d"
+    for method in ("exact2d", "peak", reference):
+        if method == reference or _agrees(today, method, reference, sides):
+            searches = searched(method)
+            if method == reference or all(_agrees(_sample(scan, searches[s]), method, reference, [s]) for s in at_risk):
+                break
     if sizes is None:
+        miss_now = np.linalg.norm(today.relative_state[0, :3])
         bounds = np.ravel([search.upper_bounds() for search in searches.values()])
-        sizes = _adapted_sizes(bounds if at_risk else 20 * first_sizes, limit)
+        sizes = _adapted_sizes(bounds if at_risk else 20 * first_sizes + miss_now / scan.displacement, limit)
     delta_v = np.concatenate([-sizes[::-1], [0.0], sizes])
     encounters = scan.encounters(np.repeat(np.arange(times.size), delta_v.size), np.tile(delta_v, times.size))
     pc, smallest = np.full((times.size, delta_v.size, 2), np.nan), np.full((times.size, 2), np.nan)
@@ -62,20 +70,26 @@ def map_burns(
         if side in searches:
             searches[side].include(delta_v, pc[..., side])
             smallest[:, side] = searches[side].smallest()
+            if method == "peak":
+                smallest[:, side] = refined(partial(pc_of, reference, side), threshold, smallest[:, side], limit)
             flown = partial(_flown_pc, branch, times, side)
             probes = _probes(smallest[:, side])
-            scanned = pc_of(method, side, np.repeat(probes, 2), _either_side(smallest[probes, side])).reshape(-1, 2)
+            around = np.outer(smallest[probes, side], [1 - _SIZE_TOLERANCE, 1 + _SIZE_TOLERANCE]).ravel()
+            final = reference if method == "peak" else method
+            scanned = pc_of(final, side, np.repeat(probes, 2), around).reshape(-1, 2)
             exact = flown(probes, smallest[probes, side])
             if not np.all((scanned[:, 1] <= exact) & (exact <= scanned[:, 0])):
                 progress("Refining through the full dynamics", side / 2)
                 smallest[:, side], in_full = refined(flown, threshold, smallest[:, side], limit), True
     miss = np.linalg.norm(encounters.relative_state[:, :3], axis=1).reshape(times.size, -1)
-    return BurnMap(delta_v, pc, miss, smallest, limit, "exact2d" if method == "exact2d" else "curved3d", in_full)
+    return BurnMap(delta_v, pc, miss, smallest, limit, "curved3d" if method == "auto" else method, in_full)
 
 
 def _scanned_pc(encounters: Encounters, method: str, side: int) -> Floats:
     """Return Pc with cross terms (side 0) or without. "auto" is that method without its Monte Carlo."""
     encounters = encounters.without_cross() if side else encounters
+    if method == "peak":
+        return pc_at_peak(encounters)
     pc_2d = disc_probability(*encounters.plane, encounters.radius)
     if method == "exact2d":
         return pc_2d
@@ -86,18 +100,21 @@ def _scanned_pc(encounters: Encounters, method: str, side: int) -> Floats:
     return np.where((np.abs(pc_2d - pc) <= auto.AGREEMENT * pc) & (method == "auto"), pc_2d, pc)
 
 
-def _holds_in_2d(scan: BurnScan, today: Encounters, unburnt: Floats, searches: dict[int, SizeSearch]) -> bool:
-    """Tell whether 2D Pc is the scenario's without a burn, and agrees with the 3D integral at the smallest burns."""
-    for side in np.flatnonzero(~np.isnan(unburnt)).tolist():
-        if not np.isclose(_scanned_pc(today, "exact2d", side)[0], unburnt[side], rtol=auto.AGREEMENT, atol=1e-30):
-            return False
-    for side, search in searches.items():
-        burns = search.smallest()
-        rows = np.flatnonzero(np.isfinite(burns))
-        encounters = scan.encounters(rows, burns[rows])
-        if np.any(_scanned_pc(encounters, "auto", side) != _scanned_pc(encounters, "exact2d", side)):
+def _agrees(encounters: Encounters, method: str, reference: str, sides: list[int]) -> bool:
+    """Tell whether a cheap method gives the Pc of the `reference` for these encounters."""
+    for side in sides:
+        cheap, exact = _scanned_pc(encounters, method, side), _scanned_pc(encounters, reference, side)
+        if not np.allclose(cheap, exact, rtol=_PC_TOLERANCE[method], atol=_NEGLIGIBLE):
             return False
     return True
+
+
+def _sample(scan: BurnScan, search: SizeSearch) -> Encounters:
+    """Return the encounters after a few of the smallest burns of each sign, from the latest to the earliest."""
+    burns = search.smallest()
+    by_sign = [np.flatnonzero(sign * burns > 0) for sign in (1, -1)]
+    rows = np.concatenate([rows[np.linspace(0, rows.size - 1, min(rows.size, 4)).astype(int)] for rows in by_sign])
+    return scan.encounters(rows, burns[rows])
 
 
 def _adapted_sizes(needed: Floats, limit: float) -> Floats:
@@ -108,13 +125,9 @@ def _adapted_sizes(needed: Floats, limit: float) -> Floats:
 
 
 def _probes(burns: Floats) -> Ints:
-    """Return the rows of the least, the median and the greatest of the burns."""
+    """Return the rows of the least and the greatest of the burns."""
     order = np.argsort(np.abs(burns))[: np.count_nonzero(np.isfinite(burns))]
-    return np.unique(order[[0, order.size // 2, -1]]) if order.size else order
-
-
-def _either_side(burns: Floats) -> Floats:
-    return np.outer(burns, [1 - _SIZE_TOLERANCE, 1 + _SIZE_TOLERANCE]).ravel()
+    return np.unique(order[[0, -1]]) if order.size else order
 
 
 def _flown_pc(branch: Branch, times: Floats, side: int, rows: Ints, delta_v: Floats) -> Floats:

@@ -12,9 +12,8 @@ from odxcorr.errors import InputError
 from odxcorr.formats.text import read_bytes
 from odxcorr.inputs.arguments import as_path
 from odxcorr.io.from_cdm import draft_scenario, read_one_message
-from odxcorr.scenario.document import Document
 from odxcorr.scenario.from_message import NO_DENSITY
-from odxcorr.scenario.loading import Scenario, ScenarioLike, load_scenario
+from odxcorr.scenario.loading import Scenario, ScenarioLike, load_scenario, scenario_from_text
 from odxcorr.scenario.run_config import RunConfig
 
 _OBJECTS_KEY = re.compile(rb"^\s*\[?\s*objects\s*[.=\]]", re.MULTILINE | re.IGNORECASE)
@@ -60,5 +59,5 @@ def _from_message(path: Path, hbr: float | None) -> tuple[Scenario, bool, list[D
     if message.created is not None and message.created >= draft.tca:
         text = "The message was made after its closest approach: these are the burns that would have cleared it."
         notes.append(codes.BURN_TIME_PAST(text))
-    scenario = Scenario(Document.parse(Path(f"{path}, as a scenario"), draft.finish(Path("a scenario"))))
+    scenario = scenario_from_text(Path(f"{path}, as a scenario"), draft.finish(Path("a scenario")))
     return scenario, draft.has_density, [note.prefixed(f"{message.where}: ") for note in notes]
