@@ -17,6 +17,12 @@ ORBIT_AMBIGUOUS = Code(
     "covariance.",
     "Add passes, a station or a measurement type, or start from a tighter prior.",
 )
+STARTED_FROM_DATA = Code(
+    "started_from_data",
+    NOTE,
+    "An object has no `orbit` or no `prior`, so it starts from an orbit that was fitted to its first measurements.",
+    "Nothing. The result's scenario text has the orbit and the prior that were used.",
+)
 FILTER_ITERATED = Code(
     "filter_iterated",
     NOTE,
@@ -194,7 +200,8 @@ INPUT_IGNORED = Code("input_ignored", WARNING, "A key, column or value in a file
 PRIOR_OVERRIDDEN = Code(
     "prior_overridden",
     NOTE,
-    "`joint_prior` is used in place of an object's own `prior`, or its `mean` in place of the `orbit`.",
+    "`joint_prior` is used in place of an object's own `prior`, or its `mean` in place of the `orbit`. Or a `prior` "
+    "is too tight for an orbit that comes from the data.",
     "Nothing, if you meant that. Without those keys there is no note.",
 )
 ORBIT_STATE_FAR = Code(

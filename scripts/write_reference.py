@@ -103,7 +103,6 @@ def json_schema() -> str:
         return [tidy(item) for item in node] if isinstance(node, list) else node
 
     found = tidy(schema.Root.model_json_schema())
-    found["$defs"]["Object"]["required"].remove("orbit")  # the mean of `joint_prior` may give it
     return (
         json.dumps(
             {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "odxcorr scenario", **found}, indent=1

@@ -9,6 +9,7 @@ import numpy as np
 
 from odxcorr import limits
 from odxcorr._support.arrays import Floats
+from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.identifiers import Identifiers
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics import kepler
@@ -25,6 +26,7 @@ from odxcorr.model.system import ATMOSPHERE, System
 from odxcorr.scenario import schema
 from odxcorr.scenario.checkpoint import read_checkpoint
 from odxcorr.scenario.custom_models import unused_models
+from odxcorr.scenario.data_start import Keys, keys_from_data, left_out, needs_real_tracking, with_keys, with_stand_ins
 from odxcorr.scenario.document import Document
 from odxcorr.scenario.filter_model import assumed_document, matching, with_choices
 from odxcorr.scenario.includes import ephemerides_of, expand
@@ -55,6 +57,9 @@ def build_config(document: Document, tracking: GivenTracking | None = None, *, m
     """
     warnings: list[Diagnostic] = []
     document = expand(document, warnings)
+    started = _start_from_data(document, tracking, warnings)
+    if started:
+        document = replace(with_keys(document, started), unexpanded=document.unexpanded or document)
     spec = check(document)
     clock = Clock(spec.start)
     assessed = None if model_only else spec.conjunction
@@ -75,7 +80,7 @@ def build_config(document: Document, tracking: GivenTracking | None = None, *, m
         last_cutoff = None if near is None else float(clock.snap(near - min(spans)))
         measurements, stop = None, _simulation_stop(document, trackers, stop, last_cutoff)
     else:
-        sources = [document.file(name) for name in spec.tracking.files or ()] if tracking is None else [tracking]
+        sources = _sources(document, spec, tracking)
         measurements = read_measurements(document, sources, system, warnings, math.inf if stop is None else stop)
         stop = float(measurements.time.max(initial=0.0))
     checkpoint = read_checkpoint(document, spec.tracking.resume, system, warnings) if spec.tracking.resume else None
@@ -108,7 +113,29 @@ def build_config(document: Document, tracking: GivenTracking | None = None, *, m
         restarts=spec.filter.restarts,
         checkpoint=checkpoint,
         warnings=warnings,
+        started=started,
     )
+
+
+def _start_from_data(document: Document, tracking: GivenTracking | None, warnings: list[Diagnostic]) -> Keys:
+    """Return the `orbit` and `prior` of each object that leaves either out, from the real tracking."""
+    spec = check(document)
+    if not (lacking := left_out(spec)):
+        return {}
+    if tracking is None and not spec.tracking.files:
+        raise needs_real_tracking(document, lacking)
+    provisional = with_stand_ins(document, lacking)
+    system = _filter_system(provisional, check(provisional), _build_system(provisional, check(provisional), [])[0])
+    stop = _optional_time(document, system.clock, "tracking.stop", spec.tracking.stop)
+    measurements = read_measurements(
+        document, _sources(document, spec, tracking), system, [], math.inf if stop is None else stop
+    )
+    with serial_blas():
+        return keys_from_data(document, spec, system, measurements, warnings)
+
+
+def _sources(document: Document, spec: schema.Root, tracking: GivenTracking | None) -> Sequence[Path | GivenTracking]:
+    return [document.file(name) for name in spec.tracking.files or ()] if tracking is None else [tracking]
 
 
 def read_measurements(

@@ -76,7 +76,7 @@ def error_keys(scenario: Scenario) -> list[ErrorKey]:
 
     What each key sets is found by building the model once more, with a value of its own in each.
     """
-    document = expand(scenario._document, [])
+    document = expand(scenario._started, [])
     keys = list(_candidates(document))
     markers = [(1e5 if key.role == "half_life" else 1.0) * (1 + (k + 1) / 8192) for k, key in enumerate(keys)]
     marked = error_model(model_with(scenario, keys, markers)).flat()
@@ -188,7 +188,7 @@ def _vector(config: RunConfig, key: ErrorKey) -> list[float]:
 
 def model_with(scenario: Scenario, keys: Sequence[ErrorKey], values: Sequence[float]) -> RunConfig:
     """Return the configuration with these values, without reading its tracking again."""
-    document = scenario._document.override(_overrides(scenario, keys, values) | {"tracking.resume": None})
+    document = scenario._started.override(_overrides(scenario, keys, values) | {"tracking.resume": None})
     changed = build_config(document, model_only=True)
     return replace(scenario._config, system=changed.system)
 

@@ -12,6 +12,7 @@ from odxcorr.formats.tracking_dataset import GivenTracking, given_tracks
 from odxcorr.inputs.arguments import as_path, describe
 from odxcorr.model.custom import Models, as_models
 from odxcorr.scenario.building import build_config
+from odxcorr.scenario.data_start import with_keys
 from odxcorr.scenario.document import Document, split_key
 from odxcorr.scenario.file_names import relocated
 from odxcorr.scenario.run_config import RunConfig
@@ -24,6 +25,11 @@ class Scenario:
     def __init__(self, document: Document, tracking: GivenTracking | None = None) -> None:
         self._document, self._config = document, build_config(document, tracking)
         self._tracking = None if tracking is None else tracking.copy(deep=True)  # the caller may go on to edit theirs
+
+    @property
+    def _started(self) -> Document:
+        """Its keys, with each orbit and prior that came from the data, so that the model can be built without those."""
+        return with_keys(self._document, self._config.started)
 
     @property
     def text(self) -> str:

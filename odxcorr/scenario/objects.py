@@ -265,6 +265,8 @@ def _orbit(
 ) -> orbits.Orbit:
     key = ("objects", name, "orbit")
     table = spec.objects[name].orbit
+    if table is None:
+        raise document.error(key, "this key is required")
     mu = forces.field.mu
     form = _form(document, key, table)
     instant = table.epoch or (spec.conjunction.anchor if form == "meets" and spec.conjunction else spec.start)

@@ -22,6 +22,7 @@ from odxcorr.inputs.arguments import as_path, describe
 from odxcorr.model.custom import Models, as_models
 from odxcorr.model.joint_prior import JointPrior
 from odxcorr.scenario.building import build_config, read_measurements
+from odxcorr.scenario.data_start import with_keys
 from odxcorr.scenario.document import Document, lower_keys
 from odxcorr.scenario.filter_model import matching
 from odxcorr.scenario.includes import expand
@@ -46,8 +47,9 @@ class OngoingScenario:
     @classmethod
     def of(cls, scenario: ScenarioLike) -> tuple["OngoingScenario", RunConfig]:
         """Return the model, and the configuration whose first estimate is the one that `run` starts from."""
-        given = scenario._document if isinstance(scenario, Scenario) else read_document(scenario)
+        given = scenario._started if isinstance(scenario, Scenario) else read_document(scenario)
         first = build_config(given, model_only=True)
+        given = with_keys(given, first.started)
         document = expand(given, [])
         spec = check(document)
         if isinstance(scenario, Scenario):

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -79,6 +79,7 @@ class RunConfig:
     checkpoint: Checkpoint | None  # the estimate to resume from
     warnings: Sequence[Diagnostic]  # from reading the scenario and its files
     interval: tuple[float, float] | None = None  # the only times in hand, for a filter that goes on
+    started: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each object's keys that the data gave
 
     @property
     def cutoffs(self) -> Floats:
@@ -89,7 +90,7 @@ class RunConfig:
 
     def fingerprint(self, text: str | None = None) -> str:
         """Return a digest of all that a result depends on, other files included. `text` replaces the scenario's."""
-        systems, field = (self.system, self.true_system), self.system.forces.field
+        systems, gravity = (self.system, self.true_system), self.system.forces.field
         arrays: list[Any] = [system.forces.field.coefficients for system in systems]
         if self.measurements:
             columns = vars(self.measurements).values()
@@ -99,7 +100,7 @@ class RunConfig:
         if self.checkpoint:
             arrays += [self.checkpoint.snapshot.state, self.checkpoint.snapshot.root]
         digest = hashlib.sha256(
-            f"{text or self.origin.text} {self.seed} {field.mu} {field.radius}".encode(errors="replace")
+            f"{text or self.origin.text} {self.seed} {gravity.mu} {gravity.radius}".encode(errors="replace")
         )
         for array in arrays:
             digest.update(array.tobytes())

@@ -173,11 +173,13 @@ class CustomForce(Table):
 
 
 class Object(Table):
-    orbit: Orbit = key(
-        "The truth in a simulation; the prior mean with real tracking. `joint_prior.mean` may stand in for it.", ...
+    orbit: Orbit | None = key(
+        "The truth in a simulation; the prior mean with real tracking. `joint_prior.mean` may stand in for it. "
+        "Without it, an orbit is fitted to the first real fixes, or ranges with angles."
     )
     prior: Prior | None = key(
-        "The uncertainty that the filter starts with. Required, unless `orbit.file` or `joint_prior` gives it."
+        "The uncertainty that the filter starts with. Unless `orbit.file` or `joint_prior` gives it, it is required "
+        "in a simulation. With real tracking and without it, both it and the orbit come from the first data."
     )
     alias: q.Text | None = key("Its name in tracking files.")
     catalog_number: q.Text | None = key("Its OBJECT_DESIGNATOR in an exported CDM, such as 25544.")

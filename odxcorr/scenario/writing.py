@@ -21,7 +21,7 @@ def filtering_scenario(
 
     The two acceleration noises (objects, 3) are written out, since automatic noise would change with the orbit.
     """
-    config, data = scenario._config, relocated(expand(scenario._document, []))
+    config, data = scenario._config, relocated(expand(scenario._started, []))
     orbits = split_orbits(state, len(config.system.objects))
     data.pop("seed", None)
     data.setdefault("tracking", {})["files"] = files
