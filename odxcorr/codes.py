@@ -228,6 +228,36 @@ MANOEUVRE_NOT_APPLIED = Code(
     "An orbit file lists manoeuvres, which are not applied.",
     "Declare them under `objects.NAME.burns`.",
 )
+STATES_MISSING = Code(
+    "states_missing",
+    WARNING,
+    "Some states of an orbit file are marked as bad, give no velocity, or are fewer than its header says.",
+    "Check that the file is whole, and covers the times that matter.",
+)
+VELOCITY_ROUGH = Code(
+    "velocity_rough",
+    WARNING,
+    "A file has no velocities, and its positions are too sparse or too noisy to give precise ones.",
+    "Give a file with velocities, or use this one as tracking.",
+)
+FRAME_ASSUMED = Code(
+    "frame_assumed",
+    WARNING,
+    "A table of states names no frame, and its positions do not fit the default one.",
+    "Name the frame above the header, as in `# REF_FRAME = ITRF`.",
+)
+EPHEMERIS_AS_TRACKING = Code(
+    "ephemeris_as_tracking",
+    NOTE,
+    "A file of states serves as fixes. The message says what that assumes, or leaves unused.",
+    "Give `gnss` a `bias` with the size and half-life of the ephemeris's errors, or keep only a state an orbit.",
+)
+TLE_DEFAULT_PRIOR = Code(
+    "tle_default_prior",
+    NOTE,
+    "An orbit from a TLE or an OMM has no `prior`, and gets one that is typical of such elements.",
+    "Give a `prior` if you know better. Without tracking, the object's share of Pc rests on this default.",
+)
 TLE_STALE = Code("tle_stale", WARNING, "A TLE is used far from its own epoch.", "Use a nearer element set.")
 EPHEMERIS_COARSE = Code(
     "ephemeris_coarse",

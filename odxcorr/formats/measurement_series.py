@@ -48,6 +48,8 @@ class MeasurementSeries:
     instants: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     noise: list[float] = field(default_factory=list)  # each value's sigma, or NaN; empty if the format has none
+    labels: tuple[str, ...] = ()  # of fixes from a file of states: all the names and numbers that it gives the object
+    among_others: bool = False  # that file holds other objects too
 
     def row_noise(self) -> list[float]:
         """Return each value's own sigma, with NaN where the tracker's applies."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odxcorr._support.arrays import Floats, Ints
+from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth import time
 from odxcorr.errors import InputError, excerpt
 from odxcorr.formats import kvn, xml
@@ -33,6 +34,7 @@ class Segment:
     instants: list[int] = field(default_factory=list)
     states: list[Floats] = field(default_factory=list)
     covariances: list[Covariance] = field(default_factory=list)
+    notes: list[Diagnostic] = field(default_factory=list)  # what the reader has to tell the user
 
     @property
     def scale(self) -> str:

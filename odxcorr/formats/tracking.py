@@ -8,29 +8,32 @@ import xarray as xr
 
 from odxcorr.datasets.netcdf import is_netcdf, open_netcdf
 from odxcorr.diagnostics import Diagnostic
-from odxcorr.errors import InputError
 from odxcorr.formats import kvn
 from odxcorr.formats.comments import format_diagnostics
+from odxcorr.formats.fixes import ephemeris_fixes
 from odxcorr.formats.measurement_series import MeasurementFile
 from odxcorr.formats.netcdf_bytes import holds_netcdf, load_netcdf
+from odxcorr.formats.state_table import parse_orbit_file
 from odxcorr.formats.tdm import format_tdm, parse_tdm
 from odxcorr.formats.text import decode, read_bytes
-from odxcorr.formats.tracking_dataset import has_own_noise, tracks_in
-from odxcorr.formats.tracking_table import format_tracking_table, parse_tracking_table
+from odxcorr.formats.tracking_dataset import has_own_noise, table_tracks, tracks_in
+from odxcorr.formats.tracking_table import format_tracking_table, is_tracking_table
 from odxcorr.tracking.measurements.base import MeasurementType
 from odxcorr.tracking.measurements.registry import BY_NAME, TYPES
 
 
 def read_measurement_file(path: Path, custom_types: Sequence[MeasurementType] = ()) -> MeasurementFile:
-    """Read a TDM, a table or a netCDF file. The last two may hold `custom_types` beside the registered ones."""
+    """Read an ephemeris, a TDM, a table or a netCDF file. The last two may also hold `custom_types`."""
     if is_netcdf(path):
         return dataset_tracks(open_netcdf(path), str(path), custom_types)
     if holds_netcdf(content := read_bytes(path)):
         return dataset_tracks(load_netcdf(path, content), str(path), custom_types)
     text = decode(content, path)
-    if (message_type := kvn.message_type(text)) not in ("", "TDM"):
-        raise InputError(f"{path}: this is a CCSDS {message_type}, and holds no tracking.")
-    return parse_tdm(path, text) if message_type else parse_tracking_table(path, text, custom_types)
+    if kvn.message_type(text) == "TDM":
+        return parse_tdm(path, text)
+    if not is_tracking_table(text, custom_types) and (orbits := parse_orbit_file(path, text)):
+        return ephemeris_fixes(path, orbits)
+    return table_tracks(path, text, custom_types)
 
 
 def dataset_tracks(dataset: xr.Dataset, where: str, custom_types: Sequence[MeasurementType] = ()) -> MeasurementFile:

@@ -16,12 +16,15 @@ from odxcorr._support.arrays import Bools
 from odxcorr.datasets import layout
 from odxcorr.earth import time
 from odxcorr.errors import InputError, excerpt
+from odxcorr.formats.fixes import table_fixes
 from odxcorr.formats.measurement_series import MeasurementFile, MeasurementSeries, check_noise
+from odxcorr.formats.state_table import is_state_table
 from odxcorr.formats.tracking_table import (
     COLUMNS,
     DETAIL_UNITS,
     DETAILS,
     find_type,
+    is_tracking_table,
     new_series,
     parse_tracking_table,
     series_details,
@@ -51,10 +54,17 @@ def given_tracks(tracking: GivenTracking, custom_types: Sequence[MeasurementType
     raise InputError(f"tracking: expected an xarray Dataset or a pandas DataFrame, not {describe(tracking)}.")
 
 
+def table_tracks(path: Path, text: str, custom_types: Sequence[MeasurementType] = ()) -> MeasurementFile:
+    """Read a tracking table, or else a receiver's own, which has a time and x, y and z."""
+    if not is_tracking_table(text, custom_types) and is_state_table(text):
+        return table_fixes(path, text)
+    return parse_tracking_table(path, text, custom_types)
+
+
 def _frame_tracks(frame: pd.DataFrame, custom_types: Sequence[MeasurementType]) -> MeasurementFile:
     """Read a DataFrame as a table. An error in a line of that table also names the DataFrame's row."""
     try:
-        return parse_tracking_table(Path(_FRAME), _table_text(frame), custom_types)
+        return table_tracks(Path(_FRAME), _table_text(frame), custom_types)
     except InputError as error:
         line = re.match(rf"{_FRAME}: line (\d+)", str(error))
         if line and 0 <= (row := int(line[1]) - 2) < len(frame):

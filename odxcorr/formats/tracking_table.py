@@ -96,6 +96,12 @@ def _missing(header: list[str]) -> list[str]:
     return [name for name in COLUMNS[:3] if name not in names]
 
 
+def is_tracking_table(text: str, custom_types: Sequence[MeasurementType] = ()) -> bool:
+    """Tell whether a table names its trackers, its objects and some type of measurement."""
+    types = {"value", *BY_NAME, *(_as_heading(custom.name) for custom in custom_types)}
+    return bool(find_header(text, lambda names: not _missing(names) and bool(column_names(names, _SYNONYMS) & types)))
+
+
 def _is_nearly_header(header: list[str]) -> bool:
     return len(_missing(header)) < 2 or bool(column_names(header, _SYNONYMS) & {"value", *BY_NAME})
 
@@ -106,7 +112,9 @@ def _table(path: Path, text: str) -> Table:
     if nearest := find_header(text, _is_nearly_header):
         lacking = " and no column ".join(_missing(nearest[2]))
         raise line_error(path, nearest[0], f"there is no column {lacking}. Tracking needs {', '.join(COLUMNS[:3])}")
-    raise line_error(path, 1, f"expected CCSDS_TDM_VERS, or a table with the columns {', '.join(COLUMNS)}")
+    raise line_error(
+        path, 1, f"expected CCSDS_TDM_VERS, an ephemeris, or a table with the columns {', '.join(COLUMNS)}"
+    )
 
 
 def _type_columns(

@@ -17,6 +17,8 @@ from odxcorr.tracking.custom_measurement import MeasurementModel, type_of
 def read_tracking(path: str | PathLike[str], two_way: str = "half", *, models: Models = ()) -> xr.Dataset:
     """Return a TDM or a table as a dataset over `measurement`, in SI, with its corrections and delays applied.
 
+    An ephemeris, or a receiver's table of `time`, `x`, `y` and `z`, gives fixes in ITRF. If the file names no object,
+    `tracker` and `object` are empty, which stands for a scenario's only object with a `gnss`.
     `two_way` says whether the file's two-way ranges and integrated Doppler are "half" the round trip or the "whole".
     If any row has a `noise` of its own, so has the dataset, with NaN in the other rows.
     A table may hold the types of the `MeasurementModel`s among `models`.

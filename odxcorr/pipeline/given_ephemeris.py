@@ -27,9 +27,10 @@ from odxcorr.earth.frames import rtn_matrix
 from odxcorr.errors import InputError
 from odxcorr.formats.local_frames import LOCAL_FRAMES, is_local, to_rtn_matrix
 from odxcorr.formats.oem import Covariance, Segment
+from odxcorr.formats.segments import to_gcrf_matrix
 from odxcorr.pipeline.ephemeris_arc import Arc, FoundBurn, unbroken_runs
 from odxcorr.pipeline.free_flight import FreeFlight
-from odxcorr.scenario.orbit_files import _to_gcrf, gcrf_states
+from odxcorr.scenario.orbit_files import gcrf_states
 from odxcorr.state_layout import ORBIT
 
 _SAME_TIME = 100  # ns, in which a low orbit moves by under a millimetre
@@ -247,7 +248,7 @@ class GivenEphemeris:
             state = piece.arc.state(self._flight, float(self._clock.seconds(matrix.instant)))
             return rtn_matrix(state).T @ to_rtn_matrix(stated, state)
         frame = matrix.keys.frame("COV_REF_FRAME", segment.meta.frame("REF_FRAME"), LOCAL_FRAMES)
-        return _to_gcrf(segment, frame, matrix.instant)
+        return to_gcrf_matrix(segment, frame, matrix.instant)
 
 
 def blend(nodes: Ints, instant: int, ephemerides: Sequence[GivenEphemeris]) -> list[tuple[int, float]]:

@@ -5,16 +5,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from odxcorr import codes
+from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
+from odxcorr.dynamics.orbits import from_tle
 from odxcorr.earth import time
-from odxcorr.formats.fields import EARTH_NAMES, known_frame
-from odxcorr.formats.oem import Segment, read_orbits
+from odxcorr.formats.element_set import ElementSet, staleness
+from odxcorr.formats.fields import EARTH_NAMES, Fields, known_frame
+from odxcorr.formats.oem import Segment
+from odxcorr.formats.segments import useable_rows
+from odxcorr.formats.state_table import as_ephemeris
 from odxcorr.formats.stations import read_stations
 from odxcorr.scenario.document import Document, station_files
+from odxcorr.scenario.element_prior import default_prior
 from odxcorr.scenario.joint_prior import covers, expand_joint_prior
 from odxcorr.scenario.measured_density import spell_out_measured
-from odxcorr.scenario.orbit_files import Ephemeris, gcrf_states, nearest_row, prior_keys, segments_named, useable_rows
+from odxcorr.scenario.names import identifier
+from odxcorr.scenario.orbit_files import Ephemeris, content_of, gcrf_states, names_of, nearest_row, notes_of, prior_keys
 from odxcorr.scenario.quantities import as_instant
 from odxcorr.scenario.validation import merge
 
@@ -47,6 +56,8 @@ def expand(document: Document, warnings: list[Diagnostic]) -> Document:
     for name, table in objects.items():
         if isinstance(table, dict) and isinstance(table.get("orbit"), dict) and "file" in table["orbit"]:
             ephemerides[name] = _read_orbit(document, name, table, covers(joint_prior, name), warnings)
+        elif isinstance(table, dict) and "prior" not in table and not covers(joint_prior, name):
+            _add_tle_prior(document, name, table, warnings)
     if data == document.data:
         return document
     return replace(_Expanded(**vars(document)), data=data, unexpanded=document, ephemerides=ephemerides)
@@ -62,9 +73,14 @@ def _read_orbit(
         epoch = as_instant(orbit.get("epoch", document.data.get("start")))
     except ValueError as error:
         raise document.error((*key, "epoch") if "epoch" in orbit else "start", str(error)) from None
-    in_file = read_orbits(document.file(str(orbit["file"])))
-    if not (segments := segments_named(in_file, [name, table.get("alias", "")])):
-        raise document.error((*key, "file"), "the file holds several objects, and none has this one's name or `alias`")
+    path = document.file(str(orbit["file"]))
+    content = content_of(path, names_of(name, table))
+    _check_name(document, name, content[0].meta, warnings)
+    if element_sets := [item for item in content if isinstance(item, ElementSet)]:
+        _take_elements(name, table, element_sets, epoch, has_prior, warnings)
+        return Ephemeris(str(orbit["file"]), [])
+    segments = as_ephemeris(path, content, None)
+    warnings += notes_of(segments, name)
     if not any(_is_about_earth(segment) for segment in segments):
         segments[0].meta.require_earth("CENTER_NAME")
     if not (segments := [segment for segment in segments if useable_rows(segment).size]):
@@ -72,24 +88,73 @@ def _read_orbit(
     segment = min(reversed(segments), key=lambda s: max(0, s.useable_span[0] - epoch, epoch - s.useable_span[1]))
     meta, row = segment.meta, nearest_row(segment, epoch)
     instant, state = segment.instants[row], gcrf_states(segment, row)
-    table["orbit"] = {
-        "epoch": time.format_time(instant, 9),
-        "position": f"{state[:3].tolist()} m",
-        "velocity": f"{state[3:].tolist()} m/s",
-    }
+    table["orbit"] = _orbit_keys(instant, state)
     if abs(instant - epoch) > _FAR and len(segment.instants) > 1:
         hours = abs(instant - epoch) / time.SECOND / 3600
         message = f"The nearest state of {name} in {orbit['file']} is {hours:.3g} h away, and is propagated."
         warnings.append(codes.ORBIT_STATE_FAR(message, [name]))
-    if (whose := meta.name("OBJECT_NAME", "")) != name and whose in document.data["objects"]:
-        message = f"The orbit of {name} comes from {orbit['file']}, which says that it is that of {whose}."
-        warnings.append(codes.ORBIT_NAME_MISMATCH(message, [name, whose]))
     if "MAN_EPOCH_IGNITION" in meta:
         warnings.append(codes.MANOEUVRE_NOT_APPLIED(f"The manoeuvres in {orbit['file']} are not applied.", [name]))
     if "prior" not in table and not has_prior:
         table["prior"] = _prior(document, name, segment, instant)
     comparable = [s for s in segments if _is_about_earth(s) and known_frame(s.meta.text("REF_FRAME", ""))]
     return Ephemeris(str(orbit["file"]), comparable)
+
+
+def _orbit_keys(instant: int, state: Floats) -> dict[str, str]:
+    position, velocity = state[:3].tolist(), state[3:].tolist()
+    return {"epoch": time.format_time(instant, 9), "position": f"{position} m", "velocity": f"{velocity} m/s"}
+
+
+def _check_name(document: Document, name: str, meta: Fields, warnings: list[Diagnostic]) -> None:
+    """Warn if the file says that the orbit is another object's."""
+    table = document.data["objects"][name]
+    source = f"The orbit of {name} comes from {table['orbit']['file']}, which says that it is that of"
+    if (whose := meta.name("OBJECT_NAME", "")) != name and whose in document.data["objects"]:
+        warnings.append(codes.ORBIT_NAME_MISMATCH(f"{source} {whose}.", [name, whose]))
+    number, own = meta.text("NORAD_CAT_ID", ""), str(table.get("catalog_number", ""))
+    if number and own and identifier(number) != identifier(own):
+        warnings.append(codes.ORBIT_NAME_MISMATCH(f"{source} number {number}, and not {own}.", [name]))
+
+
+def _take_elements(
+    name: str,
+    table: dict[str, Any],
+    element_sets: list[ElementSet],
+    epoch: int,
+    has_prior: bool,
+    warnings: list[Diagnostic],
+) -> None:
+    """Give an object SGP4's state at `epoch`, from the set that is nearest in time, and a prior if it needs one."""
+    elements = min(reversed(element_sets), key=lambda candidate: abs(candidate.age_days(epoch)))
+    state, age = gcrf_states(elements.at(np.array([epoch])), 0), elements.age_days(epoch)
+    table["orbit"] = _orbit_keys(epoch, state)
+    warnings += staleness(name, age)
+    if "prior" in table or has_prior:
+        return
+    if covariances := elements.covariances():
+        at_own_epoch = replace(elements.at(np.array([elements.epoch()])), covariances=covariances)
+        table["prior"] = prior_keys(at_own_epoch, epoch)
+    else:
+        table["prior"], note = default_prior(name, state, epoch, age)
+        warnings.append(note)
+
+
+def _add_tle_prior(document: Document, name: str, table: dict[str, Any], warnings: list[Diagnostic]) -> None:
+    """Give the default prior to an object with `orbit.tle`."""
+    if not isinstance(orbit := table.get("orbit"), dict) or "tle" not in orbit:
+        return
+    texts = orbit["tle"] if isinstance(orbit["tle"], list) else [orbit["tle"]]
+    lines = [line.strip() for text in texts for line in str(text).splitlines() if line.strip()]
+    if len(lines) < 2:
+        return
+    try:
+        epoch = as_instant(orbit.get("epoch", document.data.get("start")))
+        state, age = from_tle(lines[-2:], epoch)
+    except ValueError:
+        return  # the fault is named when the orbit is built
+    table["prior"], note = default_prior(name, state, epoch, age)
+    warnings.append(note)
 
 
 def _is_about_earth(segment: Segment) -> bool:

@@ -3,11 +3,17 @@
 from collections.abc import Collection
 
 from odxcorr.formats.kvn import plain
+from odxcorr.formats.tle import standard_identifier
 
 
 def file_name(name: str) -> str:
     """Return the form in which names are compared: as a message can spell them, whatever the case."""
     return plain(name).upper()
+
+
+def identifier(name: str) -> str:
+    """Return a `file_name` in which each catalogue number and international designator has one spelling."""
+    return standard_identifier(file_name(name))
 
 
 def _words(name: str) -> list[str]:

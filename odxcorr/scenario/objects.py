@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odxcorr import codes, limits
+from odxcorr import limits
 from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics import kepler, orbits
@@ -20,6 +20,7 @@ from odxcorr.earth.gravity import truncate
 from odxcorr.earth.space_weather import SpaceWeather
 from odxcorr.earth.time import Clock, format_time
 from odxcorr.errors import excerpt, suggest
+from odxcorr.formats.element_set import staleness
 from odxcorr.formats.icgem import bundled_field, read_icgem
 from odxcorr.formats.space_weather import read_space_weather
 from odxcorr.scenario import schema, schema_trackers
@@ -32,7 +33,6 @@ from odxcorr.state_layout import GaussMarkov
 
 _AIR = {"none": atmosphere.VACUUM, "exponential": atmosphere.EXPONENTIAL, "msis": atmosphere.MSIS}
 _USUAL_AREA_OVER_MASS = 0.01  # m2/kg; sizes the omitted drag and solar pressure of an object that states neither
-_STALE_TLE_DAYS = 14
 _ELEMENTS = ("eccentricity", "inclination", "ascending_node", "argument_of_perigee", "true_anomaly", "mean_anomaly")
 _FORMS = {  # the key that selects each form of orbit: the keys that it needs, and those that it may have
     "meets": (("plane_angle", "miss"), ()),
@@ -284,9 +284,7 @@ def _orbit(
             vector, age = orbits.from_tle(lines[-2:], instant)
         except ValueError as error:
             raise document.error((*key, "tle"), str(error)) from None
-        if abs(age) > _STALE_TLE_DAYS:
-            message = f"The TLE of {name} is used {abs(age):.0f} days from its own epoch; it may be far off."
-            warnings.append(codes.TLE_STALE(message, [name]))
+        warnings += staleness(name, age)
     elif table.longitude is not None:
         vector = orbits.geostationary(table.longitude, instant, truncate(forces.field, min(forces.degree, 2), 0))
     elif table.semi_major_axis is not None:

@@ -103,7 +103,7 @@ class Orbit(Table):
     epoch: q.Instant | None = key("When the orbit holds. By default `start`; for `meets`, `conjunction.near`.")
     frame: Annotated[Literal["GCRF", "EME2000", "TEME", "ITRF"], UPPER] = key("Of elements or a state.", "GCRF")
     file: str | None = key(
-        "An OEM or an OPM, whose useable state nearest to `epoch` is taken, and its covariance as the prior."
+        "Any file of orbits, whose useable state nearest to `epoch` is taken, and its covariance as the prior."
     )
     semi_major_axis: q.Size | None = key("Osculating elements. Those that are left out are zero.")
     eccentricity: q.Number = key("Below 1.", 0.0, ge=0, lt=1)

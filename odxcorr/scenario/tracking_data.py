@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.formats.measurement_series import MeasurementFile, MeasurementSeries
 from odxcorr.model.system import System
 from odxcorr.scenario.document import Document
-from odxcorr.scenario.names import file_name, match_name
+from odxcorr.scenario.names import file_name, identifier, match_name
+from odxcorr.scenario.orbit_files import names_of
 from odxcorr.tracking.measurements.base import ONE_WAY, Platform
 from odxcorr.tracking.measurements.registry import types_of
 from odxcorr.tracking.trackers import Measurements
@@ -83,6 +85,61 @@ class _Participants:
         return (with_type or candidates)[0], target, observer
 
 
+def _owner(series: MeasurementSeries, document: Document, system: System) -> str | None:
+    """Return the object whose fixes a file of states holds; or None, if it is one of many and not the scenario's."""
+    tables, known = document.data.get("objects", {}), {identifier(label) for label in series.labels}
+    owners = [
+        craft.name
+        for craft in system.objects
+        if any(match_name(identifier(name), known) for name in names_of(craft.name, tables.get(craft.name, {})))
+    ]
+    if not owners and series.among_others:
+        return None
+    receivers = [system.objects[t.targets[0]].name for t in system.trackers if t.platform is Platform.RECEIVER]
+    if len(choices := owners or list(dict.fromkeys(receivers))) == 1:
+        return choices[0]
+    if not choices:
+        raise InputError(f"{series.place}: these are fixes, and no object of the scenario has a `gnss`.")
+    if series.target:
+        advice = f"Give one of them the `alias` {excerpt(series.target)}"
+    else:
+        advice = "Name the file after the object, or give a table a column `object`"
+    raise InputError(f"{series.place}: these fixes could be those of {' or '.join(choices[:10])}. {advice}.")
+
+
+def _assigned(
+    content: MeasurementFile, document: Document, system: System, warnings: list[Diagnostic]
+) -> list[MeasurementSeries]:
+    """Give the fixes from a file of states to the scenario's objects. Velocities need `gnss.velocity`."""
+    assigned = list[MeasurementSeries]()
+    strangers = list[str]()
+    for series in content.tracks:
+        is_nameless_fix = not series.observer and not series.target and series.type in types_of(Platform.RECEIVER)
+        if not series.labels and not is_nameless_fix:
+            assigned.append(series)
+        elif (owner := _owner(series, document, system)) is None:
+            strangers.append(excerpt(series.target))
+        elif series.type.unit == "m" or _measures(system, owner, series.type.name):
+            assigned.append(replace(series, observer=owner, target=owner))
+        else:
+            message = f"The velocities of {owner} in its fixes are not used, since it has no `gnss.velocity`."
+            if (note := codes.EPHEMERIS_AS_TRACKING(message, [owner])) not in warnings:
+                warnings.append(note)
+    if strangers := list(dict.fromkeys(strangers)):
+        place, listed = content.tracks[0].place, ", ".join(strangers[:6]) + (", ..." if len(strangers) > 6 else "")
+        if not assigned:
+            raise InputError(f"{place}: none of its objects is in the scenario: {listed}. Give one such an `alias`.")
+        message = f"{place}: {len(strangers)} of its objects are not in the scenario, and are not used: {listed}."
+        warnings.append(codes.EPHEMERIS_AS_TRACKING(message))
+    return assigned
+
+
+def _measures(system: System, name: str, type_name: str) -> bool:
+    """Tell whether an object's own receiver measures a type."""
+    receivers = (tracker for tracker in system.trackers if tracker.platform is Platform.RECEIVER)
+    return any(system.objects[t.targets[0]].name == name and type_name in t.channels for t in receivers)
+
+
 def load_measurements(
     document: Document,
     contents: Iterable[MeasurementFile],
@@ -103,7 +160,7 @@ def load_measurements(
         has_files = True
         skipped.update(content.skipped)
         warnings += dict.fromkeys(content.notes)
-        for series in content.tracks:
+        for series in _assigned(content, document, system, warnings):
             if (part := _select(series, participants, stop, skipped, now)) is not None:
                 parts.append(part)
         if sum(map(len, parts)) > limits.MEASUREMENTS:
