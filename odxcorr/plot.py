@@ -17,7 +17,19 @@ from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
 from odxcorr.inputs.arguments import as_whole, describe
 from odxcorr.inputs.conversion import as_scalar, span_index
-from odxcorr.report import avoidance, conjunction, estimate, fit, forecast, hindcast, prediction, realism, sweep, window
+from odxcorr.report import (
+    avoidance,
+    conjunction,
+    estimate,
+    fit,
+    forecast,
+    hindcast,
+    prediction,
+    realism,
+    sweep,
+    updates,
+    window,
+)
 from odxcorr.report import budget as budget_plot
 
 __all__ = [
@@ -32,6 +44,7 @@ __all__ = [
     "cumulative_pc",
     "encounter_plane",
     "errors",
+    "event_history",
     "fitted_values",
     "ground_tracks",
     "hindcast_correlation",
@@ -98,8 +111,9 @@ def _checked(draw: Callable[_Arguments, Axes], requirements: _Requirements) -> C
         given[kind] = requirements.check(kind, given[kind])
         if not isinstance(given.get("ax"), Axes | None):
             raise InputError(f"ax: expected one matplotlib Axes, not {describe(given['ax'])}.")
-        if not isinstance(given.get("event"), str | None):
-            given["event"] = as_whole("event", given["event"])
+        for name in ("event", "event_id"):
+            if not isinstance(given.get(name), str | None):
+                given[name] = as_whole(name, given[name])
         if given.get("span") is not None:
             given["span"] = _span(given[kind], given["span"])
         if given.get("lead") is not None:
@@ -122,6 +136,9 @@ _PAIR = "event span object_1 object_2"
 _PC = _Requirements(f"pc {_PAIR}", "cross", "event span")
 _PLANE = _Requirements(f"pc state relative_covariance sigma_minor hbr {_PAIR}", "cross", "event span")
 _BURNS = "before_tca chosen_before_tca chosen_delta_v"
+_UPDATES = (
+    "event_id update_number duplicate as_of created stated_pc tca miss sigma_minor aspect_ratio has_cross warnings"
+)
 _PASSES = "pass_kind pass_start pass_stop"
 _SITES = "station station_longitude station_latitude"
 _TOTALS = "total_upper total_lower total_cumulative_pc"
@@ -143,6 +160,10 @@ correlation_matrix = _checked(estimate.correlation_matrix, _Requirements("covari
 cumulative_pc = _checked(window.cumulative_pc, _Requirements(f"{_TOTALS} time span", "span cross time"))
 encounter_plane = _checked(conjunction.encounter_plane, _PLANE)
 errors = _checked(estimate.errors, _Requirements("covariance state time body", _HISTORY))
+event_history = _checked(
+    updates.event_history,
+    _Requirements(f"pc {_UPDATES} {_PAIR}", "event cross", "span"),
+)
 fitted_values = _checked(fit.fitted_values, _Requirements("value lower upper stated determined key", "key"))
 ground_tracks = _checked(prediction.ground_tracks, _Requirements(f"longitude latitude time body {_SITES}", "time body"))
 hindcast_correlation = _checked(

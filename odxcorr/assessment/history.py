@@ -101,8 +101,7 @@ def _order(event: Sequence[_Message]) -> None:
     for message in event:
         message.added["as_of"] = message["as_of" if by_cutoff else "created"]
         copies.setdefault(_fingerprint(message), []).append(message)
-    # NaT is the least integer, so a message without a date is never taken for newer than one that has a date.
-    ordered = sorted(copies.values(), key=lambda same: [same[0][t].astype(np.int64) for t in ("as_of", "created")])
+    ordered = sorted(copies.values(), key=lambda same: _rank(same[0]))
     earlier = previous = None
     for number, (message, *duplicates) in enumerate(ordered):
         message.added |= {"update_number": number, "newest": number == len(ordered) - 1}
@@ -119,6 +118,15 @@ def _order(event: Sequence[_Message]) -> None:
         if earlier is not None:
             _test_jump(earlier, message)
         previous = message
+
+
+def _rank(message: _Message) -> tuple[int, int, float]:
+    """Return the key that orders messages. Of two with one date, the riskier counts as the newer, so that it leads.
+
+    NaT is the least integer, so messages without a date come first. They stay in the order given.
+    """
+    risk = 0.0 if np.isnat(message["as_of"]) else float(np.nan_to_num(message["pc"]).max())
+    return int(message["as_of"].astype(np.int64)), int(message["created"].astype(np.int64)), risk
 
 
 def _fingerprint(message: _Message) -> tuple[Any, ...]:

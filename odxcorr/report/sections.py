@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 
 from odxcorr.datasets.avoidance import BURN_FILE, OEM_FILE
 from odxcorr.datasets.conjunction_view import by_risk, shortest_span, varied_keys
+from odxcorr.datasets.records import records
+from odxcorr.datasets.updates import newest_messages
 from odxcorr.report import (
     avoidance,
     budget,
@@ -21,6 +23,7 @@ from odxcorr.report import (
     prediction,
     realism,
     sweep,
+    updates,
     window,
 )
 from odxcorr.state_layout import RTN
@@ -32,11 +35,14 @@ from odxcorr.text.fit import fit_headline, fit_tables
 from odxcorr.text.forecast import forecast_headline, passes_table, plans_table
 from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
 from odxcorr.text.realism import realism_headline, realism_tables
+from odxcorr.text.records import message_notes
 from odxcorr.text.sweep import sweep_headline, sweep_table
-from odxcorr.text.table import TextTable
+from odxcorr.text.table import TextTable, truncated_table
+from odxcorr.text.updates import history_headline, history_note, history_table, updated_events
 from odxcorr.text.window import window_headline, window_tables
 
 _MAX_EVENTS, _MAX_OBJECTS = 3, 10  # that get figures of their own
+_MAX_HISTORIES = 20
 
 
 class Picture(NamedTuple):
@@ -59,7 +65,8 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
     if "window" in datasets:
         yield _window(datasets["window"])
     if has_events:
-        yield _conjunction(datasets["conjunction"], datasets.get("prediction"))
+        yield _conjunction(newest_messages(datasets["conjunction"]), datasets.get("prediction"))
+        yield from _histories(datasets["conjunction"])
     if {"estimate", "residuals", "prediction"} <= set(datasets):
         yield _orbits(datasets["estimate"], datasets["residuals"], has_events)
         yield _tracking(datasets["estimate"], datasets["residuals"], datasets["prediction"])
@@ -106,7 +113,26 @@ def _conjunction(dataset: xr.Dataset, predicted: xr.Dataset | None) -> Section:
     if predicted is not None:
         caption = "0 means independent position errors; 1, that in some direction one tells the other exactly."
         pictures.append(_picture(prediction.correlation, predicted, caption, event=events[0]))
-    return Section("Collision risk", conjunction_headline(dataset), [conjunction_table(dataset)], pictures)
+    notes = message_notes(records(dataset)) if "event_id" in dataset else []
+    return Section(
+        "Collision risk", conjunction_headline(dataset), [conjunction_table(dataset)], pictures, " ".join(notes)
+    )
+
+
+def _histories(dataset: xr.Dataset) -> Iterator[Section]:
+    """Yield a section for each of the riskiest events that have several messages."""
+    updated = updates.updated_by_risk(dataset) if "event_id" in dataset else []
+    for place, event_id in enumerate(updated[:_MAX_HISTORIES], 1):
+        event = dataset.isel(event=dataset.event_id.values == event_id)
+        (messages,) = updated_events(records(event))
+        panels = [partial(updates.event_history, event, quantity=quantity) for quantity in updates.QUANTITIES]
+        pictures = [Picture(panels[:1], "", 3.9), Picture(panels[1:], "", 3.9)] if place <= _MAX_EVENTS else []
+        note = history_note(messages)
+        if place == _MAX_HISTORIES < len(updated):
+            note += f" Only the {place} riskiest of {len(updated)} histories are shown: `odxcorr pc` prints them all."
+        yield Section(
+            "History", history_headline(messages), [truncated_table(*history_table(messages))], pictures, note
+        )
 
 
 def _encounter_caption(dataset: xr.Dataset, event: int) -> str:

@@ -91,6 +91,9 @@ def conjunction_table(conjunction: xr.Dataset) -> TextTable:
     if has_spans:
         header.append("span")
     header += ["Pc with\ncross terms", "Pc\nwithout", f"against\n{threshold:g}", "method", "2D\nholds", "miss\n(m)"]
+    stated = conjunction.stated_pc.values if "stated_pc" in conjunction else np.array([np.nan])
+    if has_stated := np.isfinite(stated).any():
+        header.append("message's\nown Pc")
 
     data = {name: conjunction[name].values for name in ("pc", "method", "valid_2d", "miss", "tca", "span")}
     marks = np.reshape([doubt_mark(case) for case in of_cases(conjunction)], data["miss"].shape)
@@ -110,5 +113,9 @@ def conjunction_table(conjunction: xr.Dataset) -> TextTable:
             row.append("yes" if data["valid_2d"][e, s][computed].all() else "no")
         else:
             row.append("-")
-        rows.append([*row, format_number(data["miss"][e, s])])
+        row.append(format_number(data["miss"][e, s]))
+        if has_stated:
+            is_square = np.isfinite(conjunction.variables["stated_square"].values[e])
+            row.append(format_probability(stated[e]) + (" (square)" if is_square else ""))
+        rows.append(row)
     return truncated_table("Collision probability", header, rows)

@@ -1,5 +1,6 @@
 """Encounters for a terminal, from the same records that `--json` prints."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -66,22 +67,24 @@ def describe_stated_pc(record: Record) -> str:
         return text
     text += f" That is the integral over a square of half-side {half_side:.4g} m, as the US Space Force takes it"
     ours = record["without_cross"]
-    if half_side != record["hbr_m"]:
+    if not math.isclose(half_side, record["hbr_m"]):
         return f"{text}. Ours is over a disc, and of another radius."
     if ours["method"] != "exact2d":
-        return f"{text}. Ours is for a sphere, and by another method."
+        return f"{text}. Ours is by another method, so the square is not the only difference."
     return f"{text}. Ours is over the disc inside that square, which is the whole gap to our Pc without cross terms."
 
 
 def message_notes(records: Sequence[Record]) -> list[str]:
-    """Return what several messages' cross terms assume, and what "(square)" means beside their own Pc."""
+    """Return what the messages' cross terms assume, and why their own Pc differs, if it is that of a square."""
     notes = []
     assumed = [record["cross_assumption"] for record in records if record.get("cross_assumption")]
     for assumption in dict.fromkeys(assumed):
         count = assumed.count(assumption)
         some = f"In {count} of these {len(records)}, t{assumption[1:]}"
         notes.append(assumption if count == len(records) else some)
-    if any(record.get("stated_square_m") for record in records):
+    if len(records) == 1:
+        notes += filter(None, [describe_stated_pc(records[0])])
+    elif any(record.get("stated_square_m") for record in records):
         notes.append(SQUARE_NOTE)
     return notes
 
@@ -142,7 +145,7 @@ def describe_record(record: Record) -> str:
         notes.append(f"Correlation {record['correlation']:.3f}.")
     else:
         notes.append("The file gives no cross terms.")
-    notes += filter(None, [record.get("cross_assumption"), describe_stated_pc(record)])
+    notes += message_notes([record])
     notes += [
         f"{name.capitalize()}: {side['reason']}."
         for name, side in sides.items()

@@ -14,11 +14,12 @@ from odxcorr.text.records import (
     format_pc,
     format_sigmas,
     format_stated_pc,
+    message_notes,
     source_name,
 )
 from odxcorr.text.table import TextTable
 
-JUMP_NOTE = "The jump is the change of the miss since the message before, in that message's sigmas."
+_JUMP_NOTE = "The jump is the change of the miss in sigmas of the message before. ! marks one above 4."
 
 
 def describe_events(records: Sequence[Record]) -> str:
@@ -31,7 +32,7 @@ def describe_events(records: Sequence[Record]) -> str:
         tables = "\n".join(str(history_table(messages, with_files=True)) for messages in series)
         superseded = [record for messages in series for record in messages[:-1]]
         footnote = "" if doubt_footnote(newest) else doubt_footnote(superseded)
-        parts.append(f"{tables}\n{JUMP_NOTE}{footnote}")
+        parts.append(f"{tables}\n{history_note([record for messages in series for record in messages])}{footnote}")
     if copies := [source_name(record) for record in records if record["duplicate"]]:
         more = f" and {len(copies) - 5} more" if len(copies) > 5 else ""
         parts.append(f"Counted once, as copies of another message: {', '.join(copies[:5])}{more}.")
@@ -53,6 +54,11 @@ def count_messages(records: Sequence[Record]) -> str:
     if events == 1:
         return f"These {messages} messages are updates of one event. The newest comes first, and then the history."
     return f"These {messages} messages concern {events} events. The newest of each comes first, and then the histories."
+
+
+def history_note(messages: Sequence[Record]) -> str:
+    """Explain the columns of `history_table`, and say what the cross terms in it assume."""
+    return "\n".join([_JUMP_NOTE, *message_notes(messages)])
 
 
 def _has_jumped(record: Record) -> bool:
@@ -96,5 +102,5 @@ def history_table(messages: Sequence[Record], with_files: bool = False) -> TextT
         ]
         for record in reversed(messages)
     ]
-    title = f"History of event {last['event']}: {' and '.join(last['objects'])} at {_time(last['tca'])} UTC"
+    title = f"History of {' and '.join(last['objects'])} at {_time(last['tca'])} UTC"
     return TextTable(title, header + ["file"] * with_files, rows)
