@@ -23,6 +23,7 @@ from odxcorr.text.numbers import format_number, format_utc
 
 _JUMP_LIMIT = 4.0  # sigmas in the plane. Consistent updates exceed it with a probability below exp(-8), or 3.4e-4
 _SECOND = np.timedelta64(10**9, "ns")
+_SAME_CUTOFF = 60 * _SECOND  # exports of one span from different runs differ by the shift of TCA alone
 
 
 @dataclass
@@ -96,7 +97,7 @@ def _order(event: Sequence[_Message]) -> None:
     Exports of one run are all created at about the same time, so they go by the cut-offs of their data.
     """
     cutoffs = np.array([message["as_of"] for message in event])
-    by_cutoff = not np.isnat(cutoffs).any() and (len(event) == 1 or cutoffs.min() < cutoffs.max())
+    by_cutoff = not np.isnat(cutoffs).any() and (len(event) == 1 or cutoffs.max() - cutoffs.min() > _SAME_CUTOFF)
     copies: dict[tuple[Any, ...], list[_Message]] = {}
     for message in event:
         message.added["as_of"] = message["as_of" if by_cutoff else "created"]

@@ -125,7 +125,7 @@ def _message(case: xr.Dataset, equivalent: bool, on_run: list[Diagnostic]) -> Me
 def _cutoff(case: xr.Dataset) -> int | None:
     """Return the time that places an export in its event's history: a span before TCA, or that of its message."""
     if not np.isnan(span := float(case.span)) and not np.isnat(case.tca.values):
-        return int(time.from_utc(case.tca.values)) - round(span * 1e9)
+        return round(int(time.from_utc(case.tca.values)) - round(span * 1e9), -9)  # to the second
     return None if "as_of" not in case or np.isnat(case.as_of.values) else int(time.from_utc(case.as_of.values))
 
 

@@ -109,7 +109,8 @@ def datasets():
     with warnings.catch_warnings(action="ignore", category=odxcorr.OdxcorrWarning):
         newer = {"fit": odxcorr.fit(pair(6), "*.gnss.noise"), "hindcast": odxcorr.hindcast(pair(4), "1 h", "1 h")}
         newer["avoidance"] = odxcorr.avoid(**CALLS["avoid"])
-    return {name: stored(name) for name in PLOTS} | newer
+        messages = {"conjunction": odxcorr.assess_file(**CALLS["assess_file"])}
+    return messages | {name: stored(name) for name in PLOTS} | newer
 
 
 @pytest.mark.parametrize("name", odxcorr.plot.__all__)
