@@ -1,7 +1,5 @@
 """The plot of an event's messages over time."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -82,7 +80,6 @@ def _sigmas(ax: Axes, x: np.ndarray, messages: xr.Dataset) -> None:
     style.log_axis(ax, "y", [minor, major])
     for c, side in enumerate(SIDES):
         if c or messages.has_cross.values.any():
-            marks: dict[str, Any] = {"marker": "os"[c], "fillstyle": ("full", "none")[c]} | side
-            ax.plot(x, major[:, c], **marks)
-            ax.plot(x, minor[:, c], **marks | {"label": None})
+            lines = ax.plot(x, np.c_[major[:, c], minor[:, c]], marker="os"[c], fillstyle=("full", "none")[c], **side)
+            lines[1].set_label("_minor")  # one entry in the legend serves both
     ax.set_ylabel("both sigmas in\nthe plane (m)")
