@@ -11,6 +11,7 @@ from odxcorr.assessment.request import PcRequest
 from odxcorr.conjunction.methods.base import MonteCarloOptions
 from odxcorr.conjunction.screening import CloseApproach
 from odxcorr.datasets.conjunction import EncounterLabels
+from odxcorr.datasets.identifiers import with_pair_identifiers
 from odxcorr.diagnostics import FATAL, Diagnostic, worst_severity
 from odxcorr.errors import InputError
 from odxcorr.estimation.filter_pass import FilterPass
@@ -75,6 +76,7 @@ def conjunctions(
         dataset = assess_encounters(encounters, labels, request, np.repeat(trusted[:, None], 2, axis=1))
     except InputError as error:
         raise config.origin.error("conjunction.method", str(error)) from None
+    dataset = with_pair_identifiers(dataset, [[config.identifiers[name] for name in pair] for pair in pairs])
     if window is not None:
         dataset["window_pc"] = window.total_pc
     attrs = {"threshold": config.threshold, "joint": int(not system.separate)}

@@ -12,7 +12,7 @@ import xarray as xr
 from odxcorr import limits
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_dataset
-from odxcorr.datasets.identifiers import with_identifiers, with_pair_identifiers
+from odxcorr.datasets.identifiers import with_identifiers
 from odxcorr.datasets.identity import RUN_DATASETS
 from odxcorr.datasets.layout import FORMAT_VERSION
 from odxcorr.datasets.records import records, window_records
@@ -69,8 +69,6 @@ class Result:
     def _complete(self, campaign: Campaign) -> None:
         """Add to the datasets what lets them stand in for the campaign, once they are saved."""
         system, identifiers = campaign.config.system, campaign.config.identifiers
-        pairs = zip(self.conjunction.object_1.values, self.conjunction.object_2.values, strict=True)
-        self.conjunction = with_pair_identifiers(self.conjunction, [[identifiers[n] for n in pair] for pair in pairs])
         self.prediction = with_identifiers(self.prediction, "body", [identifiers[n] for n in system.layout.objects])
         self.prediction = self.prediction.assign_attrs(model_digests(system.forces))
         self.estimate = with_prior(self.estimate, system.clock, campaign.problem)

@@ -81,6 +81,7 @@ def try_every_argument(function, arguments):
 
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.expect(
+    "fit_changes_simulation",
     "cases_warned",
     "few_predictions",
     "nothing_determined",
