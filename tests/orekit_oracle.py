@@ -40,6 +40,41 @@ def read(files, radius):
     return [one(path) for path in files]
 
 
+def orbits(files):
+    """Return the UTC time and the GCRF state of each point of an STK, SP3 or OCM file."""
+    from org.orekit.data import DataSource
+    from org.orekit.files.ccsds.ndm import ParserBuilder
+    from org.orekit.files.sp3 import SP3Parser
+    from org.orekit.files.stk import STKEphemerisFile, STKEphemerisFileParser
+    from org.orekit.frames import FramesFactory
+    from org.orekit.time import TimeScalesFactory
+
+    from java.util import HashMap  # isort: skip
+
+    utc, frames = TimeScalesFactory.getUTC(), HashMap()
+    frames.put(STKEphemerisFile.STKCoordinateSystem.J2000, FramesFactory.getEME2000())
+    parsers = {
+        "e": lambda source: STKEphemerisFileParser("any", 3.986004415e14, utc, frames).parse(source),
+        "sp3": SP3Parser().parse,
+        "txt": ParserBuilder().buildOcmParser().parseMessage,
+    }
+
+    def six(point):
+        return [*point.getPosition().toArray(), *point.getVelocity().toArray()]
+
+    def one(path):
+        (satellite,) = parsers[path.rpartition(".")[2]](DataSource(path)).getSatellites().values()
+        rows = []
+        for segment in satellite.getSegments():
+            for point in segment.getCoordinates():
+                turn = segment.getFrame().getTransformTo(FramesFactory.getGCRF(), point.getDate())
+                when = str(point.getDate().getComponents(utc).toStringWithoutUtcOffset(60, 9))
+                rows.append([when, six(turn.transformPVCoordinates(point))])
+        return rows
+
+    return [one(path) for path in files]
+
+
 def media(elevations, latitude, height, pressure, temperature, humidity):
     """Return the laser delay, the radio delay (Saastamoinen and Niell) and the refraction at each elevation."""
     from org.orekit.bodies import GeodeticPoint

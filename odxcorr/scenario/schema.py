@@ -178,8 +178,9 @@ class Object(Table):
         "Without it, an orbit is fitted to the first real fixes, or ranges with angles."
     )
     prior: Prior | None = key(
-        "The uncertainty that the filter starts with. Unless `orbit.file` or `joint_prior` gives it, it is required "
-        "in a simulation. With real tracking and without it, both it and the orbit come from the first data."
+        "The uncertainty that the filter starts with. A TLE has a default. Otherwise, unless `orbit.file` or "
+        "`joint_prior` gives it, it is required in a simulation. With real tracking and without it, both it and the "
+        "orbit come from the first data."
     )
     alias: q.Text | None = key("Its name in tracking files.")
     catalog_number: q.Text | None = key("Its OBJECT_DESIGNATOR in an exported CDM, such as 25544.")

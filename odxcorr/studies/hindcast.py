@@ -18,6 +18,7 @@ from odxcorr._support.files import check_folder
 from odxcorr._support.kernel import serial_blas
 from odxcorr._support.progress import Progress
 from odxcorr.datasets.hindcast import Cases, hindcast_dataset
+from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY
 from odxcorr.earth.frames import rtn_axes
@@ -75,7 +76,8 @@ def hindcast(
     if folder is not None:
         check_folder(as_path("folder", folder))
     stated = config_of(scenario)
-    references, clock = read_references(stated, truth), stated.system.clock
+    file_notes = list[Diagnostic]()
+    references, clock = read_references(stated, truth, float(lead_times.max()), file_notes), stated.system.clock
     cutoffs, settled = _cutoffs(stated, lead_times, spacing, settling)
     targets = clock.snap(cutoffs[:, None] + lead_times)
     config = _reaching(stated, min(targets.max(), truth_end(stated, references)))
@@ -103,7 +105,7 @@ def hindcast(
     dataset = hindcast_dataset(
         cases, clock.utc(cutoffs[kept]), lead_times, spacing, config.system.layout.objects, true.sources
     ).assign_attrs(weather=weather)
-    notes += looks_ahead(config, float(cutoffs[first])) + doubts(dataset)
+    notes += file_notes + looks_ahead(config, float(cutoffs[first])) + doubts(dataset)
     files = [(k, hashlib.sha256(Path(references[k].where).read_bytes()).hexdigest()) for k in sorted(references)]
     return conclude("hindcast", dataset, stated, notes, folder, report, mode=[weather, files])
 

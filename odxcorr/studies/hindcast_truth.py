@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,12 @@ from odxcorr.earth import time
 from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.estimation.filter_pass import FilterPass, run_filter
 from odxcorr.estimation.smoothing import smoothed_at
-from odxcorr.formats.state_table import read_ephemeris
 from odxcorr.inputs.arguments import as_path, as_text, describe
 from odxcorr.pipeline.campaign import Campaign, prepare
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filtering import filter_campaign
 from odxcorr.pipeline.given_ephemeris import GivenEphemeris
-from odxcorr.scenario.orbit_files import segments_named
+from odxcorr.scenario.orbit_files import names_of, notes_of, segments_of
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import ORBIT, split_orbits
 
@@ -49,24 +47,22 @@ class HindcastTruth:
         return turned * (self.is_smoothed[:, None] | self.is_smoothed)[:, None, :, None]
 
 
-def read_references(config: RunConfig, truth: Any) -> dict[int, GivenEphemeris]:
-    """Read the argument `truth`, and return the ephemerides by the objects' numbers."""
+def read_references(
+    config: RunConfig, truth: Any, longest_lead: float, notes: list[Diagnostic]
+) -> dict[int, GivenEphemeris]:
+    """Read the argument `truth`, and return the ephemerides by the objects' numbers. Add what their readers note."""
     if not isinstance(truth, Mapping | None):
         raise InputError(f"truth: expected a mapping of objects' names to files, not {describe(truth)}.")
     names, references = list(config.system.layout.objects), {}
     for name, file in (truth or {}).items():
         if as_text("truth", name) not in names:
             raise InputError(f"truth: the scenario has no object {excerpt(name)}. {suggest(name, names)}")
-        references[names.index(name)] = _reference(as_path("truth", file), config, names.index(name))
+        path, keys = as_path("truth", file), config.origin.data["objects"][name]
+        first, last = config.system.clock.instants([0.0, config.tracking_stop + longest_lead]).tolist()
+        segments = segments_of(path, names_of(name, keys), (first, last))
+        notes += notes_of(segments, name)
+        references[names.index(name)] = GivenEphemeris(segments, str(path), name)
     return references
-
-
-def _reference(path: Path, config: RunConfig, index: int) -> GivenEphemeris:
-    craft = config.system.objects[index]
-    segments = segments_named(read_ephemeris(path), [craft.name, craft.alias])
-    if not segments:
-        raise InputError(f"{path}: the file holds several objects, and none has the name or alias of {craft.name}.")
-    return GivenEphemeris(segments, str(path), craft.name)
 
 
 def truth_end(config: RunConfig, references: Mapping[int, GivenEphemeris]) -> float:
