@@ -258,6 +258,12 @@ TLE_DEFAULT_PRIOR = Code(
     "An orbit from a TLE or an OMM has no `prior`, and gets one that is typical of such elements.",
     "Give a `prior` if you know better. Without tracking, the object's share of Pc rests on this default.",
 )
+TLE_CHECKSUM = Code(
+    "tle_checksum",
+    WARNING,
+    "A TLE in a file fails its checksum, and is used as it stands.",
+    "Fetch it again, unless you know that it was edited by hand.",
+)
 TLE_STALE = Code("tle_stale", WARNING, "A TLE is used far from its own epoch.", "Use a nearer element set.")
 EPHEMERIS_COARSE = Code(
     "ephemeris_coarse",

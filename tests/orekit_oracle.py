@@ -48,6 +48,7 @@ def orbits(files):
     from org.orekit.files.stk import STKEphemerisFile, STKEphemerisFileParser
     from org.orekit.frames import FramesFactory
     from org.orekit.time import TimeScalesFactory
+    from org.orekit.utils import IERSConventions
 
     from java.util import HashMap  # isort: skip
 
@@ -64,10 +65,12 @@ def orbits(files):
 
     def one(path):
         (satellite,) = parsers[path.rpartition(".")[2]](DataSource(path)).getSatellites().values()
-        rows = []
+        rows, is_ocm = [], path.endswith(".txt")
         for segment in satellite.getSegments():
+            # Orekit has no frame called EFG, which the OCM is in. It is the Earth's frame before polar motion.
+            frame = FramesFactory.getGTOD(IERSConventions.IERS_2010, False) if is_ocm else segment.getFrame()
             for point in segment.getCoordinates():
-                turn = segment.getFrame().getTransformTo(FramesFactory.getGCRF(), point.getDate())
+                turn = frame.getTransformTo(FramesFactory.getGCRF(), point.getDate())
                 when = str(point.getDate().getComponents(utc).toStringWithoutUtcOffset(60, 9))
                 rows.append([when, six(turn.transformPVCoordinates(point))])
         return rows

@@ -40,6 +40,7 @@ class ElementSet:
     epoch: Callable[[], int]
     satellite: Callable[[], Any]  # makes the sgp4 package's `Satrec`
     covariances: Callable[[], list[Covariance]] = field(default=list)
+    notes: Callable[[], list[Diagnostic]] = field(default=list)
 
     def at(self, instants: Ints) -> Segment:
         """Return SGP4's states, in TEME."""
@@ -52,7 +53,7 @@ class ElementSet:
         if (failed := np.flatnonzero((failures != 0) | ~np.isfinite(states).all(axis=1))).size:
             cause = SGP4_ERRORS.get(int(failures[failed[0]]), "a field is garbled")
             raise InputError(f"{self.place}: SGP4 fails at {time.format_time(int(instants[failed[0]]), 0)}: {cause}.")
-        return Segment(self.meta, instants.tolist(), list(states))
+        return Segment(self.meta, instants.tolist(), list(states), notes=self.notes())
 
     def age_days(self, instant: int) -> float:
         return (instant - self.epoch()) / time.SECOND / DAY

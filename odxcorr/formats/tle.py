@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from odxcorr import codes
+from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics.orbits import from_tle
 from odxcorr.earth import time
 from odxcorr.errors import excerpt
@@ -14,6 +16,8 @@ from odxcorr.formats.kvn import line_error
 from odxcorr.formats.segments import check_count, metadata
 
 _FIRST_LINE = re.compile(r"^[ \t]*1 [ \dA-Z][ \d]{3}\d[A-Z ] .{8} [ \d]{5}\.\d", re.MULTILINE)
+_DRAG_FIELDS = re.compile(r"[ +0-]\.\d{8}( [ +-][ \d]{5}[ +\d-][ \d]){2}")
+_ELEMENT_FIELDS = re.compile(r"( [ \d]{3}\.[ \d]{4}){2} [ \d]{7}( [ \d]{3}\.[ \d]{4}){2} [ \d]\d\.[ \d]{8}")
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # stand for 10 to 33, in front of four digits
 _LONGEST_NAME = 50  # characters: a longer line that starts with 1 or 2 is one of the elements
 
@@ -62,7 +66,7 @@ def _element_set(path: Path, line: int, name: str, lines: list[str]) -> ElementS
     number, designator = (standard_identifier(text.strip()) for text in (lines[0][2:7], lines[0][9:17]))
     meta = metadata(path, line, OBJECT_NAME=name, OBJECT_ID=designator, NORAD_CAT_ID=number, REF_FRAME="TEME")
     epoch, satellite = partial(_epoch, path, line, lines[0]), partial(_satellite, path, line, lines)
-    return ElementSet(meta, f"{path}: line {line}", epoch, satellite)
+    return ElementSet(meta, f"{path}: line {line}", epoch, satellite, notes=partial(_checksums, path, line, lines))
 
 
 def _epoch(path: Path, line: int, first: str) -> int:
@@ -80,7 +84,18 @@ def _satellite(path: Path, line: int, lines: list[str]) -> Any:
 
     epoch = _epoch(path, line, lines[0])
     try:
-        from_tle(lines, epoch)  # the checks of a scenario's `orbit.tle`
+        from_tle([text[:68] for text in lines], epoch)  # the checks of `orbit.tle`, but for the checksum
+        if not (_DRAG_FIELDS.fullmatch(lines[0][33:61]) and _ELEMENT_FIELDS.fullmatch(lines[1][7:63])):
+            raise ValueError("a field is garbled, or not in its columns")
     except ValueError as error:
         raise line_error(path, line, f"in this TLE, {error}") from None
-    return Satrec.twoline2rv(*lines)
+    return Satrec.twoline2rv(*(text[:68] for text in lines))
+
+
+def _checksums(path: Path, line: int, lines: list[str]) -> list[Diagnostic]:
+    """Warn of a wrong checksum. Files that pass from hand to hand often have one."""
+    from sgp4.io import compute_checksum
+
+    if all(text[68:69] in ("", " ", str(compute_checksum(text[:68]))) for text in lines):
+        return []
+    return [codes.TLE_CHECKSUM(f"{path}: line {line}: this TLE fails its checksum, so a character may be wrong.")]

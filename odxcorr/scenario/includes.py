@@ -127,9 +127,10 @@ def _take_elements(
 ) -> None:
     """Give an object SGP4's state at `epoch`, from the set that is nearest in time, and a prior if it needs one."""
     elements = min(reversed(element_sets), key=lambda candidate: abs(candidate.age_days(epoch)))
-    state, age = gcrf_states(elements.at(np.array([epoch])), 0), elements.age_days(epoch)
+    segment = elements.at(np.array([epoch]))
+    state, age = gcrf_states(segment, 0), elements.age_days(epoch)
     table["orbit"] = _orbit_keys(epoch, state)
-    warnings += staleness(name, age)
+    warnings += notes_of([segment], name) + staleness(name, age)
     if "prior" in table or has_prior:
         return
     if covariances := elements.covariances():

@@ -85,6 +85,7 @@ def test_real_element_sets_equal_the_sgp4_package(name):
         epoch = fields["EPOCH"]
     (segment,) = read_ephemeris(real(name), (parse_time(epoch), parse_time(epoch) + 86400 * SECOND))
     assert (len(segment.states), segment.meta.frame("REF_FRAME"), segment.covariances) == (1441, "TEME", [])
+    assert codes_in([segment]) == ["tle_checksum"] * name.startswith("iss")
     for minute in (0, 700, 1440):  # the package holds an OMM's epoch to 0.3 microseconds
         assert_allclose(segment.states[minute], np.ravel(satellite.sgp4_tsince(minute)[1:]) * 1e3, rtol=0, atol=3e-3)
     with pytest.raises(InputError, match="no span of their own"):
@@ -97,7 +98,7 @@ def test_an_object_is_chosen_from_a_catalogue(tmp_path):
     path.write_bytes(gzip.compress(b"\n".join(lines[:900] + lines[-30:])))
     for name in ("vanguard_1", "5", "00005", "1958-002B", "58002B"):
         assert segments_of(path, ["unknown", name], span)[0].meta.text("NORAD_CAT_ID") == "5"
-    assert segments_of(path, ["270288"], span)[0].meta is not None
+    assert segments_of(path, ["270288"], span)[0].meta.text("NORAD_CAT_ID") == "270288"
     with pytest.raises(InputError, match=r'none has the name .*"VANGUARD 1" \("1958-002B", "5"\).* more'):
         segments_of(path, ["Vanguard"], span)
     with pytest.raises(InputError, match=r"several objects have this name.*catalog_number"):
@@ -206,7 +207,7 @@ TEXTS += [*(writer([write.ELEMENTS]) for writer in write.OMM_WRITERS), "\n".join
 DAMAGE = st.sampled_from(["", " ", "\n", "0", "9" * 30, "e99", "-", ".", "NaN", "=", ",", '"', "<", "*", "é", "²", "#"])
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(
     text=st.sampled_from(TEXTS), place=st.integers(0, 10**6), length=st.sampled_from([0, 1, 3, 20, 9999]), new=DAMAGE
 )

@@ -95,7 +95,6 @@ def test_the_default_prior_covers_the_drift_from_sgp4():
         sigma = np.linalg.norm(along @ (stm @ frames.rtn_matrix(craft.orbit.state).T @ craft.prior.root)[:3])
         by_sgp4 = frames.gcrf_matrix("TEME", end)[:3, :3] @ satellite.sgp4(2460228.0, 0.0)[1] * 1e3
         ratios.append(along @ (state[:3] - by_sgp4) / sigma)
-    print(len(ratios), np.round(ratios, 2), np.sqrt(np.mean(np.square(ratios))))
     assert len(ratios) > 20
     assert 0.3 < np.sqrt(np.mean(np.square(ratios))) < 1.5
 
@@ -139,4 +138,5 @@ def test_a_receiver_s_table_in_python(tmp_path):
         loaded = scenario({"A": RECEIVER}, tracking)
         for each in (loaded, loaded.save(tmp_path / "saved.toml")):
             assert config_of(each).measurements.value.tolist() == [7e6, 0, 0]
-    assert odxcorr.JointFilter(scenario({"A": RECEIVER})).update(path).used.values.tolist() == [True] * 3
+    receiver = pd.DataFrame(FIXED[:1], columns=["x", "y", "z", "vx", "vy", "vz"], index=pd.to_datetime([write.EPOCH]))
+    assert odxcorr.JointFilter(scenario({"A": RECEIVER})).update(receiver).used.values.tolist() == [True] * 3
