@@ -21,7 +21,7 @@ from odxcorr.pipeline.campaign import Campaign, prepare
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filtering import filter_campaign
 from odxcorr.pipeline.given_ephemeris import GivenEphemeris
-from odxcorr.scenario.orbit_files import names_of, notes_of, segments_of
+from odxcorr.scenario.orbit_files import notes_of, segments_of
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import ORBIT, split_orbits
 
@@ -57,9 +57,11 @@ def read_references(
     for name, file in (truth or {}).items():
         if as_text("truth", name) not in names:
             raise InputError(f"truth: the scenario has no object {excerpt(name)}. {suggest(name, names)}")
-        path, keys = as_path("truth", file), config.origin.data["objects"][name]
+        path, known, craft = as_path("truth", file), config.identifiers[name], config.system.objects[names.index(name)]
         first, last = config.system.clock.instants([0.0, config.tracking_stop + longest_lead]).tolist()
-        segments = segments_of(path, names_of(name, keys), (first, last))
+        segments = segments_of(
+            path, [known.catalog_number, known.international_designator, craft.alias, name], (first, last)
+        )
         notes += notes_of(segments, name)
         references[names.index(name)] = GivenEphemeris(segments, str(path), name)
     return references

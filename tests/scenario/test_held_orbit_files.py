@@ -13,6 +13,7 @@ import odxcorr
 from odxcorr.earth import frames
 from odxcorr.earth.time import SECOND, format_time, parse_time
 from odxcorr.scenario.loading import config_of
+from odxcorr.studies.hindcast_truth import read_references
 from tests.formats import orbit_writers as write
 from tests.support import shared
 
@@ -140,3 +141,14 @@ def test_a_receiver_s_table_in_python(tmp_path):
             assert config_of(each).measurements.value.tolist() == [7e6, 0, 0]
     receiver = pd.DataFrame(FIXED[:1], columns=["x", "y", "z", "vx", "vy", "vz"], index=pd.to_datetime([write.EPOCH]))
     assert odxcorr.JointFilter(scenario({"A": RECEIVER})).update(receiver).used.values.tolist() == [True] * 3
+
+
+def test_a_hindcast_takes_its_truth_from_a_catalogue(tmp_path):
+    (tmp_path / "omm").write_text(
+        write.omm_csv([write.ELEMENTS | {"NORAD_CAT_ID": 7, "MEAN_ANOMALY": 3}, write.ELEMENTS])
+    )
+    keys = RECEIVER | {"orbit": {"tle": write.TLE}, "catalog_number": "A0123"}
+    config = config_of(scenario({"A": keys}))
+    (reference,) = read_references(config, {"A": tmp_path / "omm"}, 3600.0, []).values()
+    assert reference.span == (START, START + 3600 * SECOND)
+    assert_allclose(reference.states([START])[0], config.system.objects[0].orbit.state, rtol=0, atol=1e-3)
