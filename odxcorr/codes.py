@@ -197,6 +197,18 @@ CORRECTION_NOT_APPLIED = Code(
     "Apply it to the data beforehand.",
 )
 INPUT_IGNORED = Code("input_ignored", WARNING, "A key, column or value in a file is not used.", "Check its spelling.")
+PRIOR_EXCEEDED = Code(
+    "prior_exceeded",
+    WARNING,
+    "A prior from a file holds at a later epoch, and the scenario's process noise up to then is larger than it is.",
+    "Move `start` nearer to that epoch, lower the noise, or give the file as the object's `ephemeris`.",
+)
+EPHEMERIS_GIVEN = Code(
+    "ephemeris_given",
+    NOTE,
+    "An object follows its `ephemeris` as given. The note names any of its keys that are then not used.",
+    "Nothing.",
+)
 PRIOR_OVERRIDDEN = Code(
     "prior_overridden",
     NOTE,

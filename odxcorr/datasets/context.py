@@ -34,7 +34,8 @@ def with_context(
     by_pair = {pair: _correlation(covariances, pair) for pair in set(pairs)}
     history = np.reshape([by_pair[pair] for pair in pairs], (len(pairs), epochs.size))
     states = prediction.state.values[np.argmax(prediction.span.values)].reshape(grid.size, -1, 6)
-    track = to_geodetic(to_itrf(tables, grid, states[..., :3].copy()))
+    with np.errstate(invalid="ignore"):  # an object is NaN outside its `ephemeris`
+        track = to_geodetic(to_itrf(tables, grid, states[..., :3].copy()))
     stations = [tracker for tracker in system.trackers if tracker.site is not None and tracker.enabled]
     sites = to_geodetic(np.reshape([station.site for station in stations], (-1, 3)))
     variables: dict[str, Any] = {

@@ -118,7 +118,8 @@ def prediction_dataset(
         for pair in set(pairs):
             events = [event for event, objects in enumerate(pairs) if objects == pair]
             joint, axes = prediction.pair_root(pair), rtn_axes(prediction.states[:, pair[0]])
-            correlation[events, s, late] = canonical_correlation(joint)
+            known = np.isfinite(joint).all(axis=(1, 2))  # an object may be outside its `ephemeris`
+            correlation[events, s, late] = np.where(known, canonical_correlation(np.nan_to_num(joint)), np.nan)
             for c, root in enumerate((joint, independent(joint))):
                 sigma[events, s, c, late] = np.linalg.norm(axes @ (root[:, 6:9] - root[:, :3]), axis=-1)
     variables = {

@@ -157,8 +157,8 @@ def _solve(design: Floats, residuals: Floats) -> tuple[Floats, float, Floats]:
     """Return the least-squares solution, its chi-square, and the root R of its information R' R, by QR."""
     size = design.shape[1]
     bias_priors = np.eye(size + 1)[ORBIT:size]
-    stacked = np.vstack([np.column_stack([design, residuals]), bias_priors, np.zeros((ORBIT + 1, size + 1))])
-    upper = np.linalg.qr(stacked, mode="r")
+    stacked = np.vstack([np.column_stack([design, residuals]), bias_priors])
+    upper = triangular(stacked.T).T
     return np.linalg.solve(upper[:size, :size], upper[:size, size]), float(upper[size, size] ** 2), upper[:size, :size]
 
 

@@ -21,7 +21,7 @@ def lambert(first: Floats, second: Floats, duration: float, mu: float, long_way:
     the change in eccentric anomaly, the root of their z, and the time of flight rises with it.
     """
     r1, r2 = float(np.linalg.norm(first)), float(np.linalg.norm(second))
-    a = (-1 if long_way else 1) * math.sqrt(max(r1 * r2 + first @ second, 0.0))
+    a = (-1 if long_way else 1) * math.sqrt(max(r1 * r2 + float(first @ second), 0.0))
     if abs(a) < 1e-3 * r1:  # opposite positions do not define a plane
         return None
 

@@ -18,7 +18,7 @@ def measured_positions(system: System, measurements: Measurements) -> tuple[Floa
 
     Light time, refraction and biases are left out: these are for a first guess.
     """
-    parts = [(np.zeros(0), np.zeros((0, 6)))]
+    parts: list[tuple[Floats, Floats]] = [(np.zeros(0), np.zeros((0, 6)))]
     for index in np.unique(measurements.tracker):
         own, tracker = measurements.select(measurements.tracker == index), system.trackers[index]
         parts += _fixes(system, own) if tracker.site is None else _sightings(system, tracker, own)

@@ -7,6 +7,7 @@ from odxcorr.dynamics.forces.base import DENSITY, Environment
 from odxcorr.dynamics.propagator import propagate
 from odxcorr.dynamics.spatial_correlation import weights_along
 from odxcorr.earth.frames import rtn_matrix
+from odxcorr.estimation.predicted_prior import PredictedPrior, without_force_errors
 from odxcorr.model.joint_prior import JointPrior
 from odxcorr.model.system import System
 from odxcorr.state_layout import ORBIT, orbit_indices, orbit_slice
@@ -15,7 +16,8 @@ from odxcorr.state_layout import ORBIT, orbit_indices, orbit_slice
 def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
     """Return a root (n, n) of the joint covariance at time zero, given each object's mean (objects, 6) then.
 
-    A prior that holds at another epoch is mapped to time zero by the inverse STM, without process noise.
+    A prior that holds at another epoch is mapped to time zero by the inverse STM, without process noise. Of a
+    `PredictedPrior`, what the forces' errors will add on the way back to its epoch is first taken out.
     """
     root = np.diag(system.steady_sigmas(env))
     densities = []  # the index of each object's density error
@@ -35,7 +37,11 @@ def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
         levels = system.steady_forcing(i).levels
         at_epoch, stm = propagate(env, spacecraft, 0.0, orbit, prior.epoch, levels, ORBIT + DENSITY + 1)
         to_gcrf = rtn_matrix(at_epoch).T if prior.in_rtn else np.eye(ORBIT)
-        root[rows, rows] = np.linalg.solve(stm[:, :ORBIT], to_gcrf @ prior.root)
+        own = to_gcrf @ prior.root
+        if isinstance(prior, PredictedPrior):
+            own, with_parameters = without_force_errors(system, env, i, orbit, own, root)
+            root[rows] = np.linalg.solve(stm[:, :ORBIT], with_parameters)
+        root[rows, rows] += np.linalg.solve(stm[:, :ORBIT], own)
         if prior.density_sensitivity is not None:
             # The part of the stated sensitivity that our drag model does not give must be there from the start.
             unexplained = to_gcrf @ prior.density_sensitivity - stm[:, ORBIT + DENSITY]

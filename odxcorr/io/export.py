@@ -91,7 +91,9 @@ def export(
     files: Mapping[str, str | bytes]
     with serial_blas():
         if format == "oem":
-            files = ephemeris_files(spans.isel(span=0), step, frame, on_run, partial(_model, run, dataset))
+            files = ephemeris_files(
+                _common_times(where, spans.isel(span=0), notes), step, frame, on_run, partial(_model, run, dataset)
+            )
         elif format == "tdm":
             in_span = dataset.time.values <= spans.origin_time.values[0] if span is not None else slice(None)
             if not (files := tracking_files(dataset.isel(measurement=in_span), on_run)):
@@ -137,8 +139,24 @@ def _load(run: RunDatasets | xr.Dataset | str | PathLike[str], name: str) -> xr.
     return read_run_dataset(Path(run), name) if isinstance(run, str | PathLike) else getattr(run, name)
 
 
+def _common_times(where: str, prediction: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    """Return a span's prediction without the times that lie outside an object's `ephemeris`."""
+    known = prediction.state.notnull().values
+    if not (partly := known.any(axis=1) & ~known.all(axis=1)).any():
+        return prediction
+    if not known.all(axis=1).any():
+        raise InputError(f"{where}: no time of the prediction lies within every object's `ephemeris`.")
+    notes.append(f"{partly.sum()} times are left out, since they lie outside an object's ephemeris.")
+    return prediction.isel(time=~partly)
+
+
 def _model(run: object, prediction: xr.Dataset) -> RunConfig:
     """Return the run's dynamics. A `Result` knows them, with any forces of the user's own."""
+    if "ephemeris_digest" in prediction.attrs:
+        raise InputError(
+            "step: a run in which an object follows its `ephemeris` is written only at its stored times. "
+            "Leave the step out, or run the scenario with this `output.step`."
+        )
     if hasattr(run, "_dynamics_config"):
         return run._dynamics_config()
     return stored_dynamics(prediction, Path(run).absolute() if isinstance(run, str | PathLike) else None)

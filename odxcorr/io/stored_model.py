@@ -12,7 +12,7 @@ from odxcorr._support.arrays import Floats
 from odxcorr.datasets.restart import stored_origins, stored_seconds
 from odxcorr.dynamics.force_model import Forces
 from odxcorr.errors import InputError
-from odxcorr.estimation.prediction import predict_states
+from odxcorr.estimation.prediction import StateEstimate, predict_states
 from odxcorr.model.custom import Models
 from odxcorr.scenario.arc import environment, following
 from odxcorr.scenario.run_config import RunConfig
@@ -52,6 +52,11 @@ def stored_config(prediction: xr.Dataset, folder: Path | None, build: Callable[[
         except InputError as error:
             errors.append(error)
             continue
+        if prediction.attrs.get("ephemeris_digest", "") != config.given_digest:
+            files = ", ".join(orbit.file for orbit in config.given)
+            cause = f"an `ephemeris` ({files}) has changed since the run. Restore it, or run the scenario again."
+            errors.insert(0, InputError(cause))
+            continue
         if not (changed := _changed_file(config, prediction)):
             return _checked(config, prediction, folder)
         source = force_file(config, changed) or "odxcorr's own gravity field"
@@ -63,6 +68,15 @@ def stored_config(prediction: xr.Dataset, folder: Path | None, build: Callable[[
 def stored_dynamics(prediction: xr.Dataset, folder: Path | None, models: Models = ()) -> RunConfig:
     """Return as much of a run's configuration as predicts its orbits."""
     return stored_config(prediction, folder, partial(dynamics_model, models=models))
+
+
+def with_any_orbits(config: RunConfig, stored: StateEstimate) -> StateEstimate:
+    """Return an estimate that can be propagated: an object that is NaN, outside its `ephemeris`, gets an orbit."""
+    if not config.given:
+        return stored
+    state, anchors = stored.state.copy(), config.anchors.ravel()
+    state[: anchors.size] = np.where(np.isnan(state[: anchors.size]), anchors, state[: anchors.size])
+    return StateEstimate(stored.time, state, np.nan_to_num(stored.root), stored.nominal)
 
 
 def _changed_file(config: RunConfig, prediction: xr.Dataset) -> str | None:
@@ -90,13 +104,14 @@ def _predicts_the_same(config: RunConfig, span: xr.Dataset) -> bool:
     if final.state.isnull().any():  # `output.stop` came before this span's last data
         return True
     (origin,), (stop,) = stored_origins(span, system.clock), stored_seconds(system.clock, final.time)
-    count = len(system.objects)
+    count, origin = len(system.objects), with_any_orbits(config, origin)
+    estimated = np.setdiff1d(range(count), [orbit.index for orbit in config.given])
     dynamics = system.dynamics(environment(config, origin.time, stop), np.zeros((count, 3)))
     with following(config, "the predicted orbit"):
         (state,) = predict_states(dynamics, origin.time, origin.state[: system.layout.dynamic_size], stop)
 
     def lengths(joint: Floats) -> Floats:
-        return np.linalg.norm(split_orbits(joint, count)[:, :3], axis=1)
+        return np.linalg.norm(split_orbits(joint, count)[estimated, :3], axis=1)
 
     sigma = np.sqrt(np.abs(np.diagonal(final.covariance.values)))
     return bool(np.all(lengths(state[: sigma.size] - final.state.values) <= _SIGMAS * lengths(sigma) + _METRES))

@@ -14,6 +14,8 @@ from odxcorr.estimation.priors import prior
 from odxcorr.estimation.problem import FilterProblem
 from odxcorr.estimation.relinearization import Solution
 from odxcorr.pipeline.arrivals import with_arrivals
+from odxcorr.pipeline.given_objects import as_given
+from odxcorr.pipeline.given_results import check_coverage
 from odxcorr.pipeline.simulated_prior import prior_orbits, with_prior_parameters
 from odxcorr.scenario.arc import acceleration_noise, arc, environment, following
 from odxcorr.scenario.run_config import RunConfig
@@ -40,9 +42,13 @@ class Campaign:
     problem: FilterProblem
     arcs: Mapping[float, Solution] = field(default_factory=dict)  # if it was iterated: by each span's last epoch
 
-    def estimates(self, snapshots: Sequence[StateEstimate]) -> list[JointEstimate]:
-        """Return the filter's snapshots behind the interface that everything after the filter reads."""
-        return [DenseEstimate(self.config.system.layout, self.problem.dynamics, snapshot) for snapshot in snapshots]
+    def estimates(self, snapshots: Sequence[StateEstimate], strict: bool = False) -> list[JointEstimate]:
+        """Return the filter's snapshots behind the interface that everything after the filter reads.
+
+        With `strict`, an object that follows its `ephemeris` is NaN outside it.
+        """
+        layout, dynamics = self.config.system.layout, self.problem.dynamics
+        return [as_given(self.config, DenseEstimate(layout, dynamics, snapshot), strict) for snapshot in snapshots]
 
     def true_states(self, times: Floats) -> Floats:
         """Return the truth in the filter's layout. A parameter that only the filter has is zero."""
@@ -54,6 +60,7 @@ class Campaign:
 def prepare(config: RunConfig, covariance_only: bool = False) -> Campaign:
     """Tabulate the environment, simulate the tracking unless it is real, and set up the filter's problem."""
     system, checkpoint = config.system, config.checkpoint
+    check_coverage(config)
     env = environment(config, *arc(config))
     with following(config):
         if config.measurements is None:

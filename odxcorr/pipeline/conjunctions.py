@@ -20,6 +20,8 @@ from odxcorr.pipeline.approaches import estimate_encounters, find_events, screen
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.encounter_segments import with_segments
 from odxcorr.pipeline.filter_health import findings_until, has_diverged
+from odxcorr.pipeline.given_objects import GivenMean, given_objects
+from odxcorr.pipeline.given_results import encounter_notes
 from odxcorr.pipeline.window import assess_window
 from odxcorr.scenario.run_config import RunConfig
 
@@ -44,7 +46,7 @@ def events_of(campaign: Campaign, filtered: FilterPass) -> list[CloseApproach]:
     if campaign.truth:
         state = campaign.true_states(np.array([config.near]))[0]
         truth = DenseEphemeris.through(config.system.layout, campaign.problem.dynamics, config.near, state, times)
-        return find_events(config, truth)
+        return find_events(config, GivenMean.over(truth, given_objects(config)))
     hint = f" {_PRIORS_ONLY}" if campaign.problem.covariance_only else ""
     return find_events(config, best.ephemeris(times), best, has_diverged(campaign, filtered, best.time), hint)
 
@@ -61,6 +63,9 @@ def conjunctions(
     unmeasured = [_unmeasured(campaign, snapshot.time) for snapshot in filtered.snapshots]
     for (e, s), diagnostics in zip(np.ndindex(len(events), len(config.spans)), notes, strict=True):
         names = {system.objects[index].name for index in events[e].pair}
+        if config.given:
+            row = e * len(config.spans) + s
+            diagnostics += encounter_notes(config, events[e].pair, times[row], encounters.select(slice(row, row + 1)))
         diagnostics += [finding for finding in findings[s] if names.intersection(finding.objects)]
         if campaign.problem.covariance_only and not campaign.truth:
             diagnostics.append(codes.PRIORS_ONLY(_PRIORS_ONLY))
@@ -91,6 +96,7 @@ def _unmeasured(campaign: Campaign, until: float) -> list[Diagnostic]:
         return []
     early = measurements.time <= until
     measured = set(np.union1d(measurements.target[early], measurements.observer[early]).tolist())
+    measured |= {orbit.index for orbit in config.given}
     return [
         codes.NO_MEASUREMENTS(f"This span has no measurement of {name}: its prior alone is predicted.", [name])
         for index, name in enumerate(config.system.layout.objects)

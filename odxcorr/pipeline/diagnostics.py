@@ -20,7 +20,7 @@ from odxcorr.estimation.prior_sensitivity import resting_on_the_prior
 from odxcorr.estimation.relinearization import bent_after_iterating, is_curved
 from odxcorr.model.system import System
 from odxcorr.pipeline.campaign import Campaign
-from odxcorr.pipeline.ephemeris_check import departures, last_in_use
+from odxcorr.pipeline.ephemeris_check import departures, exceeded_priors, last_in_use
 from odxcorr.pipeline.filter_health import findings_until
 from odxcorr.pipeline.resonance_check import resonance_warnings
 from odxcorr.pipeline.troposphere_check import missing_media
@@ -67,6 +67,7 @@ def run_diagnostics(campaign: Campaign, filtered: FilterPass, predicted: Sequenc
     notes = [
         *config.warnings,
         *departures(campaign),
+        *exceeded_priors(campaign),
         *resonance_warnings(campaign),
         *findings,
         *data_diagnostics(campaign, filtered, ambiguous, last_in_use(config), predicted),
@@ -187,7 +188,7 @@ def below_density_table(system: System, env: Environment, histories: Sequence[Fl
     """Warn if any of these states (..., 6) lies below the heights at which the density is tabulated."""
     air = env.air
     positions = np.concatenate([orbits[..., :3] for orbits in histories])
-    lowest = np.linalg.norm(positions, axis=-1).min() - EARTH_RADIUS
+    lowest = np.nanmin(np.linalg.norm(positions, axis=-1)) - EARTH_RADIUS
     sinks = f"An orbit sinks to {lowest / 1e3:.0f} km, below the heights tabulated for it"
     if air.kind != system.forces.air and lowest < _THIN_AIR:
         return [codes.DENSITY_EXTRAPOLATED(f"{sinks}: it feels no drag there.")]

@@ -9,6 +9,7 @@ from odxcorr import codes
 from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.frames import rtn_axes
+from odxcorr.estimation.predicted_prior import PredictedPrior
 from odxcorr.estimation.prediction import StateEstimate, predict
 from odxcorr.estimation.priors import prior
 from odxcorr.pipeline.campaign import Campaign
@@ -19,6 +20,7 @@ from odxcorr.simulation.truth import nominal_truth
 from odxcorr.state_layout import orbit_slice
 
 _SIGMAS = 4.0  # in any one axis, at any time of the arc
+_EXCESS = 1.1  # of a stated sigma
 _ROUNDING = 1.0  # m, for a file's digits and the differences between realisations of a frame
 
 
@@ -46,6 +48,24 @@ def departures(campaign: Campaign) -> list[Diagnostic]:
                 "scenario, or set `orbit.epoch` to a later time."
             )
             notes.append(codes.ORBIT_LEAVES_FILE(message, [craft.name]))
+    return notes
+
+
+def exceeded_priors(campaign: Campaign) -> list[Diagnostic]:
+    """Warn of each predicted prior that the process noise from `start` to its epoch exceeds by itself."""
+    config, notes = campaign.config, []
+    for index, craft in enumerate(config.system.objects):
+        if config.checkpoint or not isinstance(prior := craft.prior, PredictedPrior):
+            continue
+        (state,), (sigmas,) = _followed(campaign, index, np.array([prior.epoch]))
+        stated = np.linalg.norm(prior.root[:3] if prior.in_rtn else rtn_axes(state) @ prior.root[:3], axis=1)
+        if np.any(sigmas > _EXCESS * stated):
+            ours, theirs = (", ".join(f"{sigma:.4g}" for sigma in each) for each in (sigmas, stated))
+            message = (
+                f"At {config.system.clock.text(prior.epoch)}, the prior of {craft.name} states sigmas of [{theirs}] m "
+                f"in RTN, but the process noise since `start` makes them [{ours}] m."
+            )
+            notes.append(codes.PRIOR_EXCEEDED(message, [craft.name]))
     return notes
 
 

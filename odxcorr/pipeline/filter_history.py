@@ -1,7 +1,7 @@
 """The estimate at any epoch of a run: from what the run stored, with as little filtering as gives the same answer."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from odxcorr.errors import InputError
 from odxcorr.estimation.filter_pass import run_filter
 from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.problem import FilterOutput, FilterProblem
-from odxcorr.io.stored_model import stored_config
+from odxcorr.io.stored_model import stored_config, with_any_orbits
 from odxcorr.model.custom import Models
 from odxcorr.pipeline.campaign import prepare
 from odxcorr.scenario.arc import environment
@@ -47,7 +47,7 @@ class FilterHistory:
         self._stored_times = stored_seconds(config.system.clock, estimate.time)
         last = StateEstimate(self._stored_times[-1], estimate.state.values[-1], estimate.covariance_root.values)
         origins = [o for o in stored_origins(prediction, config.system.clock) if o.state.size == last.state.size]
-        self._with_root = {snapshot.time: snapshot for snapshot in (last, *origins)}
+        self._with_root = {snapshot.time: with_any_orbits(config, snapshot) for snapshot in (last, *origins)}
 
     @classmethod
     def reopen(
@@ -83,7 +83,7 @@ class FilterHistory:
         problem = self._problem
         if "prior_time" not in self._estimate:
             problem = prepare(self.config, problem.covariance_only).problem
-        return StateEstimate(problem.time, problem.state, problem.root)
+        return with_any_orbits(self.config, StateEstimate(problem.time, problem.state, problem.root))
 
     def dynamics(self, first: float, last: float) -> JointDynamics:
         """Return the run's dynamics, with tables that cover two times."""
@@ -128,9 +128,11 @@ class FilterHistory:
             nominal = self._problem.reference.at(np.array([time]))[0]
             if np.isnan(nominal).any():
                 return None
-        stored = self._with_root.get(time)
+        stored, covariance = self._with_root.get(time), self._estimate.covariance.values[index]
+        if self.config.given:
+            _, state, covariance, _ = astuple(with_any_orbits(self.config, StateEstimate(time, state, covariance)))
         is_this_pass = stored and np.array_equal(stored.state, state)  # an iterated span is solved by itself
-        root = stored.root if stored and is_this_pass else _faithful_root(self._estimate.covariance.values[index])
+        root = stored.root if stored and is_this_pass else _faithful_root(covariance)
         return None if root is None else StateEstimate(time, state, root, nominal)
 
     def _filter(self, start: StateEstimate | None, epochs: list[float]) -> list[StateEstimate]:

@@ -14,6 +14,7 @@ from odxcorr.earth.frames import rtn_matrix
 from odxcorr.errors import InputError
 from odxcorr.estimation.joint_estimate import DenseEstimate
 from odxcorr.estimation.prediction import StateEstimate
+from odxcorr.pipeline.given_objects import as_given
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import StateLayout, orbit_slice
@@ -43,7 +44,8 @@ def joint_covariance(
     with serial_blas(), following(config, "the predicted orbit"):
         for origin, k in zip(*np.unique(origins, return_index=True), strict=True):
             rows = origins == origin
-            predicted = DenseEstimate(layout, dynamics, snapshots[k]).predict(seconds[rows], parameters=True)
+            estimate = as_given(config, DenseEstimate(layout, dynamics, snapshots[k]), strict=True)
+            predicted = estimate.predict(seconds[rows], parameters=True)
             states[rows], roots[rows] = predicted.marginal_mean(layout.labels), predicted.marginal_root(layout.labels)
     if frame == "RTN":
         for orbit in map(orbit_slice, range(len(layout.objects))):

@@ -48,6 +48,8 @@ class Propagator:
     def __init__(self, scenario: ScenarioLike, name: str) -> None:
         self._config, name = model_of(scenario), as_text("name", name)
         names = self._config.true_system.layout.objects
+        if any(orbit.name == name for orbit in self._config.given):
+            raise InputError(f"name: {name} follows its `ephemeris`, and is not propagated. Use `covariance_at`.")
         if name not in names:
             raise InputError(f"name: the scenario has no object {excerpt(name)}. {suggest(name, names)}")
         self._system = _with_references_only(self._config.true_system, names.index(name))

@@ -27,6 +27,7 @@ from odxcorr.io.stored_model import model_digests, stored_dynamics
 from odxcorr.model.custom import Models, as_models
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.filter_history import FilterHistory
+from odxcorr.pipeline.given_results import shown_history, shown_prediction
 from odxcorr.pipeline.joint_covariance import FRAMES, check_size, joint_covariance
 from odxcorr.scenario.arc import arc, following
 from odxcorr.scenario.run_config import RunConfig
@@ -72,6 +73,9 @@ class Result:
         self.prediction = with_identifiers(self.prediction, "body", [identifiers[n] for n in system.layout.objects])
         self.prediction = self.prediction.assign_attrs(model_digests(system.forces))
         self.estimate = with_prior(self.estimate, system.clock, campaign.problem)
+        if campaign.config.given:
+            self.estimate = shown_history(campaign.config, self.estimate)
+            self.prediction = shown_prediction(campaign.config, self.prediction)
 
     @cached_property
     def estimate(self) -> xr.Dataset:

@@ -29,6 +29,7 @@ from odxcorr.pipeline.conjunctions import conjunctions, events_of
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filter_health import findings_until
 from odxcorr.pipeline.filtering import filter_config
+from odxcorr.pipeline.given_results import shown_origin
 from odxcorr.pipeline.result import Result
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.checkpoint import INHERITED, Checkpoint, with_lineage
@@ -73,12 +74,13 @@ def _assemble(campaign: Campaign, filtered: FilterPass, engine: str, notes: list
     with following(config, "the predicted orbit"):
         events = events_of(campaign, filtered)
         (conjunction, window), grid = conjunctions(campaign, filtered, events), _grid(config, filtered, len(events))
-        estimates = campaign.estimates(filtered.snapshots)
+        estimates = campaign.estimates(filtered.snapshots, strict=True)
         predictions = [estimate.predict(grid[grid >= estimate.time]) for estimate in estimates]
     truth = campaign.true_states(filtered.schedule.times[filtered.kept]) if campaign.truth else None
     pairs = [event.pair for event in events]
     prediction = prediction_dataset(system.layout, config.spans, system.clock.utc(grid), pairs, predictions)
-    prediction = prediction.assign(origins(system, filtered.snapshots))
+    shown = [StateEstimate(s.time, *shown_origin(config, s.time, s.state, s.root)) for s in filtered.snapshots]
+    prediction = prediction.assign(origins(system, shown))
     datasets = {
         "estimate": with_burns(estimate_dataset(system, filtered, truth, campaign.noise), system),
         "residuals": residuals_dataset(system, campaign.measurements, campaign.problem, filtered),

@@ -51,6 +51,8 @@ def errors(
     ax = style.prepare_axes(ax)
     stride = slice(None, None, 1 + estimate.sizes["time"] // 3000)
     sigma, error = (part[:, a] for part in rtn_errors(estimate.isel(time=stride), i))
+    if not (known := sigma[np.isfinite(sigma)]).size:
+        return style.empty_plot(ax, "Its ephemeris does not cover the time of the tracking.")
     times = style.time_axis(ax, estimate.time.values[stride], estimate.time.values[0])
     ax.fill_between(
         times,
@@ -67,7 +69,7 @@ def errors(
         for k, t in enumerate(style.time_axis(ax, estimate.burn_time.values[of_object], estimate.time.values[0])):
             ax.axvline(t, color=style.INK, linestyle="-.", linewidth=0.7, label=None if k else "burn")
     # The prior's sigma, at the start, must not flatten the rest of the band.
-    limit = 1.1 * max(min(3 * sigma.max(), 15 * np.median(sigma)), 2 * np.median(np.abs(np.nan_to_num(error))), 1e-9)
+    limit = 1.1 * max(min(3 * known.max(), 15 * np.median(known)), 2 * np.median(np.abs(np.nan_to_num(error))), 1e-9)
     ax.set(
         ylim=(-limit, limit), ylabel=f"{axis} (m)", title=f"Position error: {style.literal(estimate.body.values[i])}"
     )

@@ -7,7 +7,7 @@ import numpy as np
 from odxcorr._support.arrays import Floats
 from odxcorr.dynamics import kepler
 from odxcorr.dynamics.auto_process_noise import auto_process_noise_density
-from odxcorr.dynamics.force_model import extreme_orbits, make_environment
+from odxcorr.dynamics.force_model import Forces, Spacecraft, extreme_orbits, make_environment
 from odxcorr.dynamics.forces.base import Environment
 from odxcorr.earth.constants import DAY
 from odxcorr.formats.icgem import bundled_field
@@ -63,10 +63,11 @@ def environment(config: RunConfig, first: float, last: float, system: System | N
 
 def acceleration_noise(config: RunConfig, system: System | None = None) -> Floats:
     """Return each object's white acceleration noise (objects, 3) in RTN, in m2/s3: as stated, or else automatic."""
-    system, noise = system or config.system, []
-    for craft, state in zip(system.objects, config.anchors, strict=True):
-        stated = craft.acceleration_noise
-        noise.append(
-            auto_process_noise_density(system.forces, craft, state, bundled_field()) if stated is None else stated
-        )
-    return np.array(noise)
+    system = system or config.system
+    return np.array([white_noise(system.forces, *pair) for pair in zip(system.objects, config.anchors, strict=True)])
+
+
+def white_noise(forces: Forces, craft: Spacecraft, state: Floats) -> Floats:
+    """Return one object's row of `acceleration_noise`."""
+    stated = craft.acceleration_noise
+    return auto_process_noise_density(forces, craft, state, bundled_field()) if stated is None else stated

@@ -20,15 +20,18 @@ from odxcorr.dynamics.propagator import Forcing, Trajectory
 from odxcorr.earth import atmosphere
 from odxcorr.earth.time import Clock
 from odxcorr.errors import excerpt
+from odxcorr.estimation.predicted_prior import PredictedPrior
 from odxcorr.formats.tracking import read_measurement_file
 from odxcorr.formats.tracking_dataset import GivenTracking, given_tracks
 from odxcorr.model.system import ATMOSPHERE, System
 from odxcorr.scenario import schema
+from odxcorr.scenario.arc import white_noise
 from odxcorr.scenario.checkpoint import read_checkpoint
 from odxcorr.scenario.custom_models import unused_models
 from odxcorr.scenario.data_start import Keys, keys_from_data, left_out, needs_real_tracking, with_keys, with_stand_ins
 from odxcorr.scenario.document import Document
 from odxcorr.scenario.filter_model import assumed_document, matching, with_choices
+from odxcorr.scenario.given_orbits import read_given, with_given_stand_ins
 from odxcorr.scenario.includes import ephemerides_of, expand
 from odxcorr.scenario.joint_prior import with_joint_prior
 from odxcorr.scenario.names import file_name
@@ -57,9 +60,11 @@ def build_config(document: Document, tracking: GivenTracking | None = None, *, m
     """
     warnings: list[Diagnostic] = []
     document = expand(document, warnings)
-    started = _start_from_data(document, tracking, warnings)
+    given = read_given(document, stated := check(document), warnings)
+    started = _start_from_data(with_given_stand_ins(document, stated, given), tracking, warnings)
     if started:
         document = replace(with_keys(document, started), unexpanded=document.unexpanded or document)
+    origin, document = document, with_given_stand_ins(document, stated, given)
     spec = check(document)
     clock = Clock(spec.start)
     assessed = None if model_only else spec.conjunction
@@ -89,7 +94,7 @@ def build_config(document: Document, tracking: GivenTracking | None = None, *, m
         stop = max(stop, checkpoint.snapshot.time)
         _check_resume(document, spec, clock, checkpoint.snapshot.time, math.inf if near is None else near - max(spans))
     return RunConfig(
-        origin=document,
+        origin=origin,
         system=system,
         true_system=true_system,
         considered=considered,
@@ -114,6 +119,7 @@ def build_config(document: Document, tracking: GivenTracking | None = None, *, m
         checkpoint=checkpoint,
         warnings=warnings,
         started=started,
+        given=given,
     )
 
 
@@ -201,6 +207,10 @@ def _build_system(
     clock, forces = Clock(spec.start), build_forces(document, spec)
     objects = build_objects(document, spec, forces, warnings)
     anchors = _anchors(document, clock, forces, objects)
+    for index, (craft, table) in enumerate(zip(objects, spec.objects.values(), strict=True)):
+        if table.prior and table.prior.predicted and craft.prior.epoch > 0:
+            prior = PredictedPrior(**vars(craft.prior), acceleration_noise=white_noise(forces, craft, anchors[index]))
+            objects[index] = replace(craft, prior=prior)
     trackers = build_trackers(document, spec, lambda index: float(kepler.period(anchors[index], forces.field.mu)))
     _check_names(document, spec)
     return System(clock, forces, objects, [tracker for _, tracker in trackers]), anchors, trackers

@@ -13,6 +13,7 @@ _FILE_KEYS = (  # * stands for each of the user's names
     "filter.forces.gravity_file",
     "filter.forces.space_weather",
     "joint_prior.file",
+    "objects.*.ephemeris",
     "objects.*.orbit.file",
     "sensors.*.stations",
     "tracking.files",

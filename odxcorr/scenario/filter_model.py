@@ -13,7 +13,7 @@ from odxcorr.state_layout import StateLayout
 
 _NAMED = ("objects", "sensors", "stations", "crosslinks")
 # These keys shape the data, not the model.
-_FIXED = ("orbit", "alias", "objects", "windows", "enabled", "cadence", "stations")
+_FIXED = ("orbit", "ephemeris", "alias", "objects", "windows", "enabled", "cadence", "stations")
 
 
 def assumed_document(document: Document, spec: schema.Root) -> Document | None:

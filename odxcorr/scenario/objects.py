@@ -162,7 +162,7 @@ def build_objects(
             radius=table.radius or 0.0,
             ballistic=table.drag_coefficient * ratio,
             reflective=table.reflectivity * ratio,
-            prior=_prior(document, spec, name, warnings),
+            prior=build_prior(document, spec, name, warnings),
             acceleration_noise=None if table.acceleration_noise is None else np.array(table.acceleration_noise),
             drag_error=gauss_markov_model(table.drag_error),
             solar_pressure_error=gauss_markov_model(table.solar_pressure_error),
@@ -206,7 +206,7 @@ def _empirical(table: schema.Empirical | None) -> list[GaussMarkov]:
     return [GaussMarkov(*pair, table.half_life or math.inf) for pair in zip(table.sigma, table.mean, strict=True)]
 
 
-def _prior(document: Document, spec: schema.Root, name: str, warnings: list[Diagnostic]) -> Prior:
+def build_prior(document: Document, spec: schema.Root, name: str, warnings: list[Diagnostic]) -> Prior:
     key = ("objects", name, "prior")
     table = spec.objects[name].prior
     if covers(spec.joint_prior, name):
@@ -215,6 +215,8 @@ def _prior(document: Document, spec: schema.Root, name: str, warnings: list[Diag
         raise document.error(key, "this key is required")
     epoch = seconds(document, (*key, "epoch"), Clock(spec.start), table.epoch or spec.start)
     sensitivity = None if table.density_sensitivity is None else np.array(table.density_sensitivity)
+    if sensitivity is not None and table.predicted:
+        raise document.error((*key, "density_sensitivity"), "this key does not go with `predicted`")
     if sensitivity is not None and spec.forces.density_error is None:
         raise document.error((*key, "density_sensitivity"), "this needs `forces.density_error`")
     if table.covariance is None:

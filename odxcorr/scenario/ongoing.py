@@ -49,6 +49,7 @@ class OngoingScenario:
         """Return the model, and the configuration whose first estimate is the one that `run` starts from."""
         given = scenario._started if isinstance(scenario, Scenario) else read_document(scenario)
         first = build_config(given, model_only=True)
+        first.refuse_given("a JointFilter")
         given = with_keys(given, first.started)
         document = expand(given, [])
         spec = check(document)
@@ -113,8 +114,10 @@ class OngoingScenario:
         document = expand(self._with_tables(name, keys, crosslinks, stations, present), warnings)
         document = Document(document.path, document.folder, "", document.data, models=document.models)
         table, spec = document.data["objects"][name], check(document).objects[name]
-        if spec.prior is None:
-            raise document.error(("objects", name, "prior"), "this key is required")
+        if spec.ephemeris is not None:
+            raise document.error(("objects", name, "ephemeris"), "a JointFilter needs every object to be estimated")
+        if spec.prior is None or spec.orbit is None:
+            raise document.error(("objects", name, "orbit" if spec.prior else "prior"), "this key is required")
         prior_epoch = spec.prior.epoch or clock.origin
         start = min(max(prior_epoch, clock.origin), present)
         if start == clock.origin and (spec.orbit.epoch != present or not now):  # as if the scenario had always had it

@@ -17,6 +17,7 @@ from odxcorr.earth.time import Clock
 from odxcorr.errors import InputError
 from odxcorr.model.system import System
 from odxcorr.scenario.checkpoint import Checkpoint
+from odxcorr.scenario.given_orbits import GivenOrbit
 from odxcorr.scenario.orbit_files import Ephemeris
 from odxcorr.tracking.trackers import Measurements
 
@@ -80,6 +81,18 @@ class RunConfig:
     warnings: Sequence[Diagnostic]  # from reading the scenario and its files
     interval: tuple[float, float] | None = None  # the only times in hand, for a filter that goes on
     started: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each object's keys that the data gave
+    given: Sequence[GivenOrbit] = ()  # the objects that follow their `ephemeris`, and are stand-ins in the systems
+
+    def refuse_given(self, study: str) -> None:
+        """Raise an `InputError` if any object follows its `ephemeris`, for a study that needs each one's dynamics."""
+        if self.given:
+            cause = f"{study} needs every object to be estimated. Give this file as `orbit.file`, or remove the object"
+            raise self.origin.error(("objects", self.given[0].name, "ephemeris"), cause)
+
+    @property
+    def given_digest(self) -> str:
+        """What changes with the content of any `ephemeris`."""
+        return " ".join(orbit.digest for orbit in self.given)
 
     @property
     def cutoffs(self) -> Floats:
@@ -102,6 +115,7 @@ class RunConfig:
         digest = hashlib.sha256(
             f"{text or self.origin.text} {self.seed} {gravity.mu} {gravity.radius}".encode(errors="replace")
         )
+        digest.update(self.given_digest.encode())
         for array in arrays:
             digest.update(array.tobytes())
         return digest.hexdigest()

@@ -133,6 +133,9 @@ class Prior(Table):
         max_length=6,
     )
     epoch: q.Instant | None = key("When they hold, if not at `start`. They are mapped there without process noise.")
+    predicted: StrictBool = key(
+        "Whether they already hold what the errors of the forces add from `start` to `epoch`, as a file's do.", False
+    )
 
 
 class JointPrior(Table):
@@ -181,6 +184,10 @@ class Object(Table):
         "The uncertainty that the filter starts with. A TLE has a default. Otherwise, unless `orbit.file` or "
         "`joint_prior` gives it, it is required in a simulation. With real tracking and without it, both it and the "
         "orbit come from the first data."
+    )
+    ephemeris: str | None = key(
+        "A file of states and covariances that it follows as given, in place of `orbit` and of an estimate. `prior` "
+        "serves if the file has no covariance, and `mass` and `area` give it cross terms through the shared density."
     )
     alias: q.Text | None = key("Its name in tracking files.")
     catalog_number: q.Text | None = key("Its OBJECT_DESIGNATOR in an exported CDM, such as 25544.")

@@ -19,7 +19,8 @@ def _document(folder: Path, text: str, models: Models, simulated: bool = False) 
     document = replace(Document.parse(folder / "scenario", text), models=as_models(models))
     if document.data.pop("joint_prior", None):  # it may name trackers, or hold at an earlier run's start
         for craft in document.data["objects"].values():
-            craft.setdefault("prior", _UNUSED_PRIOR)
+            if "ephemeris" not in craft:
+                craft.setdefault("prior", _UNUSED_PRIOR)
     return document.override({"tracking.resume": None} | ({} if simulated else {"tracking.files": []}))
 
 

@@ -42,7 +42,17 @@ def build_trackers(
             channels = _channels(document, key, craft.gnss, Platform.RECEIVER)
             errors = _errors(document, key, craft.gnss, Platform.RECEIVER)
             built.append((key, craft.gnss, Tracker(name, craft.alias or name, channels, [index], errors=errors)))
-    return [(key, _scheduled(document, spec, key, table, tracker, period)) for key, table, tracker in built]
+    trackers = [(key, _scheduled(document, spec, key, table, tracker, period)) for key, table, tracker in built]
+    given = {index for index, craft in enumerate(spec.objects.values()) if craft.ephemeris is not None}
+    return [(key, _without_targets(tracker, given)) for key, tracker in trackers]
+
+
+def _without_targets(tracker: Tracker, given: set[int]) -> Tracker:
+    """Return the tracker without the objects that follow their `ephemeris`. If it has no others, it is disabled."""
+    if not given.intersection(tracker.targets):
+        return tracker
+    targets = [index for index in tracker.targets if index not in given]
+    return replace(tracker, targets=targets) if targets else replace(tracker, enabled=False)
 
 
 def _crosslink(document: Document, spec: schema.Root, name: str, table: schema_trackers.Crosslink) -> Tracker:

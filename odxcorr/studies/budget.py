@@ -42,6 +42,7 @@ def budget(
     covariance_only, report = as_flag("covariance_only", covariance_only), as_flag("report", report)
     config = config_of(scenario)
     need_conjunction(config, "a budget")
+    config.refuse_given("a budget")
     if config.checkpoint:
         raise config.origin.error("tracking.resume", "the earlier run's covariance cannot be split by source")
     if folder is not None:

@@ -47,6 +47,7 @@ def fit(
     """
     patterns, report, progress = _as_patterns(free), as_flag("report", report), as_progress(progress)
     scenario, target = as_scenario(scenario), None if folder is None else as_path("folder", folder)
+    scenario._config.refuse_given("a fit")
     config, all_keys = scenario._config, error_keys(scenario)
     if target is not None:
         check_folder(target)

@@ -57,6 +57,7 @@ def forecast(
     decision = None if decide_by is None else as_instant("decide_by", decide_by)
     config = config_of(scenario)
     need_conjunction(config, "a forecast")
+    config.refuse_given("a forecast")
     if not 0 <= passes <= 100:
         raise InputError(f"the number of passes must be between 0 and 100, not {passes}.")
     if folder is not None:

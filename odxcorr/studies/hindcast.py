@@ -76,6 +76,7 @@ def hindcast(
     if folder is not None:
         check_folder(as_path("folder", folder))
     stated = config_of(scenario)
+    stated.refuse_given("a hindcast")
     file_notes = list[Diagnostic]()
     references, clock = read_references(stated, truth, float(lead_times.max()), file_notes), stated.system.clock
     cutoffs, settled = _cutoffs(stated, lead_times, spacing, settling)

@@ -66,6 +66,7 @@ def realism(
     scheduler = None if scheduler is None else as_text("scheduler", scheduler)
     scenario = as_scenario(scenario)
     config = scenario._config
+    config.refuse_given("a test of realism")
     if not 2 <= runs <= limits.POINTS:
         raise InputError(f"the number of runs must be a whole number between 2 and {limits.POINTS}, not {runs}.")
     simulated = config.measurements is None

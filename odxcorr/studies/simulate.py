@@ -32,6 +32,7 @@ def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
     """
     scenario = as_scenario(scenario)
     config, target = config_of(scenario), as_path("folder", folder)
+    config.refuse_given("writing a simulation")
     if config.measurements is not None:
         raise config.origin.error("tracking.files", "this scenario reads real tracking; remove the key to simulate it")
     if (target / "scenario.toml").resolve() == (config.origin.folder / config.origin.path.name).resolve():

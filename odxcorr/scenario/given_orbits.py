@@ -1,0 +1,144 @@
+"""Objects with an `ephemeris`: they follow a file as given, and are not estimated.
+
+Each keeps its place in the joint state through a stand-in that no tracker measures. The stand-in feels the shared
+density, which gives the cross terms. `pipeline.given_objects` puts the file in its place wherever it would be seen.
+"""
+
+import copy
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from odxcorr import codes
+from odxcorr.diagnostics import Diagnostic
+from odxcorr.dynamics.force_model import Prior
+from odxcorr.earth.time import format_time
+from odxcorr.formats.oem import Segment
+from odxcorr.formats.segments import useable_rows
+from odxcorr.scenario import schema
+from odxcorr.scenario.document import Document
+from odxcorr.scenario.joint_prior import covers
+from odxcorr.scenario.objects import build_prior
+from odxcorr.scenario.orbit_files import gcrf_states, names_of, nearest_row, notes_of, segments_of
+
+_OF_AN_ESTIMATE = (  # the keys that mean nothing without one
+    "orbit",
+    "drag_error",
+    "solar_pressure_error",
+    "acceleration_noise",
+    "empirical_acceleration",
+    "transponder_bias",
+    "custom_forces",
+)
+_NO_DRAG = {"mass": "1 kg", "area": "1 m2", "drag_coefficient": 0.0, "reflectivity": 0.0}
+
+
+@dataclass(frozen=True, eq=False)
+class GivenOrbit:
+    """The file that the object `index` follows. `prior` is its uncertainty if the file has no covariance."""
+
+    index: int
+    name: str
+    file: str
+    segments: Sequence[Segment]
+    prior: Prior | None
+
+    @property
+    def digest(self) -> str:
+        """A digest of the file's numbers."""
+        digest = hashlib.sha256()
+        for segment in self.segments:
+            digest.update(np.array([*segment.useable_span, *segment.instants]).tobytes())
+            digest.update(np.array(segment.states).tobytes())
+            for matrix in segment.covariances:
+                digest.update(np.int64(matrix.instant).tobytes() + matrix.values.tobytes())
+        return digest.hexdigest()[:16]
+
+
+def read_given(document: Document, spec: schema.Root, warnings: list[Diagnostic]) -> list[GivenOrbit]:
+    """Read each object's `ephemeris`, and refuse what cannot go with it."""
+    given = []
+    for index, (name, table) in enumerate(spec.objects.items()):
+        if table.ephemeris is None:
+            continue
+        _check_keys(document, spec, name)
+        segments = segments_of(document.file(table.ephemeris), names_of(name, document.data["objects"][name]))
+        warnings += notes_of(segments, name)
+        if not (segments := [segment for segment in segments if useable_rows(segment).size]):
+            cause = "no state lies between USEABLE_START_TIME and USEABLE_STOP_TIME"
+            raise document.error(("objects", name, "ephemeris"), cause)
+        if (whose := segments[0].meta.name("OBJECT_NAME", "")) != name and whose in spec.objects:
+            message = f"The orbit of {name} comes from {table.ephemeris}, which says that it is that of {whose}."
+            warnings.append(codes.ORBIT_NAME_MISMATCH(message, [name, whose]))
+        has_covariance = any(matrix.values[:3, :3].any() for segment in segments for matrix in segment.covariances)
+        prior = build_prior(document, spec, name, warnings) if table.prior and not has_covariance else None
+        message = f"{name} follows {table.ephemeris} as given, and is neither tracked nor estimated."
+        if prior:
+            message += " The file has no covariance, so `prior` is carried along it, without noise or cross terms."
+        if unused := table.model_fields_set & {*_OF_AN_ESTIMATE, "gnss", *(["prior"] if has_covariance else [])}:
+            message += f" These keys of it are not used: {', '.join(sorted(unused))}."
+        if has_covariance and spec.forces.density_error and not (table.mass and table.area):
+            message += " Without `mass` and `area`, its errors are taken as independent of the shared density."
+        warnings.append(codes.EPHEMERIS_GIVEN(message, [name]))
+        given.append(GivenOrbit(index, name, table.ephemeris, segments, prior))
+    return given
+
+
+def _check_keys(document: Document, spec: schema.Root, name: str) -> None:
+    conjunction = spec.conjunction
+    has_trials = (
+        conjunction and conjunction.near is None and (conjunction.samples or conjunction.method == "montecarlo")
+    )
+    conflicts: list[tuple[Any, tuple[str, ...], str]] = [
+        (
+            any(b.enabled for b in spec.objects[name].burns.values()),
+            ("objects", name, "burns"),
+            "its burns are the file's",
+        ),
+        (covers(spec.joint_prior, name), ("joint_prior",), "a joint prior cannot cover it"),
+        (spec.tracking.resume, ("tracking", "resume"), "this run cannot carry on from another"),
+        (spec.filter.smooth, ("filter", "smooth"), "the joint state cannot be smoothed"),
+        (has_trials, ("conjunction", "samples"), "a window's Monte Carlo has no dynamics to draw it through"),
+    ]
+    for link, table in spec.crosslinks.items():
+        conflicts.append((table.enabled and name in table.objects, ("crosslinks", link), "it cannot be measured"))
+    for is_stated, key, cause in conflicts:
+        if is_stated:
+            raise document.error(key, f"{name} follows its `ephemeris` and is not estimated, so {cause}")
+
+
+def with_given_stand_ins(document: Document, spec: schema.Root, given: Sequence[GivenOrbit]) -> Document:
+    """Return the document from which the model is built, with a stand-in for each of these objects."""
+    if not given:
+        return document
+    data = copy.deepcopy(document.data)
+    for orbit in given:
+        table, epoch = spec.objects[orbit.name], _anchor_instant(document, spec, orbit.name)
+        segment = min(orbit.segments, key=lambda s: max(0, s.useable_span[0] - epoch, epoch - s.useable_span[1]))
+        row = nearest_row(segment, epoch)
+        position, velocity = gcrf_states(segment, row).reshape(2, 3).tolist()
+        keys = {key: value for key, value in data["objects"][orbit.name].items() if key not in _OF_AN_ESTIMATE}
+        if (table.mass is None) != (table.area is None):
+            key = ("objects", orbit.name, "area" if table.mass else "mass")
+            raise document.error(key, "a ballistic coefficient needs both `mass` and `area`")
+        when = format_time(segment.instants[row], 9)
+        keys["orbit"] = {"epoch": when, "position": f"{position} m", "velocity": f"{velocity} m/s"}
+        keys |= {"prior": {"position": "1 mm", "velocity": "1e-6 m/s"}, "acceleration_noise": "0 m2/s3"}
+        data["objects"][orbit.name] = keys | ({} if table.mass else _NO_DRAG)
+    return replace(document, data=data)
+
+
+def _anchor_instant(document: Document, spec: schema.Root, name: str) -> int:
+    """Return when the stand-in must be on the file's orbit: where another orbit refers to it, or else near TCA."""
+    near = spec.conjunction.anchor if spec.conjunction else None
+    epochs = {
+        orbit.epoch or (orbit.meets and near) or spec.start
+        for table in spec.objects.values()
+        if (orbit := table.orbit) and not table.ephemeris and name in (orbit.meets, orbit.relative_to)
+    }
+    if len(epochs) > 1:
+        raise document.error(("objects", name, "ephemeris"), "the orbits that refer to this one must share an `epoch`")
+    return int(epochs.pop()) if epochs else near or spec.start
