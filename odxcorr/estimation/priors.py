@@ -37,7 +37,7 @@ def prior_root(system: System, env: Environment, orbits: Floats) -> Floats:
         levels = system.steady_forcing(i).levels
         at_epoch, stm = propagate(env, spacecraft, 0.0, orbit, prior.epoch, levels, ORBIT + DENSITY + 1)
         to_gcrf = rtn_matrix(at_epoch).T if prior.in_rtn else np.eye(ORBIT)
-        own = to_gcrf @ prior.root
+        own: Floats = to_gcrf @ prior.root
         if isinstance(prior, PredictedPrior):
             own, with_parameters = without_force_errors(system, env, i, orbit, own, root)
             root[rows] = np.linalg.solve(stm[:, :ORBIT], with_parameters)
