@@ -13,7 +13,17 @@ from pathlib import Path
 from benchmarks import java
 from benchmarks.timing import DisagreementError
 
-PARTS = ("joint_filter", "propagation", "algebra", "probability", "growth", "studies", "own_models", "calibration")
+PARTS = (
+    "joint_filter",
+    "propagation",
+    "algebra",
+    "probability",
+    "growth",
+    "studies",
+    "avoidance",
+    "own_models",
+    "calibration",
+)
 _NEED_JAVA = ("joint_filter", "propagation", "probability")
 _PACKAGES = ("odxcorr", "numpy", "numba", "orekit-jpype", "satkit", "filterpy")
 

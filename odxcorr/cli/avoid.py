@@ -33,7 +33,7 @@ def avoid(
         typer.Option(metavar="V1,V2,...", help="Its sizes, each tried both ways. None larger is sought."),
     ] = None,
     magnitude_error: Annotated[
-        str, typer.Option(metavar="SIGMA", help="The relative error of its size, such as 0.03.")
+        str, typer.Option(metavar="SIGMA", help="The relative error of its size, such as 3%.")
     ] = "0",
     pointing_error: Annotated[
         str, typer.Option(metavar="ANGLE", help='The error of its direction, such as "1 deg".')

@@ -87,8 +87,10 @@ def avoid(
     )
     if folder is not None:
         check_folder(as_path("folder", folder))
-    config, has_cross, notes = read_source(source, overrides, None if hbr is None else _within("hbr", hbr, "m", 1e5))
-    config = _narrowed(config, span, threshold)
+    radius = None if hbr is None else _within("hbr", hbr, "m", 1e5)
+    seconds = None if span is None else round(_within("span", span, "s", limits.ARC_DAYS * 86400.0), 9)
+    config, has_cross, notes = read_source(source, overrides, radius, seconds)
+    config = _narrowed(config, seconds, threshold)
     with serial_blas(), following(config, "the predicted orbit"):
         progress("Filtering", 0.0)
         branch, today, found = _today(config, covariance_only, name, event, errors)
@@ -115,7 +117,8 @@ def avoid(
 
 
 def _within(name: str, value: Any, unit: str, greatest: float) -> float:
-    number = as_scalar(name, value, unit)
+    is_percent = unit == "1" and isinstance(value, str) and value.rstrip().endswith("%")
+    number = as_scalar(name, value.rstrip()[:-1], unit) / 100 if is_percent else as_scalar(name, value, unit)
     if not 0 <= number <= greatest:
         shown = "" if unit == "1" else f" {unit}"
         raise InputError(f"{name}: expected a value from 0 to {greatest:g}{shown}, not {number:g}{shown}.")
@@ -135,10 +138,9 @@ def _listed(name: str, values: Any, unit: str, greatest: float, either_sign: boo
     return numbers
 
 
-def _narrowed(config: RunConfig, span: Any, threshold: Any) -> RunConfig:
+def _narrowed(config: RunConfig, span: float | None, threshold: Any) -> RunConfig:
     """Return the configuration with the one span and the threshold that are asked for."""
     need_conjunction(config, "a burn to avoid an encounter")
-    assert config.near is not None
     if config.window:
         raise config.origin.error(
             "conjunction.start",
@@ -146,14 +148,10 @@ def _narrowed(config: RunConfig, span: Any, threshold: Any) -> RunConfig:
             "with --set conjunction.near=TIME, and remove the window's keys, as in --set conjunction.start= "
             "--set conjunction.stop=. The approaches around it are checked too",
         )
-    seconds = min(config.spans) if span is None else round(_within("span", span, "s", config.near), 9)
-    if config.checkpoint and config.near - seconds < config.checkpoint.snapshot.time:
-        used = config.system.clock.text(config.checkpoint.snapshot.time)
-        raise InputError(f"span: the run that this one resumes has used the data up to {used}. Use a shorter span.")
     level = config.threshold if threshold is None else as_scalar("threshold", threshold, "1")
     if not 0 < level < 1:
         raise InputError(f"threshold: expected a probability between 0 and 1, not {level:g}.")
-    return replace(config, spans=[seconds], threshold=level)
+    return replace(config, spans=[min(config.spans) if span is None else span], threshold=level)
 
 
 def _today(

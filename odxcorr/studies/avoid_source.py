@@ -25,8 +25,10 @@ class Source(NamedTuple):
     notes: list[Diagnostic]
 
 
-def read_source(source: ScenarioLike, overrides: Mapping[str, Any] | None, hbr: float | None) -> Source:
-    """Load a scenario or a message. With `hbr`, each object gets half of that radius."""
+def read_source(
+    source: ScenarioLike, overrides: Mapping[str, Any] | None, hbr: float | None, span: float | None
+) -> Source:
+    """Load a scenario or a message. With `hbr`, each object gets half of that radius. A `span` that it lacks is set."""
     has_cross, notes = True, list[Diagnostic]()
     if isinstance(source, str | PathLike) and _is_message(path := as_path("source", source)):
         source, has_cross, notes = _from_message(path, hbr)
@@ -37,6 +39,8 @@ def read_source(source: ScenarioLike, overrides: Mapping[str, Any] | None, hbr: 
     if hbr is not None:
         quoted = [f"'{name}'" if '"' in name else f'"{name}"' for name in scenario._config.system.layout.objects]
         scenario = scenario.replace({f"objects.{name}.radius": f"{hbr / 2!r} m" for name in quoted})
+    if span is not None and scenario._config.near is not None and span not in scenario._config.spans:
+        scenario = scenario.replace({"conjunction.spans": [f"{span!r} s"]})
     return Source(scenario._config, has_cross, notes)
 
 
