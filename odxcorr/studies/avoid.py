@@ -38,6 +38,7 @@ from odxcorr.studies.avoid_times import burn_times
 from odxcorr.text.avoidance import format_speed
 
 _MOST_VALUES = 200  # of the times, and of the sizes
+_SLOW = 5.0  # m/s of relative speed. Below it one 3D Pc costs so much that the default map is coarse
 _FASTEST = 100.0  # m/s, beyond which a linear scan means nothing
 
 
@@ -96,8 +97,9 @@ def avoid(
         branch, today, found = _today(config, covariance_only, name, event, errors)
         today["pc"] = today.pc.where([has_cross, True] * xr.ones_like(today.pc, bool))
         tca = float(config.system.clock.seconds(from_utc(today.tca.values)))
-        leads, times, left_out = burn_times(branch, tca, asked)
-        scan = map_burns(branch, tca, times, sizes, today.pc.values, progress)
+        coarse = bool(today.relative_speed < _SLOW and not today.valid_2d.all())
+        leads, times, left_out = burn_times(branch, tca, asked, coarse)
+        scan = map_burns(branch, tca, times, sizes, today.pc.values, coarse, progress)
         progress("Confirming the burn", 0.0)
         chosen, flown, doubts = choose_burn(branch, tca, times, scan.smallest, has_cross)
         notes += found + left_out + _limitations(scan, today) + doubts

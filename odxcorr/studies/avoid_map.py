@@ -26,12 +26,12 @@ from odxcorr.studies.avoid_search import SizeSearch, refined
 LARGEST_BURN = 10.0  # m/s: the search ends here, unless the sizes are given
 _PC_TOLERANCE = {"exact2d": 0.01, "peak": 0.15}  # within which each stands in for the scenario's method on the map
 _NEGLIGIBLE = 1e-15
-_SIZES = 20  # of each sign, in a map whose sizes are left to us
+_SIZES, _FEW_SIZES = 20, 6  # of each sign, if they are left to us: as a rule, and in a coarse map
 _SIZE_TOLERANCE = 0.015  # by which the scan's smallest burn may differ from that of the full dynamics
 
 
 def map_burns(
-    branch: Branch, tca: float, times: Floats, sizes: Floats | None, unburnt: Floats, progress: Progress
+    branch: Branch, tca: float, times: Floats, sizes: Floats | None, unburnt: Floats, coarse: bool, progress: Progress
 ) -> BurnMap:
     """Scan the burns at the `times`. `unburnt` (2,) is Pc without one, and is NaN for a side that is not to be had."""
     scan, threshold = BurnScan(branch, tca, times), branch.config.threshold
@@ -48,6 +48,7 @@ def map_burns(
     def searched(method: str) -> dict[int, SizeSearch]:
         return {side: SizeSearch(partial(pc_of, method, side), threshold, first_sizes, limit) for side in at_risk}
 
+    progress("Seeking the smallest burns", 0.0)
     asked = branch.config.method
     reference = "exact2d" if asked in SHORT_ENCOUNTER else "auto" if asked == "auto" else "curved3d"
     for method in ("exact2d", "peak", reference):
@@ -58,7 +59,8 @@ def map_burns(
     if sizes is None:
         miss_now = np.linalg.norm(today.relative_state[0, :3])
         bounds = np.ravel([search.upper_bounds() for search in searches.values()])
-        sizes = _adapted_sizes(bounds if at_risk else 20 * first_sizes + miss_now / scan.displacement, limit)
+        needed = bounds if at_risk else 20 * first_sizes + miss_now / scan.displacement
+        sizes = _adapted_sizes(needed, limit, _FEW_SIZES if coarse else _SIZES)
     delta_v = np.concatenate([-sizes[::-1], [0.0], sizes])
     encounters = scan.encounters(np.repeat(np.arange(times.size), delta_v.size), np.tile(delta_v, times.size))
     pc, smallest = np.full((times.size, delta_v.size, 2), np.nan), np.full((times.size, 2), np.nan)
@@ -117,10 +119,10 @@ def _sample(scan: BurnScan, search: SizeSearch) -> Encounters:
     return scan.encounters(rows, burns[rows])
 
 
-def _adapted_sizes(needed: Floats, limit: float) -> Floats:
+def _adapted_sizes(needed: Floats, limit: float, count: int) -> Floats:
     """Return sizes of two digits, in even ratios, from well below the least of those `needed` to above the greatest."""
     needed = np.minimum(needed, limit)
-    sizes = np.geomspace(needed.min() / 8, min(2 * needed.max(), limit), _SIZES)
+    sizes = np.geomspace(needed.min() / 8, min(2 * needed.max(), limit), count)
     return np.unique([float(f"{size:.2g}") for size in sizes])
 
 

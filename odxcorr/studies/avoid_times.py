@@ -10,11 +10,13 @@ from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
 from odxcorr.studies.avoid_branch import Branch
 
-_TIMES = 25  # at most, if they are left to us
+_TIMES, _FEW_TIMES = 25, 4  # at most, if they are left to us: as a rule, and in a coarse map
 _SHORTEST_LEAD = 60.0  # s
 
 
-def burn_times(branch: Branch, tca: float, asked: Floats | None) -> tuple[Floats, Floats, list[Diagnostic]]:
+def burn_times(
+    branch: Branch, tca: float, asked: Floats | None, coarse: bool
+) -> tuple[Floats, Floats, list[Diagnostic]]:
     """Return the rising seconds before `near`, the same as times, and a warning for those `asked` that are left out."""
     config, now = branch.config, branch.snapshot.time
     near, clock, craft = config.near, config.system.clock, config.system.objects[branch.mover]
@@ -25,6 +27,8 @@ def burn_times(branch: Branch, tca: float, asked: Floats | None) -> tuple[Floats
             f"approach is at {clock.text(tca)}. With `span`, or --span, the decision is taken that long before it."
         )
     before_tca = _default_times(branch, tca, near) if asked is None else asked
+    if coarse and asked is None:
+        before_tca = before_tca[np.unique(np.linspace(0, before_tca.size - 1, _FEW_TIMES).astype(int))]
     times = np.round(near - before_tca, 9)
     busy = np.zeros(times.size, bool)
     for burn in craft.burns:

@@ -29,7 +29,7 @@ def message(name):
 
 
 def scenario():
-    return short(forces__gravity_degree=4)
+    return short(forces__gravity_degree=4, stations__Fairbanks=None, stations__Hartebeesthoek=None)  # never in sight
 
 
 def codes_of(avoidance):
@@ -73,7 +73,9 @@ def test_the_map_is_that_of_a_run(planned):
 
 def test_a_long_slide_follows_the_orbit():
     """Half a metre a second slides the object 20 km, which lies 29 m below the tangent."""
-    avoidance = odxcorr.avoid(scenario(), span="4 h", before_tca=14000, delta_v=0.5, threshold=0.9, covariance_only=True)
+    avoidance = odxcorr.avoid(
+        scenario(), span="4 h", before_tca=14000, delta_v=0.5, threshold=0.9, covariance_only=True
+    )
     assert_allclose(avoidance.miss[0, 0], run_with(scenario(), "Lead", 14000, -0.5, True).miss, atol=0.5)
     assert (avoidance.smallest_delta_v == 0).all()
     assert avoidance_headline(avoidance).startswith("No burn is needed")
