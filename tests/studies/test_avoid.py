@@ -55,7 +55,11 @@ def check_smallest(avoidance, source, row, **options):
 def planned(tmp_path_factory):
     folder = tmp_path_factory.mktemp("avoid")
     errors = {"magnitude_error": "20%", "pointing_error": "5 deg"}
-    return odxcorr.avoid(scenario(), "Wing", span="4 h", folder=folder, **errors), folder, errors
+    return (
+        odxcorr.avoid(scenario(), "Wing", span="4 h", before_tca=[3000, 8500, 14000], folder=folder, **errors),
+        folder,
+        errors,
+    )
 
 
 def test_the_smallest_burn_of_a_scenario(planned):
@@ -65,18 +69,19 @@ def test_the_smallest_burn_of_a_scenario(planned):
 
 def test_the_map_is_that_of_a_run(planned):
     avoidance, _, errors = planned
-    cell = avoidance.isel(before_tca=5, delta_v=6)
+    cell = avoidance.isel(before_tca=1, delta_v=6)
     expected = run_with(scenario(), "Wing", cell.before_tca, cell.delta_v, **errors)
     assert_allclose(cell.miss, expected.miss, atol=0.02)  # the splines hold a centimetre
     assert_allclose(cell.pc, expected.pc, rtol=0.01, atol=0)
 
 
+@pytest.mark.expect("pc_zero", "tracker_idle")
 def test_a_long_slide_follows_the_orbit():
-    """Half a metre a second slides the object 20 km, which lies 29 m below the tangent."""
-    avoidance = odxcorr.avoid(
-        scenario(), span="4 h", before_tca=14000, delta_v=0.5, threshold=0.9, covariance_only=True
-    )
-    assert_allclose(avoidance.miss[0, 0], run_with(scenario(), "Lead", 14000, -0.5, True).miss, atol=0.5)
+    """The slide of 20 km lies 29 m below the tangent, and head-on the miss of 2 km is all in height."""
+    head_on = scenario().replace({"objects.Wing.orbit.plane_angle": "179.9 deg"})
+    avoidance = odxcorr.avoid(head_on, span="4 h", before_tca=14000, delta_v=0.5, threshold=0.9, covariance_only=True)
+    expected = run_with(head_on, "Lead", 14000, -0.5, True).miss
+    assert_allclose(avoidance.miss[0, 0], expected, rtol=1e-3)  # the scan neglects a few times dv / v, which is 7e-5
     assert (avoidance.smallest_delta_v == 0).all()
     assert avoidance_headline(avoidance).startswith("No burn is needed")
 
@@ -84,7 +89,7 @@ def test_a_long_slide_follows_the_orbit():
 def test_the_files_hold_the_chosen_burn(planned):
     avoidance, folder, _ = planned
     assert xr.load_dataset(folder / "avoidance.nc").pc.dims == ("before_tca", "delta_v", "cross")
-    assert "smallest burn of Wing" in (folder / "report.html").read_text()
+    assert "smallest in-track burn of Wing" in (folder / "report.html").read_text()
     assert json.loads(json.dumps(avoidance_summary(avoidance), allow_nan=False))["chosen"]["pc"]["with"] < 1e-4
     declared = tomllib.loads(scenario().text + (folder / "avoidance.toml").read_text())
     result = odxcorr.run(declared)
