@@ -84,6 +84,7 @@ def try_every_argument(function, arguments):
     "fit_changes_simulation",
     "cases_warned",
     "few_predictions",
+    "no_burn_clears",
     "nothing_determined",
     "keys_undetermined",
     "orbit_undetermined",
