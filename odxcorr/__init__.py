@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from odxcorr.io.from_cdm import scenario_from_cdm
     from odxcorr.io.report_page import write_report
     from odxcorr.io.tracking import read_tracking
+    from odxcorr.pipeline.ephemeris_pc import assess_ephemerides
     from odxcorr.pipeline.joint_filter import JointFilter
     from odxcorr.pipeline.propagator import Propagator
     from odxcorr.pipeline.result import Result, open_result
@@ -68,6 +69,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "studies.hindcast": ("hindcast",),
     "io.from_cdm": ("scenario_from_cdm",),
     "pipeline.propagator": ("Propagator",),
+    "pipeline.ephemeris_pc": ("assess_ephemerides",),
     "pipeline.joint_filter": ("JointFilter",),
     "pipeline.result": ("Result", "open_result"),
     "pipeline.run": ("run",),
@@ -87,6 +89,7 @@ __all__ = [
     "Scenario",
     "__version__",
     "assess",
+    "assess_ephemerides",
     "assess_file",
     "avoid",
     "budget",

@@ -330,7 +330,7 @@ COVARIANCE_DEFAULT = Code(
 COVARIANCE_MISSING = Code(
     "covariance_missing",
     WARNING,
-    "One object has no covariance, and is taken as exact.",
+    "One object has no covariance, and is taken as exact. If neither of two ephemerides has one, there is no Pc.",
     "Use the maximum Pc in the message.",
 )
 COVARIANCE_SCALE_NOT_APPLIED = Code(

@@ -109,7 +109,7 @@ def assess_each(
                 return
             for read in read_messages(path):
                 try:
-                    yield _assess_message(read(), request, hbr, window)
+                    yield assess_message(read(), request, hbr, window)
                 except InputError as error:
                     yield error
     except InputError as error:
@@ -141,7 +141,8 @@ def message_encounter(
     return encounters, message.has_cross, notes + repairs.get(0, [])
 
 
-def _assess_message(message: Message, request: PcRequest, hbr: float | None, window: float | None) -> xr.Dataset:
+def assess_message(message: Message, request: PcRequest, hbr: float | None, window: float | None) -> xr.Dataset:
+    """Return the dataset of one message. If neither object has a covariance, Pc is withheld."""
     radius = message.radius if hbr is None else hbr
     if radius is None:
         cause = message.radius_error or f"{message.where}: there is no hard-body radius in it."
@@ -150,17 +151,9 @@ def _assess_message(message: Message, request: PcRequest, hbr: float | None, win
         encounters, has_cross, notes = message_encounter(message, radius, window, request.density_correlation)
         if hbr is None:
             notes += message.radius_warnings
-        for number in message.missing:
-            pc_max = max_pc.with_one_unknown(encounters)[0, number - 1]
-            notes.append(
-                codes.COVARIANCE_MISSING(
-                    f"Object {number} has no covariance, and is taken as exact. "
-                    f"Whatever it is, 2D Pc is at most {pc_max:.3g}.",
-                    [message.names[number - 1]],
-                )
-            )
+        notes += _missing_covariances(message, encounters)
         labels = EncounterLabels([message.names], [np.nan], _utc(message.instant), _NO_TIME, [notes])
-        dataset = assess_encounters(encounters, labels, request, np.array([[has_cross, True]]))
+        dataset = assess_encounters(encounters, labels, request, np.array([[has_cross, len(message.missing) < 2]]))
     except InputError as error:
         raise InputError(f"{message.where}: {error}") from None
     dataset = with_pair_identifiers(dataset, [message.identifiers])
@@ -178,6 +171,24 @@ def _assess_message(message: Message, request: PcRequest, hbr: float | None, win
     return dataset.assign(
         {"hbr_source": ("event", [source]), "has_cross": ("event", [has_cross]), **updates.variables(facts)}
     )
+
+
+def _missing_covariances(message: Message, encounters: Encounters) -> list[Diagnostic]:
+    if not message.missing:
+        return []
+    pc_max = max_pc.with_one_unknown(encounters)[0]
+    if len(message.missing) == 2:
+        greatest = pc_max[0] if encounters.plane.miss[0] > encounters.radius[0] else 1.0
+        text = f"Neither object has a covariance, so there is no Pc. At this miss, 2D Pc is at most {greatest:.3g}."
+        return [codes.COVARIANCE_MISSING(text, message.names)]
+    return [
+        codes.COVARIANCE_MISSING(
+            f"Object {number} has no covariance, and is taken as exact. "
+            f"Whatever it is, 2D Pc is at most {pc_max[number - 1]:.3g}.",
+            [message.names[number - 1]],
+        )
+        for number in message.missing
+    ]
 
 
 def _utc(instant: int | None) -> Times:

@@ -95,11 +95,38 @@ def run(
     exit_if_warned(strict)
 
 
+def _quantity(text: str) -> float | str:
+    """Return a plain number, which is in SI, or else the text with its unit."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 @app.command()
 def pc(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CDMs or folders of them, conjunction.nc, JSON or .mat.")
-    ],
+        list[Path] | None,
+        typer.Argument(metavar="[FILE...]", help="CDMs or folders of them, conjunction.nc, JSON or .mat."),
+    ] = None,
+    primary: Annotated[
+        Path | None, typer.Option(metavar="FILE[:NAME]", help="An ephemeris for object 1, used as given.")
+    ] = None,
+    secondary: Annotated[
+        Path | None, typer.Option(metavar="FILE[:NAME]", help="One for object 2. With both, no message is needed.")
+    ] = None,
+    cross: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The cross_covariance.csv exported with the two.")
+    ] = None,
+    miss: Annotated[
+        str | None, typer.Option(metavar="DISTANCE", help='With no message, list approaches within this: "10 km".')
+    ] = None,
+    ballistic: Annotated[
+        str | None, typer.Option(metavar="B1,B2", help="Cd A / m in m2/kg, for the ephemerides' cross terms from drag.")
+    ] = None,
+    density_sigma: Annotated[
+        float | None, typer.Option(metavar="FRACTION", help="The density's error, with --ballistic. By default 0.2.")
+    ] = None,
     method: Annotated[str, typer.Option(help=_METHODS)] = "auto",
     hbr: Annotated[
         float | None, typer.Option(metavar="METRES", help="Combined hard-body radius, over the file's.")
@@ -125,17 +152,26 @@ def pc(
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Give Pc with and without cross terms for conjunctions in files, and the history of each event.
+    """Give Pc with and without cross terms for messages or ephemerides, and the history of each event.
 
     Example: odxcorr pc messages/ --max-correlation 0.8
     """
     from odxcorr.assessment.request import make_request
     from odxcorr.cli.pc import assess_paths
 
-    if report and len(files) > 1 and files[-1].suffix == ".html":  # as in --report page.html
+    files, given = files or [], None
+    if report and len(files) > (0 if primary else 1) and files[-1].suffix == ".html":  # as in --report page.html
         output = files.pop()
     request = make_request(method, seed, samples, rare, max_correlation, density_correlation)
-    if not assess_paths(files, request, hbr, window, as_json, output if report else None):
+    if any(option is not None for option in (primary, secondary, cross, miss, ballistic, density_sigma)):
+        from odxcorr.pipeline.ephemeris_pc import GivenFiles
+
+        distance = None if miss is None else _quantity(miss)
+        coefficients = None if ballistic is None else [_quantity(text) for text in ballistic.split(",")]
+        given = GivenFiles.checked(primary, secondary, cross, distance, coefficients, density_sigma, bool(files))
+    elif not files:
+        raise InputError("give a message, or two ephemerides as --primary and --secondary.")
+    if not assess_paths(files, request, hbr, window, as_json, output if report else None, given):
         raise typer.Exit(2)
     exit_if_warned(strict)
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -16,11 +17,20 @@ from odxcorr.errors import InputError
 from odxcorr.io.report_page import write_report
 from odxcorr.text.updates import describe_events
 
+if TYPE_CHECKING:
+    from odxcorr.pipeline.ephemeris_pc import GivenFiles
+
 
 def assess_paths(
-    paths: Sequence[Path], request: PcRequest, hbr: float | None, window: float | None, as_json: bool, page: Path | None
+    paths: Sequence[Path],
+    request: PcRequest,
+    hbr: float | None,
+    window: float | None,
+    as_json: bool,
+    page: Path | None,
+    given: "GivenFiles | None" = None,
 ) -> bool:
-    """Print what the files give. Return whether every one of them gave a result."""
+    """Print what the files give, with any `given` ephemerides in them. Return whether each gave a result."""
     files: list[Path] = []
     outcomes: list[tuple[Path, xr.Dataset | InputError]] = []
     for path in paths:
@@ -28,10 +38,14 @@ def assess_paths(
             files += message_files(path)
         except InputError as error:
             outcomes.append((path, error))
+    assess = given.assess_each if given else assess_each
     with progress() as show_progress:
         for number, file in enumerate(files):
             show_progress("Assessing", number / len(files))
-            outcomes += [(file, outcome) for outcome in assess_each(file, request, hbr, window)]
+            outcomes += [(file, outcome) for outcome in assess(file, request, hbr, window)]
+        if given and not paths:
+            show_progress("Searching", 0.0)
+            outcomes += [(given.first_path, outcome) for outcome in given.assess_each(None, request, hbr, window)]
     return show_outcomes(outcomes, request, as_json, page)
 
 

@@ -31,7 +31,7 @@ def records(conjunction: xr.Dataset) -> list[Record]:
     result = []
     for (e, s), diagnostics in zip(np.ndindex(*data["miss"].shape), of_cases(conjunction), strict=True):
         has_cross = data["has_cross"][e] if "has_cross" in data else True
-        record = {
+        record: Record = {
             "objects": [str(data["object_1"][e]), str(data["object_2"][e])],
             "span_s": _number(data["span"][s]),
             "tca": _time(data["tca"][e, s]),
@@ -47,6 +47,8 @@ def records(conjunction: xr.Dataset) -> list[Record]:
             "with_cross": _side(data, (e, s, 0)) if has_cross else None,
             "without_cross": _side(data, (e, s, 1)),
         }
+        if "ephemeris_1" in data:
+            record["ephemerides"] = [str(data[f"ephemeris_{number}"][e]) or None for number in (1, 2)]
         result.append(record | _of_message(data, e) if "event_id" in data else record)
     return result
 

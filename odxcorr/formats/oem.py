@@ -1,6 +1,7 @@
 """Orbit Ephemeris and Orbit Parameter Messages (CCSDS 502.0), in KVN and XML. An OPM reads as one state."""
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -174,18 +175,22 @@ def format_oem(
     covariances: Floats | None = None,
     frame: str = "",
     object_id: str = "",
+    breaks: Sequence[int] = (),
 ) -> str:
-    """Return a KVN message of GCRF states (k, 6), and their `covariances` (k, 6, 6) in `frame`."""
-    times = time.format_times(instants, 9)
-    lines = [*kvn.header("OEM", "2.0", comments), "", "META_START", f"OBJECT_NAME = {kvn.plain(name)}"]
-    lines += [f"OBJECT_ID = {kvn.plain(object_id or name)}"]
-    lines += ["CENTER_NAME = EARTH", "REF_FRAME = GCRF", "TIME_SYSTEM = UTC"]
-    lines += [f"START_TIME = {times[0]}", f"STOP_TIME = {times[-1]}", "META_STOP", ""]
-    lines += [" ".join([text, *map(kvn.number, state / 1e3)]) for text, state in zip(times, states, strict=True)]
-    if covariances is not None:
-        lines += ["", "COVARIANCE_START"]
-        for text, matrix in zip(times, (covariances / 1e6).tolist(), strict=True):
-            lines += [f"EPOCH = {text}", f"COV_REF_FRAME = {frame}"]
-            lines += [" ".join(map(kvn.number, row[: i + 1])) for i, row in enumerate(matrix)]
-        lines.append("COVARIANCE_STOP")
+    """Return a KVN message of GCRF states (k, 6), and their `covariances` (k, 6, 6) in `frame`.
+
+    A new segment begins at each of the rows `breaks`.
+    """
+    times, lines = time.format_times(instants, 9), list(kvn.header("OEM", "2.0", comments))
+    for first, end in itertools.pairwise([0, *breaks, len(times)]):
+        lines += ["", "META_START", f"OBJECT_NAME = {kvn.plain(name)}", f"OBJECT_ID = {kvn.plain(object_id or name)}"]
+        lines += ["CENTER_NAME = EARTH", "REF_FRAME = GCRF", "TIME_SYSTEM = UTC"]
+        lines += [f"START_TIME = {times[first]}", f"STOP_TIME = {times[end - 1]}", "META_STOP", ""]
+        lines += [" ".join([times[k], *map(kvn.number, states[k] / 1e3)]) for k in range(first, end)]
+        if covariances is not None:
+            lines += ["", "COVARIANCE_START"]
+            for text, matrix in zip(times[first:end], (covariances[first:end] / 1e6).tolist(), strict=True):
+                lines += [f"EPOCH = {text}", f"COV_REF_FRAME = {frame}"]
+                lines += [" ".join(map(kvn.number, row[: i + 1])) for i, row in enumerate(matrix)]
+            lines.append("COVARIANCE_STOP")
     return "\n".join(lines) + "\n"

@@ -15,6 +15,7 @@ from odxcorr._support.files import write_file, write_files
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_cases, of_dataset, of_encounters
 from odxcorr.diagnostics import Diagnostic, emit, messages
+from odxcorr.earth.utc import from_utc
 from odxcorr.errors import InputError
 from odxcorr.formats.tracking import tracking_files
 from odxcorr.inputs.arguments import as_choice, as_flag, as_path, as_whole, describe
@@ -87,13 +88,14 @@ def export(
     spans = _load(run, "prediction") if format == "tdm" and span is not None else dataset
     if "span" in spans.dims and (span is not None or format != "csv"):
         spans = spans.isel(span=[np.argmin(spans.span.values) if span is None else span_index(spans.span.values, span)])
-    on_run = _of_the_run(dataset, dataset if name == "conjunction" else _load(run, "conjunction"), name)
+    conjunction = dataset if name == "conjunction" else _load(run, "conjunction")
+    on_run = _of_the_run(dataset, conjunction, name)
     files: Mapping[str, str | bytes]
     with serial_blas():
         if format == "oem":
-            files = ephemeris_files(
-                _common_times(where, spans.isel(span=0), notes), step, frame, on_run, partial(_model, run, dataset)
-            )
+            model, tca = partial(_model, run, dataset), _last_tca(conjunction, spans.span.item())
+            prediction = _common_times(where, spans.isel(span=0), notes)
+            files = ephemeris_files(prediction, step, frame, on_run, model, tca, notes)
         elif format == "tdm":
             in_span = dataset.time.values <= spans.origin_time.values[0] if span is not None else slice(None)
             if not (files := tracking_files(dataset.isel(measurement=in_span), on_run)):
@@ -118,6 +120,13 @@ def _of_the_run(dataset: xr.Dataset, conjunction: xr.Dataset, name: str) -> list
         left_out = [diagnostic for diagnostic in left_out if diagnostic.code not in on_estimate]
     texts = set(messages(left_out))
     return [diagnostic for diagnostic in of_dataset(dataset) if diagnostic.message not in texts]
+
+
+def _last_tca(conjunction: xr.Dataset, span: float) -> int | None:
+    if not conjunction.sizes["event"]:
+        return None
+    tcas = conjunction.tca.values[:, conjunction.span.values == span].ravel()
+    return max(from_utc(tcas[~np.isnat(tcas)]).tolist(), default=None)
 
 
 def _check(format: str, event: int | None, equivalent: bool, step: float | None, frame: str) -> None:
@@ -154,8 +163,8 @@ def _model(run: object, prediction: xr.Dataset) -> RunConfig:
     """Return the run's dynamics. A `Result` knows them, with any forces of the user's own."""
     if "ephemeris_digest" in prediction.attrs:
         raise InputError(
-            "step: a run in which an object follows its `ephemeris` is written only at its stored times. "
-            "Leave the step out, or run the scenario with this `output.step`."
+            "a run in which an object follows its `ephemeris` is written only at its stored times. "
+            "For others, leave any step out, and run the scenario with `output.step` and `output.stop`."
         )
     if hasattr(run, "_dynamics_config"):
         return run._dynamics_config()

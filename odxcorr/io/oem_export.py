@@ -1,8 +1,8 @@
 """A run's prediction as files: an OEM for each object, and the history of the cross blocks."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,31 +18,77 @@ from odxcorr.errors import InputError
 from odxcorr.estimation.joint_estimate import DenseEstimate
 from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.formats.comments import format_diagnostics
+from odxcorr.formats.cross_covariance import CrossBlock, format_cross_blocks
 from odxcorr.formats.oem import format_oem
-from odxcorr.formats.table import format_table
 from odxcorr.scenario.arc import acceleration_noise, environment, following
 from odxcorr.scenario.run_config import RunConfig
-from odxcorr.state_layout import AXES
 
-_RTN = ("r", "t", "n", "vr", "vt", "vn")
+_AFTER = 1  # ns. The state at the time of an impulse is the one before it, so the one after is taken this much later
+_PAST_THE_END = 5 * time.SECOND  # a TCA that is nearer to the last state than this needs no longer ephemeris
 
 
-def _history(prediction: xr.Dataset, step: float | None, model: Callable[[], RunConfig]) -> tuple[Ints, Floats, Floats]:
-    """Return instants, states and covariances: the stored ones, or a new prediction from the same origin."""
+def _grid(stored: Ints, size: int, step: float | None, stop: int) -> Ints:
+    """Return the stored instants, or those at `step`, continued evenly up to `stop`."""
+    if step is None and stop == stored[-1]:
+        return stored
+    first = stored[0] if step else stored[-1]
+    step = step or max(np.diff(stored).max(initial=0) / time.SECOND, 60.0)
+    if (count := (stop - first) / time.SECOND / step) * 30 * size**2 > limits.RESULT_BYTES:
+        raise InputError(f"a step of {step:g} s gives {count:.3g} covariances, which is past the limit on size.")
+    even = first + np.rint(np.arange(count) * step * time.SECOND).astype(np.int64)
+    return np.union1d(np.concatenate([stored[stored < first], even]), [stop])
+
+
+def _burn_edges(config: RunConfig, index: int, first: int, last: int) -> dict[int, int]:
+    """Return the instants at which an object's burns start and stop, each with that of the state just after it."""
+    edges: dict[int, int] = {}
+    for burn in config.system.objects[index].burns:
+        if np.isfinite(burn.start):
+            for edge in config.system.clock.instants([burn.start, burn.start + burn.duration]).tolist():
+                if first <= edge < last and (edge > first or not burn.duration):
+                    edges[edge] = max(edges.get(edge, edge), edge + (0 if burn.duration else _AFTER))
+    return edges
+
+
+def _history(
+    prediction: xr.Dataset, step: float | None, tca: int | None, model: Callable[[], RunConfig], notes: list[str]
+) -> tuple[Ints, Floats, Floats, list[dict[int, int]]]:
+    """Return instants, states, covariances and each object's `_burn_edges`.
+
+    They are the stored ones, unless the step, a burn or a late `tca` asks for a new prediction from the same origin.
+    """
     stored = prediction.dropna("time", how="all", subset=["state"])
     if not stored.sizes["time"]:
         raise InputError("this span has no prediction: `output.stop` is before its last data.")
-    instants = time.from_utc(stored.time.values)
-    if step is None:
-        return instants, stored.state.values, stored.covariance.values
-    size = stored.sizes["parameter"]
-    if (count := (instants[-1] - instants[0]) / time.SECOND / step) * 30 * size**2 > limits.RESULT_BYTES:
-        raise InputError(f"a step of {step:g} s gives {count:.3g} covariances, which is past the limit on size.")
-    resampled = np.union1d(instants[0] + np.rint(np.arange(count) * step * time.SECOND).astype(np.int64), instants[-1:])
-    if np.isin(resampled, instants).all():
-        rows = np.searchsorted(instants, resampled)
-        return resampled, stored.state.values[rows], stored.covariance.values[rows]
-    return resampled, *_predict_again(model(), stored, resampled)
+    known, size = time.from_utc(stored.time.values), stored.sizes["parameter"]
+    stop, edges, model = int(known[-1]), [dict[int, int]() for _ in range(size // 6)], functools.cache(model)
+    is_late = tca is not None and tca > stop + _PAST_THE_END
+    if is_late or "burns" in prediction.attrs.get("scenario", ""):  # otherwise the model need not be built again
+        try:
+            config = model()
+        except InputError as error:
+            notes.append(f"The files neither break at burns nor go on to a later TCA, since {error}")
+        else:
+            if tca is not None and is_late and config.output_stop is None:
+                stop = tca + _PAST_THE_END
+            edges = [_burn_edges(config, index, int(known[0]), stop) for index in range(len(edges))]
+    at_burns = np.array([instant for own in edges for pair in own.items() for instant in pair], np.int64)
+    instants = np.union1d(_grid(known, size, step, stop), at_burns)
+    if np.isin(instants, known).all():
+        rows = np.searchsorted(known, instants)
+        return instants, stored.state.values[rows], stored.covariance.values[rows], edges
+    return instants, *_predict_again(model(), stored, instants), edges
+
+
+def _segment_rows(instants: Ints, own: dict[int, int], edges: list[dict[int, int]]) -> tuple[Ints, Ints, list[int]]:
+    """Return the rows of an object's states, their time tags, and where segments begin.
+
+    Each edge of its own burns is there twice, to end one segment and begin the next.
+    """
+    just_after = {after for each in edges for edge, after in each.items() if after != edge}
+    entries = [(instant, instant) for instant in instants.tolist() if instant not in just_after]
+    tags, taken = np.array(sorted([*entries, *own.items()]), np.int64).T
+    return np.searchsorted(instants, taken), tags, (np.flatnonzero(np.diff(tags) == 0) + 1).tolist()
 
 
 def _predict_again(config: RunConfig, prediction: xr.Dataset, instants: Ints) -> tuple[Floats, Floats]:
@@ -69,12 +115,15 @@ def ephemeris_files(
     frame: str,
     diagnostics: Iterable[Diagnostic],
     model: Callable[[], RunConfig],
+    tca: int | None,
+    notes: list[str],
 ) -> dict[str, str]:
     """Return the files for one span. States are in GCRF, and covariances in `frame`.
 
-    `model` is called only if `step` asks for times that were not stored.
+    An object's segments break at its burns. Unless the scenario has an `output.stop`, the files reach the last `tca`.
+    `model` is called only if times are needed that may not have been stored. `notes` receives what could not be done.
     """
-    instants, states, covariances = _history(prediction, step, model)
+    instants, states, covariances, edges = _history(prediction, step, tca, model, notes)
     names = [str(name) for name in prediction.owner.values[::6]]
     states, blocks = states.reshape(len(instants), -1, 6), covariances.reshape(len(instants), len(names), 6, -1, 6)
     if frame == "RTN":
@@ -83,19 +132,16 @@ def ephemeris_files(
     if len(names) > 1:
         comments.append("The errors are correlated with those of other objects: see cross_covariance.csv.")
     comments += format_diagnostics(diagnostics)
-    files = {
-        f"{stem}.oem": format_oem(
-            names[i], instants, states[:, i], comments, blocks[:, i, :, i], frame, _object_id(prediction, i)
-        )
-        for i, stem in enumerate(safe_names(names))
-    }
+    files = {}
+    for i, stem in enumerate(safe_names(names)):
+        rows, tags, breaks = _segment_rows(instants, edges[i], edges)
+        own, object_id = blocks[:, i, :, i][rows], _object_id(prediction, i)
+        files[f"{stem}.oem"] = format_oem(names[i], tags, states[rows, i], comments, own, frame, object_id, breaks)
     if len(names) > 1:
-        axes, units = _RTN if frame == "RTN" else AXES, ("m2", "m2/s", "m2/s2")
-        header = [f"{axes[a]}1_{axes[b]}2 [{units[a // 3 + b // 3]}]" for a in range(6) for b in range(6)]
-        rows: Any = (
-            [f"{text}Z", names[i], names[j], frame, *blocks[k, i, :, j].ravel().tolist()]
+        cross = (
+            CrossBlock(instant, (names[i], names[j]), blocks[k, i, :, j])
             for i, j in itertools.combinations(range(len(names)), 2)
-            for k, text in enumerate(time.format_times(instants, 9))
+            for k, instant in enumerate(instants.tolist())
         )
-        files["cross_covariance.csv"] = format_table(["time", "object_1", "object_2", "frame", *header], rows)
+        files["cross_covariance.csv"] = format_cross_blocks(cross, frame)
     return files

@@ -24,6 +24,8 @@ _NEARBY = 5  # intervals on each side
 _STANDS_OUT = 10.0  # times the neighbours' scatter
 _UNKNOWN_SCATTER = 1e-5  # m/s2, where there are too few neighbours to tell
 _SMALLEST_BURN = 0.1  # m of delta-v times the interval. Interpolating across a smaller burn errs by under 2 cm
+_ROUGH = 2.0  # m of that product, up to which drag or noise may pass for a burn
+_SHARE = 0.05  # of a burn's delta-v, above which the next interval holds a part of it
 _MEETING = 0.05  # of that product: how nearly the two orbits must meet
 
 
@@ -57,8 +59,7 @@ class Arc:
     def __init__(self, clock: Clock, instants: Ints, states: Floats) -> None:
         self.times, self.states = clock.seconds(instants), states
         self._departures: dict[int, tuple[Floats, Floats]] = {}
-        self._levels: dict[int, Floats | None] = {}
-        self._burns: dict[int, FoundBurn] = {}
+        self._burns: dict[int, FoundBurn | None] = {}
 
     def interval(self, row: int) -> Interval:
         return float(self.times[row]), self.states[row], float(self.times[row + 1]), self.states[row + 1]
@@ -94,19 +95,6 @@ class Arc:
             self._departures[row] = departure, mean_push(self.interval(row), departure)
         return self._departures[row]
 
-    def _level_under_burn(self, flight: FreeFlight, row: int) -> Floats | None:
-        """Return the neighbours' usual acceleration (3,) if this interval stands out from them, and otherwise None."""
-        if not 0 <= row < self.times.size - 1:
-            return None
-        if row not in self._levels:
-            push, step = self._departure(flight, row)[1], self.times[row + 1] - self.times[row]
-            self._levels[row] = None
-            if np.linalg.norm(push) * step**2 > _SMALLEST_BURN:
-                level, scatter = self._quieter_side(flight, row)
-                if np.linalg.norm(push - level) > max(_STANDS_OUT * scatter, _SMALLEST_BURN / step**2):
-                    self._levels[row] = level
-        return self._levels[row]
-
     def _quieter_side(self, flight: FreeFlight, row: int) -> tuple[Floats, float]:
         """Return the level and the scatter of the nearby accelerations. A long burn may fill the other side."""
         earlier = range(max(row - _NEARBY, 0), row)
@@ -121,12 +109,26 @@ class Arc:
         return min(found, key=lambda side: float(np.linalg.norm(side[0])) + side[1])
 
     def _burn(self, flight: FreeFlight, row: int) -> FoundBurn | None:
-        if (push := self._level_under_burn(flight, row)) is None:
-            return None
         if row not in self._burns:
-            began, goes_on = (self._level_under_burn(flight, k) is not None for k in (row - 1, row + 1))
-            self._burns[row] = _locate(flight, self.interval(row), push, began, goes_on)
+            self._burns[row] = self._find_burn(flight, row)
         return self._burns[row]
+
+    def _find_burn(self, flight: FreeFlight, row: int) -> FoundBurn | None:
+        """Return the interval's burn, if its mean acceleration stands out from its neighbours'."""
+        push, step = self._departure(flight, row)[1], self.times[row + 1] - self.times[row]
+        if np.linalg.norm(push) * step**2 <= _SMALLEST_BURN:
+            return None
+        level, scatter = self._quieter_side(flight, row)
+        excess, threshold = np.linalg.norm(push - level), max(_STANDS_OUT * scatter, _SMALLEST_BURN / step**2)
+        if excess <= threshold:
+            return None
+        beside = {k: self._departure(flight, k)[1] for k in (row - 1, row + 1) if 0 <= k < self.times.size - 1}
+        if excess * step**2 < _ROUGH and any(np.linalg.norm(push - other) <= threshold for other in beside.values()):
+            return None  # drag rises and falls smoothly
+        burning = [k for k in beside if (beside[k] - level) @ (push - level) > _SHARE * excess**2]
+        quiet = [other for other in beside.values() if np.linalg.norm(other - level) <= _SHARE * excess]
+        level = np.mean(quiet or [level], axis=0)
+        return _locate(flight, self.interval(row), level, row - 1 in burning, row + 1 in burning)
 
 
 def _between(flight: FreeFlight, interval: Interval, departure: Floats, t: float) -> Floats:
@@ -137,7 +139,7 @@ def _between(flight: FreeFlight, interval: Interval, departure: Floats, t: float
     return flight.fly(start, first, t)[0] + correction
 
 
-def _locate(flight: FreeFlight, interval: Interval, push: Floats, began: bool, goes_on: bool) -> FoundBurn:
+def _locate(flight: FreeFlight, interval: Interval, push: Floats, began: bool, goes_on: bool) -> FoundBurn | None:
     """Find where the forward and the backward orbit meet, by Gauss-Newton steps on their distance.
 
     The burn is an impulse there, unless the interval before (`began`) or after (`goes_on`) holds a part of it: it is
@@ -150,6 +152,8 @@ def _locate(flight: FreeFlight, interval: Interval, push: Floats, began: bool, g
         jump = flight.fly(stop, last, centroid, push)[0] - flight.fly(start, first, centroid, push)[0]
         centroid = float(np.clip(centroid - jump[:3] @ jump[3:] / (jump[3:] @ jump[3:] + 1e-30), start, stop))
     apart, delta_v = float(np.linalg.norm(jump[:3])), float(np.linalg.norm(jump[3:]))
+    if apart > _MEETING * delta_v * step and delta_v * step + apart < _ROUGH:
+        return None
     if apart > _MEETING * delta_v * step:  # no single burn: two of them, or two solutions joined end to end
         return FoundBurn(start, stop, delta_v, apart + delta_v * step / 8, push)
     half = min(centroid - start, stop - centroid)

@@ -87,7 +87,8 @@ class FreeFlight:
 
 def _forces(air: int) -> Forces:
     field = bundled_field()
-    return Forces(field, field.degree, field.degree, air, SpaceWeather(), sun=True, moon=True, solar_pressure=False)
+    weather = SpaceWeather(version="2.1")  # a scenario's defaults
+    return Forces(field, field.degree, field.degree, air, weather, sun=True, moon=True, solar_pressure=False)
 
 
 def mean_push(interval: Interval, departure: Floats) -> Floats:

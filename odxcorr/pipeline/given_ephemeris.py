@@ -10,6 +10,7 @@ of approximate state error transitions):
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from numpy.typing import ArrayLike
 
 from odxcorr import codes
 from odxcorr._support.arrays import Bools, Floats, Ints
+from odxcorr.datasets.identifiers import Identifiers
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics import kepler
 from odxcorr.earth import time
@@ -26,18 +28,22 @@ from odxcorr.earth.constants import EARTH_MU
 from odxcorr.earth.frames import rtn_matrix
 from odxcorr.errors import InputError
 from odxcorr.formats.local_frames import LOCAL_FRAMES, is_local, to_rtn_matrix
+from odxcorr.formats.object_names import labels
 from odxcorr.formats.oem import Covariance, Segment
 from odxcorr.formats.segments import to_gcrf_matrix
 from odxcorr.pipeline.ephemeris_arc import Arc, FoundBurn, unbroken_runs
 from odxcorr.pipeline.free_flight import FreeFlight
-from odxcorr.scenario.orbit_files import gcrf_states
+from odxcorr.scenario.orbit_files import gcrf_states, notes_of
 from odxcorr.state_layout import ORBIT
+
+EDGE_REACH = 60.0  # s, a `reach` that finds a TCA at a file's very edge. Omitted drag moves an orbit by centimetres
+FAR_NODE = 0.25  # orbits, over which a covariance is carried without a warning
 
 _SAME_TIME = 100  # ns, in which a low orbit moves by under a millimetre
 _LONGEST_DAYS = 4000  # of a file; the Earth's rotation is tabulated over all of it
 _FITTED_INTERVALS = 7
 _LEG = 0.3  # rad along the orbit, after which a transition matrix returns to the file's own state
-_FAR_NODE = 0.25  # orbits
+_NEAR_EDGE = 10  # s
 _DOUBT = 0.5  # m
 
 
@@ -123,6 +129,18 @@ class GivenEphemeris:
         return 2 * math.pi * math.sqrt(lowest**3 / EARTH_MU)
 
     @property
+    def identifiers(self) -> Identifiers:
+        """The catalogue number and the international designator, as far as the file gives them."""
+        _, label, number = labels(self._segments[0])
+        is_designator = re.fullmatch(r"\d{4}-\d{3}[A-Z]{1,3}", label)
+        return Identifiers(number or (label if label.isdigit() else ""), "", label if is_designator else "")
+
+    @property
+    def notes(self) -> list[Diagnostic]:
+        """What the file's reader had to say."""
+        return notes_of(self._segments, self.name)
+
+    @property
     def has_covariance(self) -> bool:
         return bool(self._matrices)
 
@@ -146,7 +164,7 @@ class GivenEphemeris:
         """Return the states' partials G (k, 6) by a relative error of the density that lasts from `start` on.
 
         `ballistic` is the drag coefficient times area over mass (m2/kg), and `start` is by default the file's. The air
-        is MSIS with F10.7 = 150 and Ap = 15. Leg by leg, G(t2) = Phi(t2, t1) G(t1) + d x(t2) / d error.
+        is MSIS 2.1 with F10.7 = 150 and Ap = 15. Leg by leg, G(t2) = Phi(t2, t1) G(t1) + d x(t2) / d error.
         """
         asked, previous = np.array(_each(instants), np.int64), self.span[0] if start is None else start
         covered = self.covers(asked)
@@ -174,13 +192,13 @@ class GivenEphemeris:
         """Return what casts doubt on the state and the covariance at an instant."""
         piece, beyond = self._nearest(instant)
         t, when, notes = float(self._clock.seconds(instant)), time.format_time(instant), []
-        if beyond > time.SECOND:
+        if beyond > _NEAR_EDGE * time.SECOND:
             notes.append(f"{when} lies {beyond / time.SECOND:.3g} s beyond its states, so the orbit is extrapolated.")
         notes += [self._doubt(burn, when) for burn in piece.arc.burns(self._flight, t, t) if burn.doubt > _DOUBT]
         if self.has_covariance:
             nodes = [self._matrices[row][1].instant for row, _ in self._nodes(instant)]
             lapse = min(abs(node - instant) for node in nodes) / time.SECOND
-            if lapse > _FAR_NODE * kepler.period(self._state(instant), EARTH_MU):
+            if lapse > FAR_NODE * kepler.period(self._state(instant), EARTH_MU):
                 notes.append(
                     f"its nearest covariance is {lapse / 3600:.3g} h from {when}. It is carried there without "
                     "process noise, and may be far from the true one."

@@ -16,6 +16,7 @@ from odxcorr.text.numbers import format_number, format_probability
 from odxcorr.text.table import align_columns
 
 SIDES = ("with_cross", "without_cross")
+_NO_CROSS_IN_EPHEMERIDES = "There are no cross terms: --cross or --ballistic would give them."
 SQUARE_NOTE = "(square): the message integrates over the square around the disc, as the US Space Force does."
 
 
@@ -144,7 +145,9 @@ def describe_record(record: Record) -> str:
     if record["with_cross"]:
         notes.append(f"Correlation {record['correlation']:.3f}.")
     else:
-        notes.append("The file gives no cross terms.")
+        notes.append(_NO_CROSS_IN_EPHEMERIDES if "ephemerides" in record else "The file gives no cross terms.")
+    followed = zip(record["objects"], record.get("ephemerides", ()), strict=False)
+    notes += [f"{name} follows {file} as given." for name, file in followed if file]
     notes += message_notes([record])
     notes += [
         f"{name.capitalize()}: {side['reason']}."
@@ -162,7 +165,16 @@ def describe_records(records: Sequence[Record]) -> str:
     """Describe encounters from files, one on each line. A footnote says where each radius came from."""
     origins = [re.sub(r" \(.*?\)", "", record["hbr_source"]) for record in records]
     sources = list(dict.fromkeys(origins))
-    header = ["file", "Pc with\ncross terms", "Pc\nwithout", "method", "2D\nholds", "miss\n(m)", "radius\n(m)"]
+    by_time = all(record["file"] in record.get("ephemerides", ()) for record in records)  # there is no message
+    header = [
+        "TCA (UTC)" if by_time else "file",
+        "Pc with\ncross terms",
+        "Pc\nwithout",
+        "method",
+        "2D\nholds",
+        "miss\n(m)",
+        "radius\n(m)",
+    ]
     has_bounds = any(record["pc_bounds"] for record in records)
     if has_bounds:
         header += ["least\n2D Pc", "greatest\n2D Pc"]
@@ -171,7 +183,7 @@ def describe_records(records: Sequence[Record]) -> str:
         header.append("message's\nown Pc")
     rows = []
     for record, origin in zip(records, origins, strict=True):
-        name = source_name(record)
+        name = record["tca"][:23] if by_time else source_name(record)
         if record["span_s"] is not None:
             name += f" {'-'.join(record['objects'])} {format_duration(record['span_s'])}"
         row = [

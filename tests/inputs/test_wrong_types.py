@@ -39,6 +39,11 @@ SCENARIO = tomllib.loads(PAIR)
 ENCOUNTER = {"states": STATES, "covariance": COVARIANCE, "radius": 10, "method": "exact2d"}
 CALLS = {
     "assess": ENCOUNTER,
+    "assess_ephemerides": {
+        "primary": RELEASE / "exported" / "ephemerides" / "Lead.oem",
+        "message": RELEASE / "exported" / "pair.cdm",
+        "method": "exact2d",
+    },
     "assess_file": {"path": RELEASE / "exported" / "pair.cdm", "method": "exact2d"},
     "avoid": {"source": SCENARIO, "covariance_only": True, "threshold": 0.9, "before_tca": 600, "delta_v": 0.01},
     "collision_probability": ENCOUNTER,
@@ -83,12 +88,14 @@ def try_every_argument(function, arguments):
 @pytest.mark.expect(
     "fit_changes_simulation",
     "cases_warned",
+    "cross_terms_dropped",
     "few_predictions",
     "no_burn_clears",
     "nothing_determined",
     "keys_undetermined",
     "orbit_undetermined",
     "scenario_assumption",
+    "sensitivity_scaled",
     "uncoded",
 )
 def test_a_function(name, tmp_path, monkeypatch):
