@@ -75,17 +75,21 @@ def given_objects(config: RunConfig) -> list[GivenObject]:
     return [_given_object(orbit, config.system.clock.origin) for orbit in config.given]
 
 
-def with_files(given: Sequence[GivenObject], times: Floats, states: Floats, roots: Floats, shared: Bools) -> Floats:
+def with_files(
+    given: Sequence[GivenObject], times: Floats, states: Floats, roots: Floats, shared: Bools, strict: bool
+) -> Floats:
     """Write the files' orbits into joint `states` (k, m), and return the joint roots (k, m, m) with their covariances.
 
     `shared` (objects, k) tells where a stand-in's rows of `roots` are the shared density's effect. With the file's root
     L, K = L_pp^-1 D_p is that effect D on the position in units of the file's sigmas. Its singular values are cut to 1.
     The rows become L[:, :3] K, beside the object's own columns L[:, :3] (I - K K')^(1/2) and L[:, 3:].
+    With `strict`, an object is NaN outside its file.
     """
     size = states.shape[1]
     wide = np.pad(roots, ((0, 0), (0, 0), (0, ORBIT * len(given))))
     for number, (craft, is_shared) in enumerate(zip(given, shared, strict=True)):
-        followed = craft.states(times)
+        followed, wanted = np.full((times.size, ORBIT), np.nan), craft.covers(times) | (not strict)
+        followed[wanted] = craft.states(times[wanted])
         known = np.flatnonzero(np.isfinite(followed[:, 0]))
         wide[:, craft.rows] = 0.0
         if known.size:
@@ -98,7 +102,10 @@ def with_files(given: Sequence[GivenObject], times: Floats, states: Floats, root
             wide[known, craft.rows, :size] = (axes * values) @ right
             wide[known, craft.rows, own] = np.concatenate([axes * np.sqrt(1 - values**2), lower[:, :, 3:]], axis=2)
         states[:, craft.rows] = followed
-    return triangular(wide)
+    joint = triangular(wide)
+    if strict:
+        blank_outside(given, times, joint)
+    return joint
 
 
 def blank_outside(given: Sequence[GivenObject], times: Floats, *arrays: Floats) -> None:
@@ -156,9 +163,7 @@ class GivenEstimate:
         size = layout.size if parameters else layout.orbit_size
         states, roots = self._with_stand_ins(goals, size)
         shared = np.array([(goals > max(c.first, self.time)) & (c.prior is None) for c in self.given])
-        roots = with_files(self.given, goals, states, roots, shared)
-        if self.strict:
-            blank_outside(self.given, goals, states, roots)
+        roots = with_files(self.given, goals, states, roots, shared, self.strict)
         return DensePrediction(layout, states, roots)
 
     def _with_stand_ins(self, times: Floats, size: int) -> tuple[Floats, Floats]:

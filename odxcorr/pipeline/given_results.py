@@ -103,6 +103,5 @@ def _shown(given: Sequence[GivenObject], time: float, state: Floats, root: Float
     times, states = np.array([time]), np.array([state])
     for craft in given:  # any orbit will do here, since nothing is shared
         states[0, craft.rows] = craft.states(craft.first)[0]
-    roots = with_files(given, times, states, np.nan_to_num(root)[None], np.zeros((len(given), 1), bool))
-    blank_outside(given, times, states, roots)
+    roots = with_files(given, times, states, np.nan_to_num(root)[None], np.zeros((len(given), 1), bool), strict=True)
     return states[0], roots[0]
