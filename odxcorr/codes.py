@@ -522,7 +522,7 @@ NO_BURN_CLEARS = Code(
 BURN_LEAVES_RISK = Code(
     "burn_leaves_risk",
     WARNING,
-    "After the burn that `avoid` chose, an approach of that object is not below the threshold.",
+    "After the burn that `avoid` chose, an approach of that object is not below the threshold, or is not checked.",
     "Try another time or size, and assess it with a window that holds that approach.",
 )
 MAP_APPROXIMATE = Code(

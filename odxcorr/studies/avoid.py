@@ -187,7 +187,15 @@ def _today(
 
 
 def _mover(config: RunConfig, pair: tuple[int, int], name: str | None) -> int:
-    return pair[0] if name is None else list(config.system.layout.objects).index(name)
+    """Return the object that burns: the one of that name, or else the first of the pair that is estimated."""
+    names, given = list(config.system.layout.objects), {orbit.index for orbit in config.given}
+    free = [index for index in pair if index not in given]
+    mover = (free or pair)[0] if name is None else names.index(name)
+    if mover in given:
+        other = f", or let {names[free[0]]} burn" if free else ""
+        cause = f"an object that follows its file as given cannot take a burn. Give the file as `orbit.file`{other}"
+        raise config.origin.error(("objects", names[mover], "ephemeris"), cause)
+    return mover
 
 
 def _limitations(scan: BurnMap, today: xr.Dataset) -> list[Diagnostic]:

@@ -15,6 +15,7 @@ from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.utc import from_utc
 from odxcorr.formats.comments import format_diagnostics
 from odxcorr.formats.oem import format_oem
+from odxcorr.pipeline.given_objects import given_objects
 from odxcorr.pipeline.time_grids import perigee_period
 from odxcorr.scenario.arc import arc, environment, search_half_width
 from odxcorr.state_layout import AXES
@@ -41,18 +42,34 @@ def choose_burn(
     if not rows:
         return None, branch, []
     reach = _ORBITS * search_half_width(branch.config)
+    first, last = _covered(branch, tca, reach)
     longer, trials = _reaching(branch, tca + reach), []
+    cut_short = []
+    if last < tca + reach:
+        end = branch.config.system.clock.text(last)
+        message = f"An ephemeris ends or has a gap at {end}, so no later approach is checked after the burn."
+        cut_short.append(codes.BURN_LEAVES_RISK(message))
     for row in rows:
         delta_v, time = float(f"{_MARGIN * smallest[row, side]:.4g}"), float(times[row])
-        flown, checked = longer.with_burn(time, delta_v), (max(time, tca - reach), tca + reach)
+        flown, checked = longer.with_burn(time, delta_v), (max(time, first), last)
         encounter = flown.conjunction()
         new_tca = float(branch.config.system.clock.seconds(from_utc(encounter.tca.values[0, 0])))
         chosen = ChosenBurn(row, delta_v, side, encounter, flown.other_approaches(new_tca, *checked), checked)
         risks = _remaining_risks(chosen, branch.config.threshold, [0, side] if has_cross else [1])
-        trials.append((chosen, flown, risks + of_encounters(encounter)))
+        trials.append((chosen, flown, risks + cut_short + of_encounters(encounter)))
         if not risks:
             return trials[-1]
     return trials[0]
+
+
+def _covered(branch: Branch, tca: float, reach: float) -> tuple[float, float]:
+    """Return the times within `reach` of TCA that every object's `ephemeris` covers without a gap."""
+    first, last = tca - reach, tca + reach
+    for craft in given_objects(branch.config):
+        stretches = branch.config.system.clock.seconds(craft.ephemeris.stretches)
+        start, stop = min(stretches, key=lambda ends: max(ends[0] - tca, tca - ends[1]))
+        first, last = max(first, start, craft.first), min(last, stop, craft.last)
+    return min(first, tca - 1), max(last, tca)
 
 
 def _reaching(branch: Branch, last: float) -> Branch:
@@ -80,9 +97,9 @@ def _remaining_risks(chosen: ChosenBurn, threshold: float, sides: list[int]) -> 
 
 
 def burn_ephemeris(flown: Branch, chosen: ChosenBurn, time: float, notes: Iterable[Diagnostic]) -> str:
-    """Return the OEM of the object that burns at `time`, from now to the end of the approaches that were checked."""
+    """Return the OEM of the object that burns at `time`, from now to three orbits after TCA, or `output.stop`."""
     config, craft = flown.config, flown.config.system.objects[flown.mover]
-    clock, first, last = config.system.clock, flown.snapshot.time, max(chosen.checked[1], config.output_stop or 0.0)
+    clock, first, last = config.system.clock, flown.snapshot.time, max(arc(config)[1], chosen.checked[1])
     minutes = min(math.ceil((last - first) / 60 / _OEM_STATES), max(1, perigee_period(config) // 1200))
     step = config.output_step or 60.0 * minutes
     edges = {edge for burn in craft.burns for edge in (burn.start, burn.start + burn.duration) if first < edge < last}

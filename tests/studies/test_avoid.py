@@ -148,6 +148,21 @@ def test_bad_arguments(options, cause):
         odxcorr.avoid(scenario(), covariance_only=True, **options)
 
 
+@pytest.mark.campaign
+@pytest.mark.expect("burn_leaves_risk")
+def test_an_ephemeris_as_given_is_avoided_and_cannot_burn(tmp_path):
+    keys = odxcorr.load_scenario(odxcorr.scenario_from_cdm(message(HEAD_ON), tmp_path / "event.toml"), LAST_HOURS)
+    odxcorr.export(odxcorr.run(keys.replace({"output.stop": "2022-10-04T08:00:00Z"})), "oem", tmp_path / "files")
+    tables, file = keys.to_dict(), next((tmp_path / "files").glob("WORLDVIEW*.oem"))
+    tables["objects"]["WORLDVIEW 1"] = {"radius": "10 m", "ephemeris": str(file)}
+    avoidance = odxcorr.avoid(tables, before_tca="2.5 h", folder=tmp_path, report=False)
+    assert avoidance.attrs["object"] == "LEMUR 2 LILLYJO"
+    assert avoidance.checked_until == np.datetime64("2022-10-04T08:00:00")
+    check_smallest(avoidance, odxcorr.load_scenario(tables), 0)
+    with pytest.raises(odxcorr.InputError, match=r"cannot take a burn.*let LEMUR 2 LILLYJO burn"):
+        odxcorr.avoid(tables, "WORLDVIEW 1")
+
+
 def test_a_window_is_refused():
     with pytest.raises(odxcorr.InputError, match=r"this is a window.*conjunction\.near"):
         odxcorr.avoid(ROOT / "data" / "examples" / "colocated.toml")
