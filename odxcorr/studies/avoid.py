@@ -163,7 +163,6 @@ def _today(
     names, path = list(config.system.layout.objects), config.origin.path
     if name is not None and name not in names:
         raise InputError(f"{path}: there is no object {excerpt(name)}. {suggest(name, names)}")
-    config.refuse_given("the search for a burn")
     campaign, filtered = filter_spans(config, covariance_only)
     events = events_of(campaign, filtered)
     conjunction = conjunctions(campaign, filtered, events)[0]

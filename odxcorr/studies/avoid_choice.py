@@ -47,7 +47,7 @@ def choose_burn(
     cut_short = []
     if last < tca + reach:
         end = branch.config.system.clock.text(last)
-        message = f"An ephemeris ends or has a gap at {end}, so no later approach is checked after the burn."
+        message = f"An ephemeris ends or has a gap at about {end}, so no later approach is checked after the burn."
         cut_short.append(codes.BURN_LEAVES_RISK(message))
     for row in rows:
         delta_v, time = float(f"{_MARGIN * smallest[row, side]:.4g}"), float(times[row])
@@ -64,12 +64,14 @@ def choose_burn(
 
 def _covered(branch: Branch, tca: float, reach: float) -> tuple[float, float]:
     """Return the times within `reach` of TCA that every object's `ephemeris` covers without a gap."""
-    first, last = tca - reach, tca + reach
-    for craft in given_objects(branch.config):
-        stretches = branch.config.system.clock.seconds(craft.ephemeris.stretches)
-        start, stop = min(stretches, key=lambda ends: max(ends[0] - tca, tca - ends[1]))
-        first, last = max(first, start, craft.first), min(last, stop, craft.last)
-    return min(first, tca - 1), max(last, tca)
+    offsets = np.linspace(0, reach, 500)
+    ends = []
+    for times in (tca - offsets, tca + offsets):
+        covered = np.ones(times.size, bool)
+        for craft in given_objects(branch.config):
+            covered[1:] &= craft.covers(times[1:])
+        ends.append(float(times[np.logical_and.accumulate(covered)][-1]))
+    return min(ends[0], tca - 1), ends[1]
 
 
 def _reaching(branch: Branch, last: float) -> Branch:
@@ -108,13 +110,15 @@ def burn_ephemeris(flown: Branch, chosen: ChosenBurn, time: float, notes: Iterab
         f"With an in-track burn of {chosen.delta_v:+g} m/s at {clock.text(time, 3)}.",
         *format_diagnostics(notes),
     ]
-    identifiers, text = config.identifiers[craft.name], ""
-    for start, stop in itertools.pairwise([first, *sorted(edges), last]):
-        times = clock.snap(np.linspace(start, stop, math.ceil((stop - start) / step) + 1))
-        predicted = flown.estimate.predict(np.append(start + 1e-9, times[1:]))
-        labels = [f"{craft.name}.{axis}" for axis in AXES]
-        states, covariances = predicted.marginal_mean(labels), gram(predicted.marginal_root(labels))
-        object_id = identifiers.international_designator or identifiers.catalog_number
-        part = format_oem(craft.name, clock.instants(times), states, comments, covariances, "GCRF", object_id)
-        text += part[part.index("\nMETA_START") :] if text else part
-    return text
+    segments = [
+        clock.snap(np.linspace(start, stop, math.ceil((stop - start) / step) + 1))
+        for start, stop in itertools.pairwise([first, *sorted(edges), last])
+    ]
+    times, breaks = np.concatenate(segments), np.cumsum([segment.size for segment in segments])[:-1].tolist()
+    after_burns = times.copy()
+    after_burns[[0, *breaks]] += 1e-9  # the state at the time of an impulse is the one before it
+    predicted, labels = flown.estimate.predict(after_burns), [f"{craft.name}.{axis}" for axis in AXES]
+    states, covariances = predicted.marginal_mean(labels), gram(predicted.marginal_root(labels))
+    identifiers = config.identifiers[craft.name]
+    object_id = identifiers.international_designator or identifiers.catalog_number
+    return format_oem(craft.name, clock.instants(times), states, comments, covariances, "GCRF", object_id, breaks)

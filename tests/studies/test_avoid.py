@@ -149,7 +149,7 @@ def test_bad_arguments(options, cause):
 
 
 @pytest.mark.campaign
-@pytest.mark.expect("burn_leaves_risk")
+@pytest.mark.expect("burn_leaves_risk", "ephemeris_given")
 def test_an_ephemeris_as_given_is_avoided_and_cannot_burn(tmp_path):
     keys = odxcorr.load_scenario(odxcorr.scenario_from_cdm(message(HEAD_ON), tmp_path / "event.toml"), LAST_HOURS)
     odxcorr.export(odxcorr.run(keys.replace({"output.stop": "2022-10-04T08:00:00Z"})), "oem", tmp_path / "files")
@@ -157,7 +157,7 @@ def test_an_ephemeris_as_given_is_avoided_and_cannot_burn(tmp_path):
     tables["objects"]["WORLDVIEW 1"] = {"radius": "10 m", "ephemeris": str(file)}
     avoidance = odxcorr.avoid(tables, before_tca="2.5 h", folder=tmp_path, report=False)
     assert avoidance.attrs["object"] == "LEMUR 2 LILLYJO"
-    assert avoidance.checked_until == np.datetime64("2022-10-04T08:00:00")
+    assert abs(avoidance.checked_until - np.datetime64("2022-10-04T08:00:00")) < np.timedelta64(60, "s")
     check_smallest(avoidance, odxcorr.load_scenario(tables), 0)
     with pytest.raises(odxcorr.InputError, match=r"cannot take a burn.*let LEMUR 2 LILLYJO burn"):
         odxcorr.avoid(tables, "WORLDVIEW 1")
@@ -174,7 +174,10 @@ def test_the_command(tmp_path):
     assert done.returncode == 0, done.stderr
     summary = json.loads(done.stdout)
     assert [burn["before_tca_s"] for burn in summary["burns"]] == [21600, 43200]
-    assert summary["ephemeris"] == str(tmp_path / "avoidance.oem")
+    checked = cli("pc", message(FAST), "--primary", summary["ephemeris"], "--json")
+    assert checked.returncode == 0, checked.stderr
+    (record,) = json.loads(checked.stdout)
+    assert_allclose(record["miss_m"], summary["chosen"]["miss_m"], atol=0.2)
 
 
 @seed(16)
