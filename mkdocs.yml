@@ -13,6 +13,7 @@ nav:
       - tutorials/sensitivity.md
       - tutorials/engines.md
       - tutorials/real-data.md
+      - tutorials/daily-work.md
       - tutorials/calibration.md
       - tutorials/window.md
       - tutorials/forecast.md
