@@ -32,6 +32,7 @@ def run_commands(code):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("ODXCORR_THREADS", "1")  # a study then starts no processes
     with warnings.catch_warnings(record=True, action="always", category=OdxcorrWarning) as raised:
         names = {"__name__": "__main__"}  # a page's examples follow on from each other
         for language, code in BLOCK.findall(page.read_text()):

@@ -71,6 +71,7 @@ def test_one_object_and_no_tracking(browser, tmp_path):
     assert "Position sigmas" in visit(browser, tmp_path / "report.html", 2)[0]
 
 
+@pytest.mark.campaign
 def test_ten_objects(browser, tmp_path):
     others = {
         f"objects__S{k}": {

@@ -60,6 +60,7 @@ def free_address():
 
 
 @pytest.mark.expect("cases_warned")
+@pytest.mark.campaign
 def test_a_real_cluster_that_loses_a_worker_and_shares_no_disk(tmp_path, monkeypatch):
     odxcorr.simulate(short(**FAST), tmp_path / "files")
     vary, address = {"sensors.antenna.range.noise": [f"{k} m" for k in range(5, 17)]}, free_address()
