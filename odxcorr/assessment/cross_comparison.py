@@ -102,7 +102,8 @@ def _evaluate(
         "ellipsoid": encounters.ellipsoid,
         "relative_covariance": encounters.relative_covariance,
     }
-    return values, padded([evaluation.all_warnings(k) for k in range(len(choices))], [])
+    warnings = [[w for w in evaluation.all_warnings(k) if w.code not in request.expected] for k in range(len(choices))]
+    return values, padded(warnings, [])
 
 
 def _merge_warnings(with_cross: list[Diagnostic], without: list[Diagnostic], both_assessed: bool) -> list[Diagnostic]:

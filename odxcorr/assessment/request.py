@@ -17,6 +17,7 @@ class PcRequest:
     max_correlation: float | None = None  # asks for `pc_bounds` over all cross blocks up to this canonical correlation
     quantiles: bool = False  # asks for `pc_quantile`
     density_correlation: float = 1.0  # of the two objects' density errors, where sensitivities give the cross terms
+    expected: tuple[str, ...] = ()  # the codes of the methods' warnings that are no news to this caller
 
 
 def make_request(

@@ -147,7 +147,7 @@ def pc(
     rare: Annotated[
         bool | None, typer.Option("--rare/--plain", help="Aim its draws. By default, if Pc is small.")
     ] = None,
-    report: Annotated[bool, typer.Option("--report", help="Also draw a page.")] = False,
+    report: Annotated[bool, typer.Option("--report/--no-report", help="Also draw a page.", show_default=False)] = False,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="That page.")] = Path("report.html"),
     as_json: AsJson = False,
     strict: Strict = False,

@@ -1,6 +1,6 @@
 """One conjunction as a file gives it, whatever the file's format."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,3 +37,18 @@ class Message:
     stated_pc: float = np.nan  # the message's own
     exclusion_radius: float | None = None  # the sum of the two, which the US Space Force takes for the hard body
     identifiers: tuple[Identifiers, Identifiers] = (Identifiers(), Identifiers())
+
+    def swapped(self) -> "Message":
+        """Return the same conjunction with object 2 first."""
+        order = np.roll(np.arange(12), 6)
+        return replace(
+            self,
+            names=self.names[::-1],
+            states=self.states[::-1].copy(),
+            covariance=self.covariance[np.ix_(order, order)],
+            missing=tuple(sorted(3 - number for number in self.missing)),
+            density=None if self.density is None else self.density[::-1].copy(),
+            root=None if self.root is None else self.root[order],
+            ratios=self.ratios[::-1].copy(),
+            identifiers=self.identifiers[::-1],
+        )

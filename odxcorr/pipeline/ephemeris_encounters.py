@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -81,7 +82,10 @@ def between_ephemerides(pair: Pair, max_miss: float, source: CrossSource) -> lis
 
 
 def in_message(message: Message, given: Sequence[GivenEphemeris | None], source: CrossSource) -> Message:
-    """Return a message at its new TCA, with the objects that are `given` in place of its own."""
+    """Return a message at its new TCA, with the objects that are `given` in place of its own.
+
+    Updates of one event may list the pair in either order, so files that plainly describe the other object turn it.
+    """
     if (tca := message.instant) is None:
         raise InputError(f"{message.where}: it has no TCA, so no ephemeris can be put in it.")
     ephemerides = [each for each in given if each]
@@ -92,6 +96,18 @@ def in_message(message: Message, given: Sequence[GivenEphemeris | None], source:
                 f"{message.where}: its TCA is {time.format_time(tca)}, but {describe_span(each)}{gap}. "
                 "Give an ephemeris that covers TCA, or assess the message alone."
             )
+    if all(_describes_other(message, i, each, tca) for i, each in enumerate(given) if each):
+        message = message.swapped()
+        turned = [
+            codes.EPHEMERIS_MISMATCH(
+                f"{each.where} is the --{_ROLES[i]}, but describes {name}, the message's object {2 - i}. It replaces "
+                "that object, and the pair is listed the other way round.",
+                [name],
+            )
+            for i, (each, name) in enumerate(zip(given, message.names, strict=True))
+            if each
+        ]
+        message = replace(message, warnings=[*message.warnings, *turned])
     stated = [_own_orbit(message, i, tca) for i in range(2)]
     pair = [each or own for each, own in zip(given, stated, strict=True)]
     approach = nearest_approach(pair, tca)
@@ -210,23 +226,42 @@ def _on_what_is_kept(message: Message, given: Sequence[GivenEphemeris | None], s
     return notes
 
 
-def _mismatch(message: Message, index: int, ephemeris: GivenEphemeris, tca: int) -> list[Diagnostic]:
-    """Warn if a file is plainly the message's other object, or neither.
+class _Likeness(NamedTuple):
+    """How an ephemeris compares at TCA with one of a message's objects."""
 
-    Both objects are at one place at TCA, so orbits are told apart by |dr| + |dv| / n, with the mean motion n.
-    """
-    state, name, other = ephemeris.states(tca)[0], message.names[index], message.names[1 - index]
-    gaps = np.linalg.norm((message.states - state).reshape(2, 2, 3), axis=2)
-    apart = gaps @ [1.0, ephemeris.perigee_period / (2 * np.pi)]
-    sigma = np.sqrt(np.trace(message.covariance[6 * index : 6 * index + 3, 6 * index : 6 * index + 3]))
-    identity = Identity.of(ephemeris.identifiers, ephemeris.name)
-    named = [identity.matches(Identity.of(*entry)) for entry in zip(message.identifiers, message.names, strict=True)]
-    follows_other = apart[1 - index] < min(0.1 * apart[index], _FAR) and apart[index] > 10 * sigma
-    if (named[1 - index] and not named[index]) or (follows_other and not named[index]):
-        text = f"{ephemeris.where} replaces {name}, but seems to describe {other}. Is it the --{_ROLES[1 - index]}?"
-    elif apart[index] > _FAR + 10 * sigma:
+    is_named: bool
+    gaps: Floats  # (2,): |dr| and |dv|
+    apart: float  # |dr| + |dv| / n, with the mean motion n: both objects are at one place, so |dr| alone tells little
+    sigma: float  # of the message's position
+
+    @classmethod
+    def of(cls, message: Message, index: int, ephemeris: GivenEphemeris, tca: int) -> "_Likeness":
+        identity = Identity.of(message.identifiers[index], message.names[index])
+        gaps = np.linalg.norm((message.states[index] - ephemeris.states(tca)[0]).reshape(2, 3), axis=1)
+        return cls(
+            identity.matches(Identity.of(ephemeris.identifiers, ephemeris.name)),
+            gaps,
+            float(gaps @ [1.0, ephemeris.perigee_period / (2 * np.pi)]),
+            float(np.sqrt(np.diag(message.covariance)[6 * index : 6 * index + 3].sum())),
+        )
+
+
+def _describes_other(message: Message, index: int, ephemeris: GivenEphemeris, tca: int) -> bool:
+    """Tell whether a file's orbit, and its name if that says anything, are those of the message's other object."""
+    own, other = (_Likeness.of(message, i, ephemeris, tca) for i in (index, 1 - index))
+    is_plain = other.apart < min(0.1 * own.apart, _FAR) and own.apart > 10 * own.sigma
+    return not own.is_named and (is_plain or (other.is_named and other.apart < own.apart))
+
+
+def _mismatch(message: Message, index: int, ephemeris: GivenEphemeris, tca: int) -> list[Diagnostic]:
+    """Warn if a file seems to be the message's other object, or neither."""
+    own, other = (_Likeness.of(message, i, ephemeris, tca) for i in (index, 1 - index))
+    name = message.names[index]
+    if (other.is_named and not own.is_named) or _describes_other(message, index, ephemeris, tca):
+        text = f"{ephemeris.where} replaces {name}, but seems to describe {message.names[1 - index]}."
+    elif own.apart > _FAR + 10 * own.sigma:
         text = (
-            f"{ephemeris.where} is {gaps[index, 0] / 1e3:.4g} km and {gaps[index, 1]:.4g} m/s from the message's "
+            f"{ephemeris.where} is {own.gaps[0] / 1e3:.4g} km and {own.gaps[1]:.4g} m/s from the message's "
             f"{name} at TCA. Unless it holds a large burn, it describes another object."
         )
     else:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from odxcorr import codes
 from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import serial_blas
 from odxcorr.assessment.batches import announce
@@ -19,23 +20,26 @@ from odxcorr.assessment.messages import assess_message, joined
 from odxcorr.assessment.request import PcRequest, make_request
 from odxcorr.datasets import updates
 from odxcorr.datasets.diagnostics import of_cases
+from odxcorr.dynamics import kepler
 from odxcorr.earth import time
+from odxcorr.earth.constants import EARTH_MU
 from odxcorr.errors import InputError, excerpt
 from odxcorr.formats.conjunctions import read_messages
 from odxcorr.formats.element_set import ElementSet
 from odxcorr.formats.message import Message
-from odxcorr.formats.object_names import candidates
+from odxcorr.formats.object_names import candidates, labels
 from odxcorr.formats.state_table import as_ephemeris, read_orbit_file
 from odxcorr.inputs.arguments import as_path
 from odxcorr.inputs.conversion import as_scalar, as_si
 from odxcorr.pipeline.ephemeris_cross import CrossHistory
 from odxcorr.pipeline.ephemeris_encounters import CrossSource, between_ephemerides, in_message
 from odxcorr.pipeline.given_ephemeris import EDGE_REACH, GivenEphemeris
-from odxcorr.scenario.orbit_files import segments_named
+from odxcorr.scenario.orbit_files import bearers, segments_named
 
 Span = tuple[int, int]
 
 _ABOUT_TCA = time.DAY // 4  # over which element sets are followed, on each side
+_ELEMENT_DAYS = 3  # over which two files of element sets are searched
 _DEFAULT_MISS = 10e3  # m
 _DEFAULT_DENSITY_SIGMA = 0.2
 _LARGEST_BALLISTIC = 10.0  # m2/kg
@@ -105,21 +109,33 @@ class _OrbitFile:
             if not os.path.exists(written) and os.path.isfile(text[:colon]):
                 path, self._name = Path(text[:colon]), text[colon + 1 :]
         self._path, self._content = path, list[Any](read_orbit_file(path))
+        if self._name and any(labels(self._content[0])) and not bearers(self._content, [self._name]):
+            listed = candidates(self._content, [self._name])
+            raise InputError(f"{written}: none of its objects is {excerpt(self._name)}. {listed}")
         self._built: dict[tuple[int, Span | None], GivenEphemeris] = {}
 
     @property
     def has_own_span(self) -> bool:
         return not isinstance(self._content[0], ElementSet)
 
+    @property
+    def newest_epoch(self) -> int:
+        """That of the chosen object's element sets."""
+        return int(max(elements.epoch() for elements in self._chosen(())))
+
+    def _chosen(self, known_as: Sequence[str]) -> list[Any]:
+        names = [self._name] if self._name else [name for name in known_as if name]
+        if not (chosen := segments_named(self._content, names)):
+            listed = candidates(self._content, names)
+            raise InputError(f"{self.written}: it holds several objects. Choose one as FILE:NAME. {listed}")
+        return chosen
+
     def ephemeris(self, known_as: Sequence[str] = (), span: Span | None = None) -> GivenEphemeris:
         """Return the object that was named, or else the file's only one, or else the one `known_as` any of these.
 
         Element sets are followed over `span`.
         """
-        names = [self._name] if self._name else [name for name in known_as if name]
-        if not (chosen := segments_named(self._content, names)):
-            cause = f"none of its objects is {excerpt(self._name)}" if self._name else "it holds several objects"
-            raise InputError(f"{self.written}: {cause}. Choose one as FILE:NAME. {candidates(self._content, names)}")
+        chosen = self._chosen(known_as)
         if (key := (id(chosen[0]), None if self.has_own_span else span)) not in self._built:
             segments = as_ephemeris(self._path, chosen, span)
             self._built[key] = GivenEphemeris(segments, str(self.written), reach=EDGE_REACH)
@@ -170,8 +186,11 @@ class GivenFiles:
         try:
             with serial_blas():
                 if path is None:
-                    for approach in self._approaches(hbr):  # with no `message_id`, none is an update of another
-                        yield self._assess(approach, request, hbr, window).drop_vars("message_id")
+                    approaches = self._approaches(hbr)
+                    for k, approach in enumerate(approaches):  # with no `message_id`, none is an update of another
+                        is_listed = _has_closer_neighbour(approach, approaches[max(k - 1, 0) : k + 2])
+                        asked = replace(request, expected=(codes.OTHER_APPROACH.name,)) if is_listed else request
+                        yield self._assess(approach, asked, hbr, window).drop_vars("message_id")
                     return
                 for read in read_messages(path):
                     try:
@@ -185,11 +204,17 @@ class GivenFiles:
         return replace(self.source, history=CrossHistory(self.cross, pair)) if self.cross else self.source
 
     def _approaches(self, hbr: float | None) -> list[Message]:
-        span = next((file.ephemeris().span for file in self.files if file and file.has_own_span), None)
-        pair = [file.ephemeris(span=span) for file in self.files if file]
+        files, notes = [file for file in self.files if file], []
+        if not (span := next((file.ephemeris().span for file in files if file.has_own_span), None)):
+            start = max(file.newest_epoch for file in files)
+            span = start, start + _ELEMENT_DAYS * time.DAY
+            text = f"Both files hold element sets, which are followed for {_ELEMENT_DAYS} days from the newer epoch, "
+            notes.append(codes.EPHEMERIS_GIVEN(f"{text}{time.format_time(start)}."))
+        pair = [file.ephemeris(span=span) for file in files]
         encounters = between_ephemerides(pair, self.max_miss, self._source(pair))
+        encounters[0] = replace(encounters[0], warnings=[*notes, *encounters[0].warnings])
         if hbr is None:
-            miss, tca = min((np.linalg.norm(np.diff(e.states[:, :3], axis=0)), e.instant or 0) for e in encounters)
+            miss, tca = min((_miss(e), e.instant or 0) for e in encounters)
             raise InputError(
                 f"{encounters[0].where}: the closest approach is {miss:.1f} m, at {time.format_time(tca)}. Ephemerides "
                 "hold no hard-body radius: for Pc, give one with --hbr."
@@ -207,6 +232,8 @@ class GivenFiles:
 
     def _assess(self, encounter: Message, request: PcRequest, hbr: float | None, window: float | None) -> xr.Dataset:
         """Assess an encounter, and say which files it came from."""
+        # A Pc of zero is no news for a far approach, or for one that a burn has cleared.
+        request = replace(request, expected=(*request.expected, codes.PC_ZERO.name))
         dataset = assess_message(encounter, request, hbr, window)
         for number, file in enumerate(self.files, 1):
             dataset[f"ephemeris_{number}"] = "event", [str(file.written) if file else ""]
@@ -218,6 +245,17 @@ class GivenFiles:
             )
             dataset = dataset.assign(updates.variables({"cross_assumption": [text]}))
         return dataset
+
+
+def _miss(encounter: Message) -> float:
+    return float(np.linalg.norm(encounter.states[1, :3] - encounter.states[0, :3]))
+
+
+def _has_closer_neighbour(approach: Message, others: Sequence[Message]) -> bool:
+    """Tell whether one of the others is a closer approach about half an orbit away."""
+    reach = 0.75 * kepler.period(approach.states, EARTH_MU).min() * time.SECOND
+    near = [other for other in others if abs((other.instant or 0) - (approach.instant or 0)) < reach]
+    return any(_miss(other) < _miss(approach) for other in near)
 
 
 def _as_ballistic(value: Any) -> Floats:

@@ -200,4 +200,8 @@ def describe_records(records: Sequence[Record]) -> str:
             row.append(format_stated_pc(record))
         rows.append(row)
     notes = [f"[{number}] {printable(source)}" for number, source in enumerate(sources, 1)]
-    return "\n".join([align_columns(header, rows), *notes, *message_notes(records)]) + doubt_footnote(records)
+    title = []
+    if by_time:
+        title = [printable(f"{' and '.join(records[0]['objects'])}: {len(records)} approaches"), ""]
+        notes += [] if any(record["with_cross"] for record in records) else [_NO_CROSS_IN_EPHEMERIDES]
+    return "\n".join([*title, align_columns(header, rows), *notes, *message_notes(records)]) + doubt_footnote(records)

@@ -222,3 +222,39 @@ def test_the_command(run, files):
     (record,) = json.loads(outcome.stdout)
     assert record["ephemerides"] == [str(files / "A.oem"), str(files / "B.oem")]
     assert_allclose(record["with_cross"]["pc"], run.conjunction.pc[0, 0, 0], rtol=0.02)
+
+
+def test_a_file_replaces_the_object_that_it_describes(run, files):
+    message = files / "pair.cdm"
+    turned, straight = assess(files / "B.oem", message=message), assess(None, files / "B.oem", message=message)
+    assert (turned.object_1.item(), turned.ephemeris_1.item()) == ("B", str(files / "B.oem"))
+    assert_allclose(turned.miss, run.conjunction.miss[0], atol=0.01)
+    assert_allclose(turned.pc, straight.pc, rtol=1e-6)
+
+
+def test_far_approaches_raise_no_alarm(files):
+    command = ["pc", "--primary", files / "A.oem", "--secondary", files / "B.oem", "--hbr", "10", "--miss", "500 km"]
+    printed = CliRunner().invoke(app, [*map(str, command), "--json", "--no-report"])
+    records = json.loads(printed.stdout)
+    assert min(record["without_cross"]["pc"] for record in records) == 0
+    assert [record["warnings"] for record in records] == [[]] * len(records)
+
+
+def test_a_wrong_name_is_refused_even_if_the_file_holds_one_object(files):
+    with pytest.raises(odxcorr.InputError, match='none of its objects is "B"'):
+        assess(f"{files / 'A.oem'}:B", files / "B.oem")
+
+
+def test_two_element_sets_are_searched_from_the_newer_epoch(tmp_path):
+    from sgp4.api import Satrec, jday
+
+    first = shared("faults/heron.tle")
+    lines = first.read_text().splitlines()[-2:]
+    others = [lines[0], f"{lines[1][:8]} 63.0000{lines[1][16:]}"]
+    (tmp_path / "other.tle").write_text("\n".join(others))
+    found = assess(first, tmp_path / "other.tle", miss=1).isel(event=0)
+    when = found.tca.values.astype("datetime64[us]").item()
+    date = jday(*when.timetuple()[:5], when.second + when.microsecond / 1e6)
+    ours, theirs = (np.array(Satrec.twoline2rv(*each).sgp4(*date)[1]) for each in (lines, others))
+    assert_allclose(found.miss, 1e3 * np.linalg.norm(ours - theirs), atol=1)
+    assert "ephemeris_given" in codes(found)
