@@ -9,6 +9,8 @@ kilometres a day along the track. So each error here keeps the orbit's energy, a
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,10 +20,27 @@ from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth import frames, time
 from odxcorr.earth.constants import EARTH_MU
+from odxcorr.formats.element_set import ElementSet
+from odxcorr.scenario.orbit_files import gcrf_states, prior_keys
 
 _LOW_ORBIT = 7e6  # m: the semi-major axis for which the sigmas below hold
 _ALONG, _ALONG_PER_DAY, _ACROSS = 1000.0, 2000.0, 300.0  # m
 _SEMI_MAJOR_AXIS = 100.0  # m; mostly the short-period terms that SGP4 leaves out of an osculating state
+
+
+def nearest_set(element_sets: Sequence[ElementSet], instant: int) -> ElementSet:
+    """Return the set whose epoch is nearest; of equals, the last."""
+    return min(reversed(element_sets), key=lambda candidate: abs(candidate.age_days(instant)))
+
+
+def prior_of(name: str, elements: ElementSet, instant: int, warnings: list[Diagnostic]) -> dict[str, Any] | None:
+    """Return a scenario's `prior` for elements that are used from an instant: an OMM's covariance, or the default."""
+    if covariances := elements.covariances():
+        return prior_keys(replace(elements.at(np.array([elements.epoch()])), covariances=covariances), instant)
+    state = gcrf_states(elements.at(np.array([instant])), 0)
+    keys, note = default_prior(name, state, instant, elements.age_days(instant))
+    warnings.append(note)
+    return keys
 
 
 def default_prior(name: str, state: Floats, instant: int, age_days: float) -> tuple[dict[str, Any], Diagnostic]:

@@ -8,6 +8,7 @@ import copy
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,19 @@ import numpy as np
 from odxcorr import codes
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics.force_model import Prior
-from odxcorr.earth.time import format_time
+from odxcorr.earth.time import DAY, format_time
+from odxcorr.formats.element_set import ElementSet
 from odxcorr.formats.oem import Segment
 from odxcorr.formats.segments import useable_rows
+from odxcorr.formats.state_table import as_ephemeris
 from odxcorr.scenario import schema
 from odxcorr.scenario.document import Document
+from odxcorr.scenario.element_prior import nearest_set, prior_of
 from odxcorr.scenario.joint_prior import covers
 from odxcorr.scenario.objects import build_prior
-from odxcorr.scenario.orbit_files import gcrf_states, names_of, nearest_row, notes_of, segments_of
+from odxcorr.scenario.orbit_files import content_of, gcrf_states, names_of, nearest_row, notes_of
+from odxcorr.scenario.prior_covariance import indefinite
+from odxcorr.scenario.validation import check
 
 _OF_AN_ESTIMATE = (  # the keys that mean nothing without one
     "orbit",
@@ -33,6 +39,8 @@ _OF_AN_ESTIMATE = (  # the keys that mean nothing without one
     "transponder_bias",
     "custom_forces",
 )
+_AFTER_END = DAY // 2  # of the scenario, for which element sets are followed: TCA may be later than `near`
+_OPEN_ENDED = 7 * DAY  # from `start`, if the scenario states no end
 _NO_DRAG = {"mass": "1 kg", "area": "1 m2", "drag_coefficient": 0.0, "reflectivity": 0.0}
 
 
@@ -65,7 +73,7 @@ def read_given(document: Document, spec: schema.Root, warnings: list[Diagnostic]
         if table.ephemeris is None:
             continue
         _check_keys(document, spec, name)
-        segments = segments_of(document.file(table.ephemeris), names_of(name, document.data["objects"][name]))
+        segments, prior = _read(document, spec, name, document.file(table.ephemeris), warnings)
         warnings += notes_of(segments, name)
         if not (segments := [segment for segment in segments if useable_rows(segment).size]):
             cause = "no state lies between USEABLE_START_TIME and USEABLE_STOP_TIME"
@@ -74,10 +82,16 @@ def read_given(document: Document, spec: schema.Root, warnings: list[Diagnostic]
             message = f"The orbit of {name} comes from {table.ephemeris}, which says that it is that of {whose}."
             warnings.append(codes.ORBIT_NAME_MISMATCH(message, [name, whose]))
         has_covariance = any(matrix.values[:3, :3].any() for segment in segments for matrix in segment.covariances)
-        prior = build_prior(document, spec, name, warnings) if table.prior and not has_covariance else None
+        if table.prior and not has_covariance:
+            prior = build_prior(document, spec, name, warnings)
+        if has_covariance and (fault := indefinite(np.array([m.values for s in segments for m in s.covariances]))):
+            message = f"A covariance of {name} in {table.ephemeris} is {fault}, which is taken as zero."
+            warnings.append(codes.COVARIANCE_REPAIRED(message, [name]))
         message = f"{name} follows {table.ephemeris} as given, and is neither tracked nor estimated."
         if prior:
             message += " The file has no covariance, so `prior` is carried along it, without noise or cross terms."
+        elif not has_covariance and not spec.conjunction:  # with one, this is a warning of its own
+            message += " It has neither a covariance nor a `prior`, so its sigmas are zero."
         if unused := table.model_fields_set & {*_OF_AN_ESTIMATE, "gnss", *(["prior"] if has_covariance else [])}:
             message += f" These keys of it are not used: {', '.join(sorted(unused))}."
         if has_covariance and spec.forces.density_error and not (table.mass and table.area):
@@ -85,6 +99,25 @@ def read_given(document: Document, spec: schema.Root, warnings: list[Diagnostic]
         warnings.append(codes.EPHEMERIS_GIVEN(message, [name]))
         given.append(GivenOrbit(index, name, table.ephemeris, segments, prior))
     return given
+
+
+def _read(
+    document: Document, spec: schema.Root, name: str, path: Path, warnings: list[Diagnostic]
+) -> tuple[list[Segment], Prior | None]:
+    """Return an object's states, and the prior that element sets bring if the scenario gives none."""
+    content = content_of(path, names_of(name, document.data["objects"][name]))
+    if not (element_sets := [item for item in content if isinstance(item, ElementSet)]):
+        return as_ephemeris(path, content, None), None
+    prior, stated = None, spec.objects[name].prior
+    if stated is None:
+        data = copy.deepcopy(document.data)
+        data["objects"][name]["prior"] = prior_of(name, nearest_set(element_sets, spec.start), spec.start, warnings)
+        spec = check(replace(document, data=data))
+        prior, stated = build_prior(document, spec, name, warnings), spec.objects[name].prior
+    ends = [spec.output.stop, *([spec.conjunction.near, spec.conjunction.stop] if spec.conjunction else [])]
+    last = max((end + _AFTER_END for end in ends if end), default=spec.start + _OPEN_ENDED)
+    instants = [spec.start, last, (stated and stated.epoch) or spec.start]
+    return as_ephemeris(path, content, (min(instants), max(instants))), prior
 
 
 def _check_keys(document: Document, spec: schema.Root, name: str) -> None:

@@ -19,11 +19,12 @@ from odxcorr.formats.segments import useable_rows
 from odxcorr.formats.state_table import as_ephemeris
 from odxcorr.formats.stations import read_stations
 from odxcorr.scenario.document import Document, station_files
-from odxcorr.scenario.element_prior import default_prior
+from odxcorr.scenario.element_prior import default_prior, nearest_set, prior_of
 from odxcorr.scenario.joint_prior import covers, expand_joint_prior
 from odxcorr.scenario.measured_density import spell_out_measured
 from odxcorr.scenario.names import identifier
 from odxcorr.scenario.orbit_files import Ephemeris, content_of, gcrf_states, names_of, nearest_row, notes_of, prior_keys
+from odxcorr.scenario.prior_covariance import indefinite, symmetric
 from odxcorr.scenario.quantities import as_instant
 from odxcorr.scenario.validation import merge
 
@@ -54,9 +55,12 @@ def expand(document: Document, warnings: list[Diagnostic]) -> Document:
     joint_prior = expand_joint_prior(document, data, warnings)
     objects = data["objects"] if isinstance(data.get("objects"), dict) else {}
     for name, table in objects.items():
-        if isinstance(table, dict) and isinstance(table.get("orbit"), dict) and "file" in table["orbit"]:
-            ephemerides[name] = _read_orbit(document, name, table, covers(joint_prior, name), warnings)
-        elif isinstance(table, dict) and "prior" not in table and not covers(joint_prior, name):
+        if not isinstance(table, dict):
+            continue
+        has_prior = "prior" in table or "ephemeris" in table or covers(joint_prior, name)  # or needs none from `orbit`
+        if isinstance(table.get("orbit"), dict) and "file" in table["orbit"]:
+            ephemerides[name] = _read_orbit(document, name, table, has_prior, warnings)
+        elif not has_prior:
             _add_tle_prior(document, name, table, warnings)
     if data == document.data:
         return document
@@ -95,7 +99,7 @@ def _read_orbit(
         warnings.append(codes.ORBIT_STATE_FAR(message, [name]))
     if "MAN_EPOCH_IGNITION" in meta:
         warnings.append(codes.MANOEUVRE_NOT_APPLIED(f"The manoeuvres in {orbit['file']} are not applied.", [name]))
-    if "prior" not in table and not has_prior:
+    if not has_prior:
         table["prior"] = _prior(document, name, segment, instant)
     comparable = [s for s in segments if _is_about_earth(s) and known_frame(s.meta.text("REF_FRAME", ""))]
     return Ephemeris(str(orbit["file"]), comparable)
@@ -126,19 +130,13 @@ def _take_elements(
     warnings: list[Diagnostic],
 ) -> None:
     """Give an object SGP4's state at `epoch`, from the set that is nearest in time, and a prior if it needs one."""
-    elements = min(reversed(element_sets), key=lambda candidate: abs(candidate.age_days(epoch)))
+    elements = nearest_set(element_sets, epoch)
     segment = elements.at(np.array([epoch]))
     state, age = gcrf_states(segment, 0), elements.age_days(epoch)
     table["orbit"] = _orbit_keys(epoch, state)
     warnings += notes_of([segment], name) + staleness(name, age)
-    if "prior" in table or has_prior:
-        return
-    if covariances := elements.covariances():
-        at_own_epoch = replace(elements.at(np.array([elements.epoch()])), covariances=covariances)
-        table["prior"] = prior_keys(at_own_epoch, epoch)
-    else:
-        table["prior"], note = default_prior(name, state, epoch, age)
-        warnings.append(note)
+    if not has_prior:
+        table["prior"] = prior_of(name, elements, epoch, warnings)
 
 
 def _add_tle_prior(document: Document, name: str, table: dict[str, Any], warnings: list[Diagnostic]) -> None:
@@ -166,4 +164,7 @@ def _prior(document: Document, name: str, segment: Segment, instant: int) -> dic
     if not (keys := prior_keys(segment, instant)):
         lack = "no covariance at a time that its states cover" if segment.covariances else "no covariance"
         raise document.error(("objects", name, "prior"), f"this key is required, since {segment.meta.where} has {lack}")
+    if fault := indefinite(symmetric(document, ("objects", name, "prior"), keys["covariance"])):
+        cause = f"this key is required, since the covariance in {segment.meta.where} is {fault}"
+        raise document.error(("objects", name, "prior"), cause)
     return keys

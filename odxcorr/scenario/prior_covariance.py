@@ -9,6 +9,9 @@ from odxcorr._support.arrays import Floats, matrix_root
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.scenario.document import Document, Key
 
+_NOT_DEFINITE = "not positive semi-definite: its correlation matrix has the eigenvalue {:.2g}"
+_BEYOND_ROUNDING = -0.01
+
 
 def is_square_or_triangle(rows: Sequence[Sequence[float]], size: int) -> bool:
     """Tell whether there are `size` rows, either whole or up to the diagonal."""
@@ -30,13 +33,19 @@ def symmetric(document: Document, key: Key, rows: Sequence[Sequence[float]]) -> 
     return covariance
 
 
+def indefinite(covariances: Floats) -> str:
+    """Say why some of these matrices (..., n, n) are no covariances, or return "" if rounding may explain it."""
+    lowest = float(np.min(matrix_root(covariances)[1]))
+    return _NOT_DEFINITE.format(lowest) if lowest < _BEYOND_ROUNDING else ""
+
+
 def checked_root(
     document: Document, key: Key, covariance: Floats, objects: Sequence[str], warnings: list[Diagnostic]
 ) -> Floats:
     """Return a root of the prior covariance of `objects`. A slightly negative eigenvalue is taken as zero."""
     root, lowest = matrix_root(covariance)
-    fault = f"not positive semi-definite: its correlation matrix has the eigenvalue {lowest:.2g}"
-    if lowest < -0.01:
+    fault = _NOT_DEFINITE.format(lowest)
+    if lowest < _BEYOND_ROUNDING:
         raise document.error(key, f"it is {fault}")
     if lowest < -1e-6:
         subject = " and ".join(objects) or "the parameters"

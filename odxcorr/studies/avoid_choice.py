@@ -25,6 +25,7 @@ from odxcorr.text.numbers import format_utc
 _MARGIN = 1.05  # on the smallest burn, whose Pc is the threshold itself
 _ORBITS = 3  # on each side of TCA, in which other approaches are sought
 _CANDIDATES = 4  # burns that are tried, cheapest first, for one that leaves every approach clear
+_NO_NEWS = (codes.PC_ZERO.name, codes.OTHER_APPROACH.name)  # after a burn, whose other approaches are listed
 _OEM_STATES = 1500  # about the most, if the step is left to us
 
 
@@ -56,7 +57,9 @@ def choose_burn(
         new_tca = float(branch.config.system.clock.seconds(from_utc(encounter.tca.values[0, 0])))
         chosen = ChosenBurn(row, delta_v, side, encounter, flown.other_approaches(new_tca, *checked), checked)
         risks = _remaining_risks(chosen, branch.config.threshold, [0, side] if has_cross else [1])
-        trials.append((chosen, flown, risks + cut_short + of_encounters(encounter)))
+        trials.append(
+            (chosen, flown, risks + cut_short + [n for n in of_encounters(encounter) if n.code not in _NO_NEWS])
+        )
         if not risks:
             return trials[-1]
     return trials[0]

@@ -111,3 +111,37 @@ def test_a_covariance_taken_at_tca_is_not_counted_twice(exported):
     assert_allclose(result.conjunction.pc, reference.conjunction.pc, rtol=0.01)  # the cross terms are worth 5%
     assert "prior_exceeded" not in codes_of(result)
     assert "prior_exceeded" in codes_of(priors_at_tca(folder, "2025-06-09T12:00:00Z"))
+
+
+def alone(file, start, **keys):
+    return {"start": start, "objects": {"A": {"ephemeris": str(shared(file))}}, "forces": {"gravity_degree": 0}} | keys
+
+
+@pytest.mark.parametrize("file", ["heron.tle", "heron_omm.json"])
+def test_an_object_follows_its_element_set(file, tmp_path):
+    from sgp4.api import Satrec, jday
+
+    start, stop = "2025-03-10T00:00:00Z", "2025-03-10T02:00:00Z"
+    result = odxcorr.run(alone(f"faults/{file}", start, output={"stop": stop}), covariance_only=True)
+    result.save(tmp_path, report=False)
+    states = odxcorr.open_result(tmp_path).covariance_at([start, stop]).state.values
+    assert_allclose(states[0, :3], [-3524234.7, 2381200.6, 5433907.0], atol=0.1)
+    satellite = Satrec.twoline2rv(*shared("faults/heron.tle").read_text().splitlines()[-2:])
+    teme = satellite.sgp4(*jday(2025, 3, 10, 2, 0, 0))[1]
+    assert_allclose(np.linalg.norm(states[1, :3]), 1e3 * np.linalg.norm(teme), atol=0.01)
+    assert "tle_default_prior" in codes_of(result)
+    assert_allclose(sigmas(result, start)[:3], [300, 1000, 300], rtol=0.02)
+
+
+def test_an_unused_orbit_file_asks_for_no_prior():
+    overrides = {"objects.Heron.ephemeris": "heron.oem", "objects.Heron.prior": None}
+    assert odxcorr.load_scenario(shared("faults/burn_in_oem.toml"), overrides)._config.given[0].prior is None
+
+
+def test_a_files_indefinite_covariance_is_named():
+    file, start = "reference/ephemerides/stk_cov.e", "2020-06-01T12:00:00Z"
+    result = odxcorr.run(alone(file, start, output={"stop": "2020-06-01T12:02:00Z"}), covariance_only=True)
+    assert "covariance_repaired" in codes_of(result)
+    craft = {"mass": "1 kg", "area": "1 m2", "orbit": {"file": str(shared(file))}}
+    with pytest.raises(odxcorr.InputError, match=r"required, since the covariance in .*stk_cov.* is not positive"):
+        odxcorr.load_scenario({"start": start, "objects": {"A": craft}})
