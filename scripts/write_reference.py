@@ -72,6 +72,9 @@ def python_page() -> str:
     ]
     things = [(name, getattr(odxcorr, name)) for name in odxcorr.__all__ if callable(getattr(odxcorr, name))]
     things += [(f"Scenario.{name}", getattr(odxcorr.Scenario, name)) for name in ("replace", "save", "to_dict")]
+    filter_methods = ("update", "predict", "add_object", "remove_object", "save", "load")
+    things += [(f"JointFilter.{name}", getattr(odxcorr.JointFilter, name)) for name in filter_methods]
+    things.append(("Propagator.propagate", odxcorr.Propagator.propagate))
     things += [(f"Result.{name}", getattr(odxcorr.Result, name)) for name in ("covariance_at", "save", "summary")]
     things += [
         ("plot", odxcorr.plot),
