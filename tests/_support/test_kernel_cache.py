@@ -132,6 +132,7 @@ def give_both_signatures_one_file(index, *_):
     index.write_bytes(index.read_bytes().replace(b".2.nbc", b".1.nbc"))
 
 
+@pytest.mark.campaign
 def test_a_bad_cache_heals(probe, tmp_path):
     assert output(probe(BOTH))[0] == ["4", "0.5", "0"]
     files = [*tmp_path.rglob("*.nbi"), *sorted(tmp_path.rglob("*.nbc"))]

@@ -124,8 +124,9 @@ def test_the_consistency_test_finds_too_little_process_noise(tmp_path):
     }
 
 
-@pytest.mark.parametrize(("seed", "restarts"), [pytest.param(0, 6, marks=pytest.mark.campaign), (1, None)])
+@pytest.mark.parametrize(("seed", "restarts"), [(0, 6), (1, None)])
 @pytest.mark.expect("covariance_nonlinear", "density_extrapolated", "filter_diverged", "filter_iterated")
+@pytest.mark.campaign
 def test_restarts_converge_from_a_poor_guess_with_precise_data(seed, restarts):
     poor = {"position": "[10, 100, 10] km", "velocity": "[100, 10, 10] m/s"}
     keys = {"objects__Lead__prior": poor, "objects__Wing__prior": poor, "start": "2025-06-10T00:00:00Z", "seed": seed}

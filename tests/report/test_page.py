@@ -61,6 +61,7 @@ def test_names_are_shown_as_typed_and_the_page_comes_back_from_the_datasets(brow
     assert cli("report", tmp_path / "nowhere").returncode == 2
 
 
+@pytest.mark.campaign
 def test_twenty_seven_stations(browser, tmp_path):
     odxcorr.run(shared("reference", "tracking", "lageos_pair_2026", "scenario.toml")).save(tmp_path)
     assert "GLSL" in visit(browser, tmp_path / "report.html", 6)[1]

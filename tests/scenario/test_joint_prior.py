@@ -99,7 +99,7 @@ def test_a_run_that_continues_from_anothers_estimate_equals_it(whole):
 
 def test_it_survives_saving_and_comes_from_a_file(whole, tmp_path):
     run, rest = whole
-    run.covariance_at([START, MIDWAY]).to_netcdf(tmp_path / "prior.nc", engine="h5netcdf")
+    run.covariance_at([START, MIDWAY]).to_netcdf(tmp_path / "prior.nc", engine="netcdf4")
     from_file = rest.replace({"joint_prior": {"file": tmp_path / "prior.nc"}})
     expected = prepare(config_of(rest)).problem
     for scenario in (rest, from_file):

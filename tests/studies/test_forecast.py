@@ -33,6 +33,7 @@ def test_the_mean_future_pc_is_todays_for_every_plan(result, figure):
 
 
 @pytest.mark.expect("pc_zero")
+@pytest.mark.campaign
 def test_the_quantiles_fit_200_campaigns_drawn_from_todays_covariance(tmp_path):
     odxcorr.simulate(short(forces__gravity_degree=2, tracking__stop="2025-06-11T11:00:00Z"), tmp_path)
     blind = odxcorr.run(short(forces__gravity_degree=2, stations=None, crosslinks=None), True).estimate.state.values[0]

@@ -35,6 +35,7 @@ def test_two_workers_give_the_file_of_one(swept, tmp_path):
 
 
 @pytest.mark.expect("cases_warned")
+@pytest.mark.campaign
 def test_a_killed_study_goes_on_without_redoing_and_reuses_nothing_that_changed(swept, tmp_path, monkeypatch):
     script = f"""
 import os, odxcorr

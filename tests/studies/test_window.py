@@ -92,6 +92,7 @@ def test_a_formation_with_a_crosslink_fits_monte_carlo_for_a_day(figure):
 
 
 @pytest.mark.expect("tracker_idle")
+@pytest.mark.campaign
 def test_a_cluster_from_the_command_line(tmp_path):
     done = cli("run", EXAMPLE.with_stem("pearls"), "--set=conjunction.method=montecarlo", "--json", "-o", tmp_path)
     window, summary = xr.load_dataset(tmp_path / "window.nc"), json.loads(done.stdout)["window"][0]
@@ -157,6 +158,7 @@ def test_a_bad_window(keys, message):
         short(**keys)
 
 
+@pytest.mark.campaign
 def test_a_small_max_miss_drops_no_risk():
     full_list, short_list = (
         odxcorr.run(example("pearls", conjunction__max_miss=miss), True) for miss in ("100 km", "200 m")
