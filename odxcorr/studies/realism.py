@@ -30,13 +30,13 @@ from odxcorr.pipeline.approaches import estimate_encounters
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.conjunctions import events_of
 from odxcorr.pipeline.diagnostics import run_diagnostics
+from odxcorr.pipeline.executor import Executor
 from odxcorr.pipeline.filter_health import has_diverged
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.loading import ScenarioLike, as_scenario
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import orbit_indices, split_orbits
-from odxcorr.studies.executor import Executor
 from odxcorr.studies.unseen_keys import unseen_keys
 from odxcorr.text.realism import unseen_sentences
 

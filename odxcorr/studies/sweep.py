@@ -18,13 +18,13 @@ from odxcorr.inputs.arguments import as_flag, as_path, as_progress, as_text, as_
 from odxcorr.io.results import Folder, conclude
 from odxcorr.pipeline.conjunctions import conjunctions, events_of, need_conjunction
 from odxcorr.pipeline.diagnostics import run_diagnostics
+from odxcorr.pipeline.executor import Done, Executor
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.loading import ScenarioLike, as_scenario, config_of
 from odxcorr.scenario.quantities import as_number
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.scenario.variation import ScenarioGrid
-from odxcorr.studies.executor import Done, Executor
 
 
 def sweep(

@@ -7,8 +7,9 @@ import pytest
 import xarray as xr
 
 import odxcorr
+from odxcorr.pipeline import executor
 from odxcorr.scenario.loading import config_of
-from odxcorr.studies import executor, realism, sweep
+from odxcorr.studies import realism, sweep
 from tests.support import short
 
 pytestmark = pytest.mark.expect("tracker_idle", "other_approach")  # of the short example
@@ -70,7 +71,7 @@ def test_local_processes_listen_only_for_each_other_and_pass_a_bug_on():
 
 UNGUARDED = """
 import psutil
-from odxcorr.studies import executor
+from odxcorr.pipeline import executor
 
 with open("starts.txt", "a") as log:
     print("started", file=log)

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import odxcorr
-from odxcorr.studies import executor
+from odxcorr.pipeline import executor
 from tests.support import EXAMPLE, ROOT, cli, short
 
 VARY = {"crosslinks.Link.range.noise": ["10 cm", "1 m"], "stations.Svalbard.enabled": [True, False], "seed": [1, 2, 3]}

@@ -24,8 +24,8 @@ from odxcorr._support.source_digest import source_digest
 from odxcorr.datasets.parcel import is_whole, pack
 from odxcorr.errors import InputError, excerpt
 from odxcorr.io.results import Folder
+from odxcorr.pipeline.local_cluster import local_cluster
 from odxcorr.scenario.run_config import RunConfig
-from odxcorr.studies.local_cluster import local_cluster
 
 Work = Callable[[RunConfig, Any], xr.Dataset]
 Done = bytes | str  # a case's dataset as a parcel, or the message of its failure

@@ -19,7 +19,7 @@ def local_cluster(workers: int) -> Iterator[str]:
     """Start a scheduler and `workers` processes, and yield the scheduler's address."""
     paths = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", "odxcorr.studies.cluster_process", str(workers)],
+        [sys.executable, "-P", "-m", "odxcorr.pipeline.cluster_process", str(workers)],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
