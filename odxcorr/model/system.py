@@ -40,6 +40,14 @@ class System:
     separate: bool = False  # each object has a filter of its own, and so its own copy of all that is shared
     ignored: Collection[str] = ()  # labels of the parameters that are held at their means
     joint_prior: JointPrior | None = None  # it goes over the priors of the states that it covers
+    # Objects outside the model, from which orbits within it are placed. `RelativeState.other` counts on into these.
+    references: Sequence[Spacecraft] = ()
+
+    def with_references(self) -> "System":
+        """Return the model of the orbits alone, with its `references` as objects after its own."""
+        if not self.references:
+            return self
+        return replace(self, objects=[*self.objects, *self.references], references=(), trackers=())
 
     @cached_property
     def measurement_models(self) -> list[MeasurementModel]:

@@ -110,6 +110,9 @@ def _simulate(config: RunConfig, env: Environment, noise: Floats, nominal: bool)
         noise = acceleration_noise(config, true_system)
     if nominal:
         truth = nominal_truth(true_system, env, first, last)
+    elif config.whole and config.whole.shared_draws:
+        key, cause = config.whole.shared_draws
+        raise config.origin.error(key, f"{cause}, so some of them cannot be simulated by themselves")
     else:
         truth = random_truth(true_system, env, noise, config.seed, first, last)
     orbits, measurements = prior_orbits(truth, env), observed(config, truth, env, config.tracking_stop)

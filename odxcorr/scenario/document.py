@@ -24,6 +24,7 @@ from odxcorr.scenario.prior_dataset import joint_prior_keys
 Key = Sequence[str | int]
 _NAMED = ("objects", "stations", "crosslinks", "sensors")  # one key alone cannot make a new one of these
 _DEEPEST = 20  # far more than any key has, and reached by a table that holds itself
+_SHORT_TEXT = 20_000  # characters
 _PART = re.compile(r"\s*(?:\"([^\"]*)\"|'([^']*)'|([^.\[\]]+))\s*|\[(\d+)\]")
 _VALUE_END = r"(?= *(?:[,}#]|$))"
 _FINE_TIME = re.compile(  # TOML's reader would cut it to microseconds
@@ -150,6 +151,24 @@ class Document:
 
     def error(self, key: Key | str, cause: str) -> InputError:
         return InputError(f"{self.where(key)}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
+
+    def part(self, objects: Sequence[str]) -> "Document":
+        """Return a document that is small whatever this one's size. Of a long file, its errors give no line."""
+        written = self.written if len(self.written) <= _SHORT_TEXT else ""
+        forces = {"forces": self.data.get("forces", {})}
+        data = forces | {"filter": {"forces": self.data.get("filter", {}).get("forces", {})}}
+        return _Part(self.path, self.folder, written, data, self.overridden, objects=tuple(objects))
+
+
+@dataclass(frozen=True)
+class _Part(Document):
+    """The origin of some of a scenario's objects. Of the keys, it has only those of the forces."""
+
+    objects: Sequence[str] = ()
+
+    @property
+    def text(self) -> str:
+        return f"# Part of a scenario: {', '.join(self.objects)}\n"
 
 
 def _is_site(key: Key) -> bool:

@@ -40,6 +40,21 @@ class Origin(Protocol):
     def error(self, key: Sequence[str | int] | str, cause: str) -> InputError:
         """Return an error that names the file, the key and its line."""
 
+    def part(self, objects: Sequence[str]) -> "Origin":
+        """Return a small origin that words the errors of these objects, and whose text only says what it is."""
+
+
+@dataclass(frozen=True)
+class Whole:
+    """What a `subset` keeps of the scenario that it was cut from, so as to have the same arc and the same tables."""
+
+    digest: str  # of the whole scenario, and of which objects were taken
+    epochs: tuple[float, float]  # the first and the last epoch of any orbit or prior
+    half_width: float  # of the search for approaches
+    orbits: Sequence[Floats]  # the states that bound the heights of the filter's table of the air
+    true_orbits: Sequence[Floats]  # likewise for the truth's
+    shared_draws: tuple[tuple[str, ...], str] | None  # the key and the cause, if a random truth cannot be cut
+
 
 @dataclass(frozen=True)
 class Window:
@@ -82,6 +97,8 @@ class RunConfig:
     interval: tuple[float, float] | None = None  # the only times in hand, for a filter that goes on
     started: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each object's keys that the data gave
     given: Sequence[GivenOrbit] = ()  # the objects that follow their `ephemeris`, and are stand-ins in the systems
+    whole: Whole | None = None  # if this is a subset of a scenario
+    derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)  # a cache
 
     def refuse_given(self, study: str) -> None:
         """Raise an `InputError` if any object follows its `ephemeris`, for a study that needs each one's dynamics."""
@@ -116,6 +133,8 @@ class RunConfig:
             f"{text or self.origin.text} {self.seed} {gravity.mu} {gravity.radius}".encode(errors="replace")
         )
         digest.update(self.given_digest.encode())
+        if self.whole:
+            digest.update(self.whole.digest.encode())
         for array in arrays:
             digest.update(array.tobytes())
         return digest.hexdigest()

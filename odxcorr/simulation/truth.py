@@ -77,8 +77,10 @@ def _propagate_orbits(
 
 def nominal_truth(system: System, env: Environment, first: float, last: float) -> Truth:
     """Return the truth in which no force is random and every parameter keeps its mean."""
-    forcings = [system.steady_forcing(index) for index in range(len(system.objects))]
-    return Truth(system, _propagate_orbits(system, env, forcings, first, last), nominal_histories(system), None)
+    placed = system.with_references()
+    forcings = [placed.steady_forcing(index) for index in range(len(placed.objects))]
+    paths = _propagate_orbits(placed, env, forcings, first, last)
+    return Truth(system, paths[: len(system.objects)], nominal_histories(system), None)
 
 
 def nominal_histories(system: System) -> list[History]:
@@ -88,13 +90,15 @@ def nominal_histories(system: System) -> list[History]:
 
 def random_truth(system: System, env: Environment, noise: Floats, seed: int, first: float, last: float) -> Truth:
     """Draw a truth from the system's models; `noise` (objects, 3) is the white acceleration's spectral density."""
-    drivers = [system.drivers(index) for index in range(len(system.objects))]
-    mixings = _mixings(system, env, first, last)
-    forcings = draw_forcings(seed, system.layout.objects, noise, drivers, (first, last), mixings, env.activity)
+    placed = system.with_references()
+    noise = np.array([*noise, *(craft.acceleration_noise for craft in system.references)])
+    drivers = [placed.drivers(index) for index in range(len(placed.objects))]
+    mixings = _mixings(placed, env, first, last)
+    forcings = draw_forcings(seed, placed.layout.objects, noise, drivers, (first, last), mixings, env.activity)
     without_white_noise = forcings
     if any(craft.empirical for craft in system.objects):  # they share their inputs with the white noise
         without_white_noise = draw_forcings(
-            seed, system.layout.objects, 0 * noise, drivers, (first, last), mixings, env.activity
+            seed, placed.layout.objects, 0 * noise, drivers, (first, last), mixings, env.activity
         )
     histories: dict[str, History] = {}
     for index, craft in enumerate(system.objects):
@@ -107,7 +111,7 @@ def random_truth(system: System, env: Environment, noise: Floats, seed: int, fir
         grid = cache(partial(_bias_grid, system, tracker, last))
         for bias in system.biases(tracker).values():
             histories[bias.label] = _gauss_markov_history(bias, seed, grid)
-    paths = _propagate_orbits(system, env, forcings, first, last)
+    paths = _propagate_orbits(placed, env, forcings, first, last)[: len(system.objects)]
     return Truth(system, paths, [histories[p.label] for p in system.layout.parameters], seed)
 
 
