@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,16 +31,35 @@ def staleness(name: str, age_days: float) -> list[Diagnostic]:
     return [codes.TLE_STALE(message, [name])]
 
 
-@dataclass
-class ElementSet:
+class ElementSet(ABC):
     """One element set. Its numbers are checked only when it is used, so that a catalogue may hold faulty ones."""
 
-    meta: Fields  # with an OEM's keys for its names and its frame
-    place: str  # the file and the line or record
-    epoch: Callable[[], int]
-    satellite: Callable[[], Any]  # makes the sgp4 package's `Satrec`
-    covariances: Callable[[], list[Covariance]] = field(default=list)
-    notes: Callable[[], list[Diagnostic]] = field(default=list)
+    @property
+    @abstractmethod
+    def meta(self) -> Fields:
+        """An OEM's keys for its names and its frame."""
+
+    @property
+    @abstractmethod
+    def place(self) -> str:
+        """The file, and the line or record."""
+
+    @abstractmethod
+    def labels(self) -> tuple[str, str, str]:
+        """Return the name, the international designator and the catalogue number. Any may be empty."""
+
+    @abstractmethod
+    def epoch(self) -> int: ...
+
+    @abstractmethod
+    def satellite(self) -> Any:
+        """Return the sgp4 package's `Satrec`, or raise an `InputError`."""
+
+    def covariances(self) -> list[Covariance]:
+        return []
+
+    def notes(self) -> list[Diagnostic]:
+        return []
 
     def at(self, instants: Ints) -> Segment:
         """Return SGP4's states, in TEME."""

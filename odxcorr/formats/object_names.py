@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from odxcorr.errors import excerpt
+from odxcorr.formats.element_set import ElementSet
 from odxcorr.formats.fields import Fields
 from odxcorr.formats.tle import standard_identifier
 
@@ -14,11 +15,14 @@ _LISTED = 6
 class Named(Protocol):
     """A segment or an element set."""
 
-    meta: Fields
+    @property
+    def meta(self) -> Fields: ...
 
 
 def labels(item: Named) -> tuple[str, str, str]:
     """Return the name, the international designator and the catalogue number. Any may be empty."""
+    if isinstance(item, ElementSet):
+        return item.labels()
     meta = item.meta
     return meta.name("OBJECT_NAME", ""), meta.name("OBJECT_ID", ""), standard_identifier(meta.text("NORAD_CAT_ID", ""))
 

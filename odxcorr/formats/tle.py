@@ -1,10 +1,12 @@
 """Files of two-line element sets, with or without a line for each name."""
 
-import io
 import re
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
+
+from sgp4.api import Satrec
 
 from odxcorr import codes
 from odxcorr.diagnostics import Diagnostic
@@ -12,6 +14,7 @@ from odxcorr.dynamics.orbits import from_tle
 from odxcorr.earth import time
 from odxcorr.errors import excerpt
 from odxcorr.formats.element_set import ElementSet
+from odxcorr.formats.fields import Fields
 from odxcorr.formats.kvn import line_error
 from odxcorr.formats.segments import check_count, metadata
 
@@ -19,6 +22,10 @@ _FIRST_LINE = re.compile(r"^[ \t]*1 [ \dA-Z][ \d]{3}\d[A-Z ] .{8} [ \d]{5}\.\d",
 _DRAG_FIELDS = re.compile(r"[ +0-]\.\d{8}( [ +-][ \d]{5}[ +\d-][ \d]){2}")
 _ELEMENT_FIELDS = re.compile(r"( [ \d]{3}\.[ \d]{4}){2} [ \d]{7}( [ \d]{3}\.[ \d]{4}){2} [ \d]\d\.[ \d]{8}")
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # stand for 10 to 33, in front of four digits
+_NUMBER_WITH_LETTER = re.compile(rf"[{_ALPHA_5}][0-9]{{4}}")
+_SHORT_DESIGNATOR = re.compile(r"[0-9]{5}[A-Z]{1,3}")
+_EPOCH = re.compile(r"(\d\d)( *\d+)(\.\d+) *")
+_CHECKSUM_VALUES = bytes(int(c) if c in "0123456789" else c == "-" for c in map(chr, range(256)))
 _LONGEST_NAME = 50  # characters: a longer line that starts with 1 or 2 is one of the elements
 
 
@@ -28,9 +35,9 @@ def is_tle(text: str) -> bool:
 
 def standard_identifier(text: str) -> str:
     """Return a catalogue number in plain digits, or a designator such as 98067A as 1998-067A. Other text is kept."""
-    if re.fullmatch(rf"[{_ALPHA_5}][0-9]{{4}}", text):
+    if _NUMBER_WITH_LETTER.fullmatch(text):
         return f"{_ALPHA_5.index(text[0]) + 10}{text[1:]}"
-    if re.fullmatch(r"[0-9]{5}[A-Z]{1,3}", text):
+    if _SHORT_DESIGNATOR.fullmatch(text):
         return f"{_year(text[:2])}-{text[2:]}"
     return text.lstrip("0") or "0" if text.isdecimal() else text
 
@@ -43,7 +50,7 @@ def parse_tle(path: Path, text: str) -> list[ElementSet]:
     """Return the element sets. The line above each, if there is one, is its name."""
     element_sets = list[ElementSet]()
     name, first, first_line = "", "", 0
-    for line, written in enumerate(io.StringIO(text), 1):
+    for line, written in enumerate(text.split("\n"), 1):
         if not (content := written.strip()) or content.startswith("#"):
             continue
         number = content[:2] if len(content) > _LONGEST_NAME or _FIRST_LINE.match(content) else ""
@@ -52,7 +59,7 @@ def parse_tle(path: Path, text: str) -> list[ElementSet]:
         if number == "1 ":
             first, first_line = content, line
         elif number == "2 ":
-            element_sets.append(_element_set(path, first_line, name, [first, content]))
+            element_sets.append(_Tle(path, first_line, name, first, content))
             check_count(path, len(element_sets))
             name = first = ""
         else:
@@ -62,40 +69,59 @@ def parse_tle(path: Path, text: str) -> list[ElementSet]:
     return element_sets
 
 
-def _element_set(path: Path, line: int, name: str, lines: list[str]) -> ElementSet:
-    number, designator = (standard_identifier(text.strip()) for text in (lines[0][2:7], lines[0][9:17]))
-    meta = metadata(path, line, OBJECT_NAME=name, OBJECT_ID=designator, NORAD_CAT_ID=number, REF_FRAME="TEME")
-    epoch, satellite = partial(_epoch, path, line, lines[0]), partial(_satellite, path, line, lines)
-    return ElementSet(meta, f"{path}: line {line}", epoch, satellite, notes=partial(_checksums, path, line, lines))
+@cache
+def _midnight(year: str, day: str) -> int:
+    return time.parse_time(f"{_year(year)}-{int(day):03}")
 
 
-def _epoch(path: Path, line: int, first: str) -> int:
-    try:
-        if not (match := re.fullmatch(r"(\d\d)( *\d+)(\.\d+) *", first[18:32])):
-            raise ValueError(f"{excerpt(first[18:32])} is not an epoch as YYDDD.DDDDDDDD")
-        midnight = time.parse_time(f"{_year(match[1])}-{int(match[2]):03}")
-    except ValueError as error:
-        raise line_error(path, line, error) from None
-    return midnight + round(float(match[3]) * 86_400e6) * 1000
+@dataclass
+class _Tle(ElementSet):
+    path: Path
+    line: int
+    name: str
+    first: str
+    second: str
 
+    @cached_property
+    def meta(self) -> Fields:
+        names = dict(zip(("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID"), self.labels(), strict=True))
+        return metadata(self.path, self.line, **names, REF_FRAME="TEME")
 
-def _satellite(path: Path, line: int, lines: list[str]) -> Any:
-    from sgp4.api import Satrec
+    @property
+    def place(self) -> str:
+        return f"{self.path}: line {self.line}"
 
-    epoch = _epoch(path, line, lines[0])
-    try:
-        from_tle([text[:68] for text in lines], epoch)  # the checks of `orbit.tle`, but for the checksum
-        if not (_DRAG_FIELDS.fullmatch(lines[0][33:61]) and _ELEMENT_FIELDS.fullmatch(lines[1][7:63])):
+    def labels(self) -> tuple[str, str, str]:
+        return self.name, standard_identifier(self.first[9:17].strip()), standard_identifier(self.first[2:7].strip())
+
+    def epoch(self) -> int:
+        try:
+            if not (match := _EPOCH.fullmatch(self.first, 18, 32)):
+                raise ValueError(f"{excerpt(self.first[18:32])} is not an epoch as YYDDD.DDDDDDDD")
+            midnight = _midnight(match[1], match[2])
+        except ValueError as error:
+            raise line_error(self.path, self.line, error) from None
+        return midnight + round(float(match[3]) * 86_400e6) * 1000
+
+    def satellite(self) -> Any:
+        epoch, first, second = self.epoch(), self.first[:68], self.second[:68]
+        in_columns = _DRAG_FIELDS.fullmatch(first, 33, 61) and _ELEMENT_FIELDS.fullmatch(second, 7, 63)
+        if in_columns and len(both := first + second) == 136 and both.isascii() and first[62] in " 023":
+            satellite = Satrec.twoline2rv(first, second)
+            if first[2:7] == second[2:7] and not satellite.error and satellite.no_kozai > 0:
+                return satellite
+        try:
+            from_tle([first, second], epoch)  # words the fault as for `orbit.tle`
             raise ValueError("a field is garbled, or not in its columns")
-    except ValueError as error:
-        raise line_error(path, line, f"in this TLE, {error}") from None
-    return Satrec.twoline2rv(*(text[:68] for text in lines))
+        except ValueError as error:
+            raise line_error(self.path, self.line, f"in this TLE, {error}") from None
+
+    def notes(self) -> list[Diagnostic]:
+        """Warn of a wrong checksum. Files that pass from hand to hand often have one."""
+        if _passes_checksum(self.first) and _passes_checksum(self.second):
+            return []
+        return [codes.TLE_CHECKSUM(f"{self.place}: this TLE fails its checksum, so a character may be wrong.")]
 
 
-def _checksums(path: Path, line: int, lines: list[str]) -> list[Diagnostic]:
-    """Warn of a wrong checksum. Files that pass from hand to hand often have one."""
-    from sgp4.io import compute_checksum
-
-    if all(text[68:69] in ("", " ", str(compute_checksum(text[:68]))) for text in lines):
-        return []
-    return [codes.TLE_CHECKSUM(f"{path}: line {line}: this TLE fails its checksum, so a character may be wrong.")]
+def _passes_checksum(line: str) -> bool:
+    return line[68:69] in ("", " ", str(sum(line[:68].encode().translate(_CHECKSUM_VALUES)) % 10))

@@ -102,7 +102,8 @@ def test_a_fleet_that_fills_the_index_equals_a_brute_force_scan(seed):
 def test_an_approach_on_a_sample_a_chunk_border_or_an_end_is_found_once(tca, monkeypatch):
     monkeypatch.setattr(close_steps, "_CHUNK_ARCS", 1)
     anomaly = -2 * np.pi * tca / PERIOD
-    found = among_all(KeplerOrbits([circle(0, anomaly), circle(1, anomaly, RADIUS + 100)]), 0, 1920, 5e3)
+    higher = circle(1, anomaly * (RADIUS / (RADIUS + 100)) ** 1.5, RADIUS + 100)
+    found = among_all(KeplerOrbits([circle(0, anomaly), higher]), 0, 1920, 5e3)
     assert_allclose([found.time, found.miss], [[tca], [100]], rtol=0, atol=1e-4)
 
 
