@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from odxcorr._support.arrays import Floats
+from odxcorr.datasets.fleet import is_fleet
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.state_layout import orbit_slice, position_slice
 
@@ -19,5 +20,7 @@ def rtn_errors(estimate: xr.Dataset, index: int) -> tuple[Floats, Floats]:
 
 def last_rtn_sigmas(estimate: xr.Dataset, index: int) -> Floats:
     """Return an object's position sigmas (3,) in m at the last data, from the covariance root."""
+    if is_fleet(estimate):
+        return np.asarray(estimate.position_sigma.values[-1, index])
     axes = rtn_axes(estimate.state.values[-1, orbit_slice(index)])
     return np.linalg.norm(axes @ estimate.covariance_root.values[position_slice(index)], axis=1)

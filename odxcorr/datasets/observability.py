@@ -6,6 +6,8 @@ This reads the estimate dataset and not the filter, so that a report can be draw
 import numpy as np
 import xarray as xr
 
+from odxcorr.datasets.fleet import is_fleet
+
 _UNOBSERVED = 0.9  # of its prior sigma, which a parameter has kept
 _POORLY_OBSERVED = 0.1
 _INSEPARABLE = 0.99  # a correlation
@@ -17,7 +19,12 @@ def unobserved_parameters(estimate: xr.Dataset) -> list[str]:
 
 
 def inseparable_parameters(estimate: xr.Dataset) -> list[list[str]]:
-    """Return the pairs of poorly observed constants whose errors are almost perfectly correlated."""
+    """Return the pairs of poorly observed constants whose errors are almost perfectly correlated.
+
+    The fleet engine's estimate holds no correlations between parameters, and gives none.
+    """
+    if is_fleet(estimate):
+        return []
     rows = _keeping_prior(estimate, _POORLY_OBSERVED)
     root = estimate.covariance_root.values[rows]
     normalised = root / np.linalg.norm(root, axis=1, keepdims=True)
@@ -27,6 +34,6 @@ def inseparable_parameters(estimate: xr.Dataset) -> list[list[str]]:
 
 def _keeping_prior(estimate: xr.Dataset, fraction: float) -> list[int]:
     """Return the indices of the constants whose sigma is still more than a `fraction` of their prior's."""
-    sigma = np.linalg.norm(estimate.covariance_root.values, axis=1)
+    sigma = estimate.sigma.values[-1] if is_fleet(estimate) else np.linalg.norm(estimate.covariance_root.values, axis=1)
     prior = estimate.constant_sigma.values
     return np.flatnonzero((prior > 0) & (sigma > fraction * prior)).tolist()

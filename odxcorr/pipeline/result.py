@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from odxcorr import limits
+from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_dataset
 from odxcorr.datasets.identifiers import with_identifiers
@@ -19,6 +20,7 @@ from odxcorr.datasets.records import records, window_records
 from odxcorr.datasets.restart import with_prior
 from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, printable
+from odxcorr.estimation.joint_estimate import DenseEstimate, JointEstimate
 from odxcorr.inputs.arguments import as_choice, as_flag, as_path
 from odxcorr.inputs.conversion import as_instants, span_index
 from odxcorr.io.results import save
@@ -27,8 +29,9 @@ from odxcorr.io.stored_model import model_digests, stored_dynamics
 from odxcorr.model.custom import Models, as_models
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.filter_history import FilterHistory
+from odxcorr.pipeline.given_objects import as_given
 from odxcorr.pipeline.given_results import shown_history, shown_prediction
-from odxcorr.pipeline.joint_covariance import FRAMES, check_size, joint_covariance
+from odxcorr.pipeline.joint_covariance import FRAMES, check_size, joint_covariance, layout_of
 from odxcorr.scenario.arc import arc, following
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.text.conjunction import conjunction_headline, conjunction_table
@@ -170,12 +173,13 @@ class Result:
         """Write the datasets, `summary.json` and the `report`. If that fails, the folder stays as it was."""
         save(as_path("folder", folder), self._datasets, as_flag("report", report), self.summary(), RUN_DATASETS)
 
-    def covariance_at(self, times: Any, span: Any = None, frame: str = "GCRF") -> xr.Dataset:
+    def covariance_at(self, times: Any, span: Any = None, frame: str = "GCRF", *, objects: Any = None) -> xr.Dataset:
         """Return the joint `state`, `covariance` and `covariance_root` at any times from `start` on.
 
         Each time uses the measurements up to that time, and none after the cut-off of `span` (seconds, or text such
         as "6 h"); None takes all the data. `frame="RTN"` turns each object's rows to its own radial, transverse and
-        normal axes, with no frame-rate term: x, y and z in the labels then stand for those three.
+        normal axes, with no frame-rate term: x, y and z in the labels then stand for those three. `objects`, a list of
+        names, keeps only those objects, in that order, and the parameters that concern them.
 
         It predicts from the stored estimates. Where the one that it needs was left out, or is too ill-conditioned to be
         held as a covariance, it filters the stored measurements from an earlier one.
@@ -185,22 +189,39 @@ class Result:
         with serial_blas():
             history = self._history
         config = history.config
-        seconds = config.system.clock.seconds(instants)
-        if not seconds.size or seconds.min() < 0 or seconds.max() > limits.ARC_DAYS * DAY:
-            raise InputError(
-                f"times must lie within {limits.ARC_DAYS} days after `start`, {config.system.clock.text(0)}."
-            )
+        seconds, shown = self._seconds(instants), layout_of(config.system, objects)
         if seconds.min() < history.start:
             raise InputError(
                 f"times must not be before the earlier run's last data, at {config.system.clock.text(history.start)}."
             )
         check_size(config.system.layout, seconds.size)
-        cutoff = np.inf if span is None else config.cutoffs[span_index(np.array(config.spans), span)]
         with serial_blas(), following(config, "the predicted orbit"):
-            snapshots = history.estimates(np.minimum(seconds, cutoff))
+            snapshots = history.estimates(np.minimum(seconds, self._cutoff(span)))
             dynamics = history.dynamics(min(snapshot.time for snapshot in snapshots), seconds.max())
-        dataset = joint_covariance(config, dynamics, snapshots, seconds, frame)
+        dataset = joint_covariance(config, dynamics, snapshots, seconds, frame, shown)
         return dataset.assign_attrs(scenario=self.estimate.attrs["scenario"])
+
+    def _seconds(self, instants: Ints) -> Floats:
+        """Return times on the run's clock, which must be within its reach."""
+        clock = self._history.config.system.clock
+        seconds = clock.seconds(instants)
+        if not seconds.size or seconds.min() < 0 or seconds.max() > limits.ARC_DAYS * DAY:
+            raise InputError(f"times must lie within {limits.ARC_DAYS} days after `start`, {clock.text(0)}.")
+        return seconds
+
+    def _cutoff(self, span: Any) -> float:
+        config = self._history.config
+        return np.inf if span is None else float(config.cutoffs[span_index(np.array(config.spans), span)])
+
+    def _predictor(self, instants: Ints, span: Any) -> tuple[RunConfig, JointEstimate]:
+        """Return the run's model, and a span's last estimate with tables that reach from it to these instants."""
+        with serial_blas():
+            history, seconds = self._history, self._seconds(instants)
+            config = history.config
+            with following(config, "the predicted orbit"):
+                (snapshot,) = history.estimates(np.array([self._cutoff(span)]))
+            dynamics = history.dynamics(min(snapshot.time, seconds.min()), max(snapshot.time, seconds.max()))
+        return config, as_given(config, DenseEstimate(config.system.layout, dynamics, snapshot), strict=False)
 
 
 def _read(source: DatasetOrReader) -> xr.Dataset:
