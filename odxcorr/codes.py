@@ -120,6 +120,19 @@ RESUME_COVARIANCE_ONLY = Code(
     "The resumed run was covariance-only, so its orbits are nominal ones.",
     "Resume from a full run.",
 )
+FLEET_APPROXIMATE = Code(
+    "fleet_approximate",
+    WARNING,
+    "The fleet engine's knots are too far apart to follow the shared errors, so sigmas may be off by more than 3%.",
+    "Filter a shorter arc, or check a few of the objects with the dense engine.",
+)
+OBJECT_LOST = Code(
+    "object_lost",
+    FATAL,
+    "An orbit of a fleet, or its estimate, cannot be propagated. That object and any linked to it have no state, and "
+    "their data are not used.",
+    "Check its orbit, prior and tracking, or remove it.",
+)
 
 # Models
 MODEL_UNUSED = Code(

@@ -1,6 +1,6 @@
 """The datasets that run along time: the estimate, the residuals and the prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -60,29 +60,45 @@ def measurements_dataset(system: System, measurements: Measurements) -> xr.Datas
     return names.tracking_dataset(system.clock.utc(o.time), labels, o.value, o.noise, *details)
 
 
+_RESIDUALS = {
+    "innovation": "measured minus predicted, before the update",
+    "innovation_sigma": "the innovation's expected size",
+    "residual": "measured minus predicted, after the epoch's updates",
+    "noise": "the white noise's sigma, as stated",
+    "tracker_noise": "`noise` where it is the tracker's; NaN where it came with the row",
+    "noise_used": "the sigma in the update: more than `noise` where the measurement is not linear over the uncertainty",
+}
+
+
 def residuals_dataset(
     system: System, measurements: Measurements, problem: FilterProblem, filtered: FilterPass
 ) -> xr.Dataset:
+    return with_residuals(system, measurements, residual_values(system, measurements, problem, filtered))
+
+
+def residual_values(
+    system: System, measurements: Measurements, problem: FilterProblem, filtered: FilterPass
+) -> dict[str, Any]:
+    """Return the arrays (m,) that say how a pass took its measurements, by their names in the dataset."""
     output, noise = filtered.output, problem.rows.noise
     stated = system.rows(measurements).noise if problem.reference else noise
-    values = {
-        "innovation": (output.innovation, "measured minus predicted, before the update"),
-        "innovation_sigma": (output.innovation_sigma, "the innovation's expected size"),
-        "residual": (output.residual, "measured minus predicted, after the epoch's updates"),
-        "noise": (stated, "the white noise's sigma, as stated"),
-        "tracker_noise": (
-            np.where(np.isnan(measurements.noise), stated, np.nan),
-            "`noise` where it is the tracker's; NaN where it came with the row",
-        ),
-        "noise_used": (
-            noise if problem.covariance_only else np.maximum(noise, output.second_order_sigma),
-            "the sigma in the update: more than `noise` where the measurement is not linear over the uncertainty",
-        ),
+    return {
+        "innovation": output.innovation,
+        "innovation_sigma": output.innovation_sigma,
+        "residual": output.residual,
+        "noise": stated,
+        "tracker_noise": np.where(np.isnan(measurements.noise), stated, np.nan),
+        "noise_used": noise if problem.covariance_only else np.maximum(noise, output.second_order_sigma),
+        "used": output.used,
     }
+
+
+def with_residuals(system: System, measurements: Measurements, values: Mapping[str, Any]) -> xr.Dataset:
+    """Return the dataset of measurements with their `residual_values`."""
     variables: dict[str, Any] = {
-        name: ("measurement", data, {"long_name": says, **names.IN_UNIT}) for name, (data, says) in values.items()
+        name: ("measurement", values[name], {"long_name": says, **names.IN_UNIT}) for name, says in _RESIDUALS.items()
     }
-    variables["used"] = ("measurement", output.used, {"long_name": "false if rejected as an outlier"})
+    variables["used"] = ("measurement", values["used"], {"long_name": "false if rejected as an outlier"})
     return measurements_dataset(system, measurements).assign(variables)
 
 

@@ -57,14 +57,24 @@ class Campaign:
         return np.where(places >= 0, self.truth.states(times)[:, places], 0.0)
 
 
-def prepare(config: RunConfig, covariance_only: bool = False) -> Campaign:
-    """Tabulate the environment, simulate the tracking unless it is real, and set up the filter's problem."""
+def environments(config: RunConfig) -> tuple[Environment, Environment]:
+    """Tabulate the environment for the filter, and for the truth if that is simulated with other forces."""
+    env = environment(config, *arc(config))
+    if config.measurements is not None or config.true_system.forces is config.system.forces:
+        return env, env
+    return env, environment(config, *arc(config), config.true_system)
+
+
+def prepare(
+    config: RunConfig, covariance_only: bool = False, tables: tuple[Environment, Environment] | None = None
+) -> Campaign:
+    """Simulate the tracking unless it is real, and set up the filter's problem. `tables` are the `environments`."""
     system, checkpoint = config.system, config.checkpoint
     check_coverage(config)
-    env = environment(config, *arc(config))
+    env, true_env = tables or environments(config)
     with following(config):
         if config.measurements is None:
-            truth, orbits, measurements = _simulate(config, env, acceleration_noise(config), covariance_only)
+            truth, orbits, measurements = _simulate(config, true_env, acceleration_noise(config), covariance_only)
         else:
             truth, measurements = None, config.measurements
             orbits = prior_orbits(nominal_truth(system, env, 0.0, 0.0), env)
@@ -101,11 +111,9 @@ def pose(
 def _simulate(config: RunConfig, env: Environment, noise: Floats, nominal: bool) -> tuple[Truth, Floats, Measurements]:
     """Return the truth, each orbit's prior mean (objects, 6), and the measurements that the filter takes.
 
-    `env` and `noise` are the filter's, and serve for the truth too where the two models are the same.
+    `env` is the truth's. `noise` is the filter's, and serves for the truth too where the two models are the same.
     """
     true_system, (first, last) = config.true_system, arc(config)
-    if true_system.forces is not config.system.forces:
-        env = environment(config, first, last, true_system)
     if true_system is not config.system:
         noise = acceleration_noise(config, true_system)
     if nominal:

@@ -29,6 +29,7 @@ from odxcorr.scenario.checkpoint import passed_over
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import RTN, split_orbits
 from odxcorr.text.numbers import format_number
+from odxcorr.tracking.trackers import Measurements
 
 _SHARP = 900.0  # s; if a burn's time is vaguer, so is its size
 _PREDICTED_EOP_DAYS = 30
@@ -77,13 +78,21 @@ def run_diagnostics(campaign: Campaign, filtered: FilterPass, predicted: Sequenc
     if not config.checkpoint and not ambiguous:
         notes += undetermined_axes(campaign, filtered.output.used, filtered.last)
     if campaign.truth:
-        idle = [t.name for i, t in enumerate(system.trackers) if t.enabled and i not in campaign.measurements.tracker]
-        notes += [codes.TRACKER_IDLE(f"Nothing was in sight of: {', '.join(idle)}.")] if idle else []
+        notes += idle_trackers(system, campaign.measurements)
     if filtered.thinned:
         kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
         message = f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise."
         notes.append(codes.ESTIMATE_THINNED(message))
     return notes
+
+
+def idle_trackers(system: System, measurements: Measurements) -> list[Diagnostic]:
+    """Name the trackers to which a simulation gave nothing to measure."""
+    counts = np.bincount(measurements.tracker, minlength=len(system.trackers))
+    idle = [
+        tracker.name for tracker, count in zip(system.trackers, counts, strict=True) if tracker.enabled and not count
+    ]
+    return [codes.TRACKER_IDLE(f"Nothing was in sight of: {', '.join(idle)}.")] if idle else []
 
 
 def data_diagnostics(

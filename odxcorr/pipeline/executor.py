@@ -1,4 +1,4 @@
-"""Running a study's independent cases: in this process, on local Dask processes, or on a Dask cluster.
+"""Running the independent cases of a study, or the jobs of a fleet: in this process, or on Dask workers.
 
 A case is sent as a whole `RunConfig`, with its tracking and its gravity field, so workers need no shared disk.
 """
@@ -8,6 +8,7 @@ import itertools
 import logging
 import os
 import shutil
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
@@ -59,7 +60,7 @@ class Executor:
     def results(self, configs: Iterable[RunConfig | str], count: int) -> Iterator[tuple[int, Done]]:
         """Yield each case's number and outcome, in any order. Text in place of a configuration is a failure already."""
         code = source_digest(self.work.__module__)
-        ready: list[tuple[int, Done]] = []
+        ready: deque[tuple[int, Done | Path]] = deque()  # a finished case is read only when its turn comes
         files: dict[int, Path] = {}
 
         def jobs() -> Iterator[tuple[int, RunConfig]]:
@@ -70,19 +71,23 @@ class Executor:
                 # No digest tells whether a model's Python code has changed, so such a case is never resumed.
                 if self._checkpoint_folder and not (config.system.custom_names | config.true_system.custom_names):
                     name = hashlib.sha256(f"{code} {self.setting} {config.fingerprint()}".encode()).hexdigest()[:32]
-                    if (file := self._checkpoint_folder / name).is_file() and is_whole(parcel := file.read_bytes()):
-                        ready.append((number, parcel))
+                    if (file := self._checkpoint_folder / name).is_file() and is_whole(file.read_bytes()):
+                        ready.append((number, file))
                         continue
                     files[number] = file
                 yield number, config
+
+        def drained() -> Iterator[tuple[int, Done]]:
+            while ready:
+                number, outcome = ready.popleft()
+                yield number, outcome.read_bytes() if isinstance(outcome, Path) else outcome
 
         for number, outcome in self._execute(jobs(), code, min(count, self.workers or threads.thread_count())):
             if (file := files.pop(number, None)) and isinstance(outcome, bytes):
                 _write_checkpoint(file, outcome)
             ready.append((number, outcome))
-            while ready:
-                yield ready.pop()
-        yield from ready
+            yield from drained()
+        yield from drained()
 
     def finish(self) -> None:
         """Remove the checkpoints, once the whole result is written."""

@@ -1,0 +1,137 @@
+"""The fleet engine's filter, whose cost is linear in the objects.
+
+Clusters are independent given the history of what they share. So each is filtered by itself, in jobs that any number of
+workers can take (`fleet_job`), and the history is then solved for once (`estimation.fleet_equations`).
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from odxcorr import codes
+from odxcorr._support.kernel import serial_blas
+from odxcorr._support.progress import Progress, silent
+from odxcorr.datasets.history import with_residuals
+from odxcorr.diagnostics import Diagnostic, distinct
+from odxcorr.earth.constants import DAY
+from odxcorr.errors import InputError
+from odxcorr.estimation.fleet_equations import shared_block, solve_fleet
+from odxcorr.estimation.fleet_solution import FleetSolution
+from odxcorr.io.results import Folder
+from odxcorr.pipeline.diagnostics import idle_trackers
+from odxcorr.pipeline.executor import Done, Executor
+from odxcorr.pipeline.fleet_clusters import jobs_of, linked_objects, refuse_unsupported
+from odxcorr.pipeline.fleet_job import Setting, fleet, renumbered
+from odxcorr.pipeline.fleet_knots import MOST_UNKNOWNS, choose_history, span_times, too_many_unknowns
+from odxcorr.pipeline.fleet_share import Share
+from odxcorr.scenario.run_config import LostOrbitError, RunConfig
+from odxcorr.scenario.subset import subset
+from odxcorr.tracking.trackers import Measurements
+
+_WORTH_WORKERS = 150  # object-days, below which starting other processes takes longer than it saves
+
+
+@dataclass(frozen=True)
+class FleetPass:
+    """What filtering a fleet leaves.
+
+    The residuals and the findings are those of each cluster's own filter, which has not seen the others' data.
+    """
+
+    solutions: Sequence[FleetSolution]  # for each span
+    residuals: xr.Dataset
+    findings: Sequence[Sequence[Diagnostic]]  # for each span: on the health of each object's filter
+    diagnostics: Sequence[Diagnostic]  # of the whole arc, as `run_diagnostics` gives them
+    finish: Callable[[], None]  # removes the checkpoints, once the result is written
+
+    @property
+    def lost(self) -> set[str]:
+        """The objects that could not be propagated. Their means are NaN, and they have a fatal finding."""
+        return {name for note in self.diagnostics if note.code == codes.OBJECT_LOST.name for name in note.objects}
+
+
+def filter_fleet(
+    config: RunConfig,
+    covariance_only: bool = False,
+    *,
+    folder: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> FleetPass:
+    """Filter a fleet's tracking, simulated or real, and return its joint estimate for each span.
+
+    With a `folder`, finished jobs are kept there, and the same call goes on from them after an interruption.
+    """
+    refuse_unsupported(config, covariance_only)
+    stops, stop_of_span = np.unique(span_times(config), return_inverse=True)
+    history, notes = choose_history(config, stops)
+    jobs = jobs_of(linked_objects(config))
+    if workers is None and not scheduler and len(config.system.objects) * config.tracking_stop < _WORTH_WORKERS * DAY:
+        workers = 1
+    executor = Executor(fleet, Setting(covariance_only, stops, history), folder, workers, scheduler)
+
+    total = Share.empty(stops.size)
+    progress("Filtering", 0.0)
+    for number, outcome in _in_order(executor.results((subset(config, job) for job in jobs), len(jobs))):
+        part = subset(config, jobs[number]).system
+        if isinstance(outcome, str):
+            raise InputError(outcome if str(config.origin.path) in outcome else _failure(part.layout.objects, outcome))
+        share = Share.from_parcel(outcome, stops.size)
+        if (count := np.union1d(total.equations[-1].unknowns, share.equations[-1].unknowns).size) > MOST_UNKNOWNS:
+            raise too_many_unknowns(config, count)
+        total.add(replace(share, measurements=[renumbered(m, part, config.system) for m in share.measurements]))
+        progress("Filtering", (number + 1) / len(jobs))
+    if not total.measurements:  # no cluster came through
+        raise LostOrbitError(total.diagnostics[0].message)
+
+    measurements, residuals = _residuals(config, total)
+    idle = idle_trackers(config.system, measurements) if config.measurements is None else []
+    solutions = []
+    with serial_blas():
+        for stop, time in enumerate(stops.tolist()):
+            progress("Solving for the shared errors", stop / stops.size)
+            end = float(measurements.time[measurements.time <= time].max(initial=0.0))
+            shared = shared_block(history, time, total.drivers[stop])
+            solutions.append(solve_fleet(history, total.equations.pop(0), total.clusters.pop(0), shared, time, end))
+    return FleetPass(
+        [solutions[stop] for stop in stop_of_span],
+        residuals,
+        [total.findings[stop] for stop in stop_of_span],
+        distinct([*config.warnings, *notes, *_without_repeats(total.diagnostics), *idle]),
+        executor.finish,
+    )
+
+
+def _in_order(results: Iterator[tuple[int, Done]]) -> Iterator[tuple[int, Done]]:
+    """Yield the jobs by number, so that their sum is rounded alike however they were scheduled."""
+    early, due = {}, 0
+    for number, outcome in results:
+        early[number] = outcome
+        while due in early:
+            yield due, early.pop(due)
+            due += 1
+
+
+def _failure(names: Sequence[str], cause: str) -> str:
+    return f"the job that filters {names[0]} to {names[-1]} failed: {cause}. The same command goes on from here."
+
+
+def _residuals(config: RunConfig, total: Share) -> tuple[Measurements, xr.Dataset]:
+    """Take the jobs' measurements out of `total`, and return them and their dataset, in the dense filter's order."""
+    measurements = Measurements.concatenate(total.measurements)
+    total.measurements.clear()
+    order = np.lexsort((measurements.kind, measurements.target, measurements.tracker, measurements.time))
+    values = {
+        name: np.concatenate([part.pop(name) for part in total.residuals])[order] for name in [*total.residuals[0]]
+    }
+    measurements = measurements.select(order)
+    return measurements, with_residuals(config.system, measurements, values)
+
+
+def _without_repeats(diagnostics: Sequence[Diagnostic]) -> list[Diagnostic]:
+    """Every job checks the knots, and one warning about them is enough."""
+    about_knots = [note for note in diagnostics if note.code == codes.FLEET_APPROXIMATE.name]
+    return about_knots[:1] + [note for note in diagnostics if note.code != codes.FLEET_APPROXIMATE.name]

@@ -1,0 +1,165 @@
+"""One job of the fleet engine: some clusters, each simulated, filtered and made conditional on the shared history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import solve_triangular
+
+from odxcorr import codes
+from odxcorr._support.arrays import Floats, Ints, triangular
+from odxcorr.datasets.history import residual_values
+from odxcorr.diagnostics import FATAL, Diagnostic
+from odxcorr.dynamics.force_model import custom_callback
+from odxcorr.dynamics.forces.base import Environment
+from odxcorr.earth.frames import rtn_matrix
+from odxcorr.estimation.conditional_filter import Conditional, condition
+from odxcorr.estimation.filter_pass import FilterPass, run_filter
+from odxcorr.estimation.fleet_equations import Block, solve_history
+from odxcorr.estimation.prediction import StateEstimate, predict
+from odxcorr.estimation.shared_history import SharedHistory
+from odxcorr.model.system import System
+from odxcorr.pipeline.campaign import Campaign, environments, prepare
+from odxcorr.pipeline.diagnostics import run_diagnostics
+from odxcorr.pipeline.filter_health import findings_until
+from odxcorr.pipeline.filtering import filter_campaign
+from odxcorr.pipeline.fleet_clusters import linked_objects
+from odxcorr.pipeline.fleet_share import Share
+from odxcorr.scenario.arc import arc, epoch_span, following
+from odxcorr.scenario.run_config import LostOrbitError, RunConfig
+from odxcorr.scenario.subset import subset
+from odxcorr.state_layout import ORBIT
+from odxcorr.tracking.measurements.packed import ABSENT
+from odxcorr.tracking.trackers import Measurements
+
+_PROMISED = 0.03  # of a sigma
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all jobs of a fleet have in common. The scenario decides all but the first."""
+
+    covariance_only: bool
+    stops: Floats = field(repr=False)  # the spans' distinct times, rising
+    history: SharedHistory = field(repr=False)
+
+
+def fleet(config: RunConfig, setting: Setting) -> xr.Dataset:
+    """Filter all clusters of a part of the fleet, and return their shares as `fleet_filter` reads them."""
+    stops, tables = setting.stops, environments(config)
+    share = Share.empty(len(stops))
+    for objects in linked_objects(config):
+        part = subset(config, objects.tolist())
+        try:
+            _add_cluster(share, config, _prepare(part, setting, tables), setting)
+        except LostOrbitError as error:
+            _add_lost(share, part, setting.history, str(error))
+    return share.as_dataset()
+
+
+def _prepare(part: RunConfig, setting: Setting, tables: Sequence[Environment]) -> Campaign:
+    """Set a cluster up in the job's tables. Its truth ends with the tracking, since nothing later is compared."""
+    env, true_env = (
+        table._replace(custom_forces=custom_callback(system.forces, system.clock))
+        for table, system in zip(tables, (part.system, part.true_system), strict=True)
+    )
+    tracked = replace(part, interval=(arc(part)[0], max(part.tracking_stop, epoch_span(part)[1])))
+    return replace(prepare(tracked, setting.covariance_only, (env, true_env)), config=replace(part, warnings=[]))
+
+
+def _add_cluster(share: Share, job: RunConfig, campaign: Campaign, setting: Setting) -> None:
+    config, history = campaign.config, setting.history
+    labels = np.array(config.system.layout.labels)
+    processes = np.array([history.numbers.get(label, ABSENT) for label in labels])
+    filtering = partial(run_filter, cutoffs=config.cutoffs, spacing=np.inf, record=True)
+    campaign, filtered = filter_campaign(campaign, filtering)
+    snapshots = _by_stop(config, setting.stops, filtered.snapshots)
+    with following(config, "the filter has diverged: its estimate"):
+        conditionals = _conditionals(campaign, filtered, snapshots, history, processes, setting.stops)
+        diagnostics = [note for note in run_diagnostics(campaign, filtered) if note.code != codes.TRACKER_IDLE.name]
+        if share.equations[-1].unknowns.size == 1 and conditionals[-1].normal[1:].any():  # the job's first
+            diagnostics += _check_knots(campaign, snapshots[-1], conditionals[-1], history, setting.stops[-1])
+    own = processes == ABSENT
+    drivers = np.flatnonzero(~own[: config.system.layout.dynamic_size])
+    for stop, (snapshot, given) in enumerate(zip(snapshots, conditionals, strict=True)):
+        findings = findings_until(campaign, filtered, snapshot.time)
+        share.findings[stop] += findings
+        if all(finding.severity != FATAL for finding in findings):  # else it would mislead all the others
+            share.equations[stop].add(given.unknowns, given.normal)
+        block = Block(labels[own], given.unknowns, given.affine[own], triangular(given.root[own]))
+        share.clusters[stop].append(block)
+        if share.drivers[stop] is None and drivers.size:
+            share.drivers[stop] = Block(labels[drivers], given.unknowns, given.affine[drivers], np.zeros((0, 0)))
+    share.diagnostics += diagnostics
+    share.measurements.append(renumbered(campaign.measurements, config.system, job.system))
+    share.residuals.append(residual_values(config.system, campaign.measurements, campaign.problem, filtered))
+
+
+def _by_stop(config: RunConfig, stops: Floats, snapshots: Sequence[StateEstimate]) -> list[StateEstimate]:
+    """Return for each stop the snapshot of a span that ends there."""
+    return [snapshots[np.argmin(np.where(config.cutoffs >= stop, config.cutoffs, np.inf))] for stop in stops]
+
+
+def _conditionals(
+    campaign: Campaign,
+    filtered: FilterPass,
+    snapshots: Sequence[StateEstimate],
+    history: SharedHistory,
+    processes: Ints,
+    stops: Floats,
+) -> list[Conditional]:
+    """Replay the cluster. If it was iterated, each span has a linearisation of its own, from its own data alone."""
+    if not campaign.arcs:
+        return condition(campaign.problem, filtered, history, processes, stops)
+    conditionals = []
+    for stop, snapshot in zip(stops, snapshots, strict=True):
+        solution = campaign.arcs[snapshot.time]
+        recorded = run_filter(solution.problem, (), spacing=np.inf, record=True)
+        recorded.output.used[solution.left_out] = False
+        conditionals += condition(solution.problem, recorded, history, processes, np.array([stop]))
+    return conditionals
+
+
+def _check_knots(
+    campaign: Campaign, exact: StateEstimate, given: Conditional, history: SharedHistory, time: float
+) -> list[Diagnostic]:
+    """Hold a cluster's covariance through the knots, as if it were alone, against that of its own exact filter."""
+    names = campaign.config.system.layout.objects
+    (state,), (root,) = predict(campaign.problem.dynamics, exact, time, ORBIT)
+    factor = solve_history(history, given.unknowns, given.normal)[1]
+    alone = np.hstack([given.root[:ORBIT], solve_triangular(factor, given.affine[:ORBIT, 1:].T, lower=True).T])
+    sigmas = [np.linalg.norm(rtn_matrix(state) @ each, axis=1) for each in (alone, root)]
+    errors = np.divide(sigmas[0] - sigmas[1], sigmas[1], out=np.zeros(ORBIT), where=sigmas[1] > 0)
+    if np.abs(errors).max() <= _PROMISED:
+        return []
+    message = (
+        f"The knots do not resolve the shared errors: tried on {names[0]} alone, they change a sigma by "
+        f"{errors[np.argmax(np.abs(errors))]:+.0%}. {codes.FLEET_APPROXIMATE.advice}"
+    )
+    return [codes.FLEET_APPROXIMATE(message)]
+
+
+def _add_lost(share: Share, part: RunConfig, history: SharedHistory, cause: str) -> None:
+    """Enter a cluster that cannot be propagated, with states of NaN."""
+    labels = [label for label in part.system.layout.labels if label not in history.numbers]
+    block = Block(labels, np.zeros(1, np.int64), np.full((len(labels), 1), np.nan), np.zeros((len(labels),) * 2))
+    finding = codes.OBJECT_LOST(cause, part.system.layout.objects)
+    share.diagnostics.append(finding)
+    for clusters, findings in zip(share.clusters, share.findings, strict=True):
+        clusters.append(block)
+        findings.append(finding)
+
+
+def renumbered(measurements: Measurements, part: System, whole: System) -> Measurements:
+    """Return a subset's measurements with the indices that they have in the whole."""
+    trackers = {tracker.name: number for number, tracker in enumerate(whole.trackers)}
+    objects = np.array([*(whole.layout.find(f"{name}.x") // ORBIT for name in part.layout.objects), ABSENT])
+    return replace(
+        measurements,
+        tracker=np.array([trackers[tracker.name] for tracker in part.trackers], np.int64)[measurements.tracker],
+        target=objects[measurements.target],
+        observer=objects[measurements.observer],
+        kind=np.array([whole.kinds[name] for name in part.kinds], np.int64)[measurements.kind],
+    )
