@@ -88,10 +88,12 @@ def _add_cluster(share: Share, job: RunConfig, campaign: Campaign, setting: Sett
         share.findings[stop] += findings
         if all(finding.severity != FATAL for finding in findings):  # else it would mislead all the others
             share.equations[stop].add(given.unknowns, given.normal)
-        block = Block(labels[own], given.unknowns, given.affine[own], triangular(given.root[own]))
+        block = Block(labels[own].tolist(), given.unknowns, given.affine[own], triangular(given.root[own]))
         share.clusters[stop].append(block)
         if share.drivers[stop] is None and drivers.size:
-            share.drivers[stop] = Block(labels[drivers], given.unknowns, given.affine[drivers], np.zeros((0, 0)))
+            share.drivers[stop] = Block(
+                labels[drivers].tolist(), given.unknowns, given.affine[drivers], np.zeros((0, 0))
+            )
     share.diagnostics += diagnostics
     share.measurements.append(renumbered(campaign.measurements, config.system, job.system))
     share.residuals.append(residual_values(config.system, campaign.measurements, campaign.problem, filtered))
@@ -99,7 +101,7 @@ def _add_cluster(share: Share, job: RunConfig, campaign: Campaign, setting: Sett
 
 def _by_stop(config: RunConfig, stops: Floats, snapshots: Sequence[StateEstimate]) -> list[StateEstimate]:
     """Return for each stop the snapshot of a span that ends there."""
-    return [snapshots[np.argmin(np.where(config.cutoffs >= stop, config.cutoffs, np.inf))] for stop in stops]
+    return [snapshots[int(np.argmin(np.where(config.cutoffs >= stop, config.cutoffs, np.inf)))] for stop in stops]
 
 
 def _conditionals(

@@ -125,7 +125,8 @@ def _bias_plans(config: RunConfig, number: int, tracker: Tracker, end: float) ->
                 noises[name] = float(np.quantile(np.where(np.isnan(stated), noises[name], stated), 0.25))
     plans = []
     for name, parameter in system.biases(tracker).items():
-        model, knots, spacing = parameter.model, np.zeros(1), math.inf
+        model, spacing = parameter.model, math.inf
+        knots: Floats = np.zeros(1)
         if model.per_pass and times.size:
             knots = tracker.passes(times)[:, 0] if config.measurements is not None else knots
         elif _density(model) > 0:
@@ -143,15 +144,14 @@ def _bias_plans(config: RunConfig, number: int, tracker: Tracker, end: float) ->
 
 
 def _thinned(plan: _Plan, stops: Floats, widening: float) -> SharedProcess:
-    """Choose a process's knots. Their spacing is as planned at each stop, and `widening` times that a day before it."""
+    """Choose a process's knots. Their spacing grows with age, to `widening` times the plan's a day before a stop."""
     process = plan.process
     if plan.spacing == math.inf:
         return process
-    if process.drives_force:
-        widening = min(widening, _WIDEST_FORCE)
+    latest, oldest = (1.0, min(widening, _WIDEST_FORCE)) if process.drives_force else (0.5, widening)
 
     def spacing(age: float) -> float:
-        return plan.spacing * (1 + (widening - 1) * min(age / DAY, 1.0))
+        return plan.spacing * (latest + (oldest - latest) * min(age / DAY, 1.0))
 
     knots = [0.0] if process.drives_force else []
     for start, stop in zip([0.0, *stops], stops, strict=False):

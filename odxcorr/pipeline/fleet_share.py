@@ -76,7 +76,7 @@ def _text(text: str) -> Any:
 
 
 def _flattened(name: str, blocks: list[Block]) -> dict[str, Any]:
-    shapes = [[[*map(str, block.labels)], block.unknowns.size, len(block.root)] for block in blocks]
+    shapes = [[block.labels, block.unknowns.size, len(block.root)] for block in blocks]
     values = [part.ravel() for block in blocks for part in (block.unknowns, block.affine, block.root)]
     return {f"{name} shapes": _text(json.dumps(shapes)), f"{name} values": np.concatenate([[], *values])}
 
