@@ -21,12 +21,12 @@ SCENARIO = """\
 # Scenario keys
 
 A scenario is a TOML file; `odxcorr init` writes one to start from. Quantities are text with a unit (`"5 km"`,
-`"[1, 2, 3] m"`), and times are UTC. Names are unique across objects, stations and crosslinks, and hold no dot. A
-station's own keys go over its sensor's. `--set KEY=VALUE` overrides a dotted key, and `--set KEY=` removes one.
+`"[1, 2, 3] m"`), and times are UTC. Names are unique across objects, fleets, stations and crosslinks, and hold no dot.
+A station's own keys go over its sensor's. `--set KEY=VALUE` overrides a dotted key, and `--set KEY=` removes one.
 Defaults of quantities are shown in SI. `odxcorr schema` prints a JSON Schema for editors.
 
-An orbit takes one of these forms: elements; `position` and `velocity`; `tle`; `longitude`; `relative_to` with
-`position` and `velocity`; or `meets` with `plane_angle` and `miss`.
+An orbit takes one of these forms: elements; `altitude` with mean angles; `position` and `velocity`; `tle`;
+`longitude`; `relative_to` with `position` and `velocity`; or `meets` with `plane_angle` and `miss`.
 """
 
 

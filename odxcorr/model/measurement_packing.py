@@ -82,29 +82,30 @@ class MeasurementPacker:
         field = self.system.forces.field
         return float(-np.sqrt(5) * field.coefficients[2, 0].real * field.radius**2)
 
-    @cached_property
-    def _tracker_states(self) -> Ints:
-        """The joint state's index (trackers, targets, `_state_names`) of each tracker's biases and errors."""
-        system = self.system
-        indices = np.full((len(system.trackers), len(system.objects), len(self._state_names)), ABSENT, np.int64)
-        for index, tracker in enumerate(system.trackers):
-            for target in range(len(system.objects)):
-                for name, parameter in system.biases(tracker, target).items():
-                    indices[index, target, self._state_names.index(name)] = system.layout.find(parameter.label)
-        return indices
+    def _tracker_states(self, measurements: Measurements) -> tuple[Ints, Ints]:
+        """Return the indices (k, `_state_names`) of the trackers' states, and each measurement's row there."""
+        system, count = self.system, len(self.system.objects)
+        users = measurements.target if system.separate else 0  # only then has each object its own copies
+        pairs, rows = np.unique(measurements.tracker * count + users, return_inverse=True)
+        indices = np.full((pairs.size, len(self._state_names)), ABSENT, np.int64)
+        for row, pair in enumerate(pairs.tolist()):
+            for name, parameter in system.biases(system.trackers[pair // count], pair % count).items():
+                indices[row, self._state_names.index(name)] = system.layout.find(parameter.label)
+        return indices, rows
 
     def _columns(self, measurements: Measurements) -> Ints:
-        system, tracker, target, kind = self.system, measurements.tracker, measurements.target, measurements.kind
+        system, target, kind = self.system, measurements.target, measurements.kind
+        states, rows = self._tracker_states(measurements)
 
         def state_named(name: str) -> Ints:
-            return self._tracker_states[tracker, target, self._state_names.index(name)]
+            return states[rows, self._state_names.index(name)]
 
         biases = map(system.transponder, system.objects)
         transponders = np.array([system.layout.find(bias.label) if bias else ABSENT for bias in biases])
         columns = np.full((len(measurements), _COLUMN_COUNT), ABSENT, np.int64)
         columns[:, packed.TARGET] = orbit_start(target)
         columns[:, packed.OBSERVER] = np.where(measurements.observer >= 0, orbit_start(measurements.observer), ABSENT)
-        columns[:, packed.BIAS] = self._tracker_states[tracker, target, kind]
+        columns[:, packed.BIAS] = states[rows, kind]
         columns[:, packed.TRANSPONDER_BIAS] = np.where(self._transponded[kind], transponders[target], ABSENT)
         for column, name in enumerate(POSITION_ERRORS, packed.STATION_OFFSET):
             columns[:, column] = state_named(name)

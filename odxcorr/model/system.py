@@ -128,7 +128,8 @@ class System:
     @cached_property
     def layout(self) -> StateLayout:
         drivers = dict.fromkeys(p for index in range(len(self.objects)) for p in self.drivers(index).values())
-        biases = [p for t in self.trackers for target in t.targets for p in self.biases(t, target).values()]
+        users = [(t, target) for t in self.trackers for target in (t.targets if self.separate else t.targets[:1])]
+        biases = [p for tracker, target in users for p in self.biases(tracker, target).values()]
         biases += filter(None, map(self.transponder, self.objects))
         names = [craft.name for craft in self.objects]
         return StateLayout(names, sorted(drivers, key=lambda p: p.owner == ATMOSPHERE), list(dict.fromkeys(biases)))

@@ -18,6 +18,7 @@ from odxcorr.pipeline.given_objects import as_given
 from odxcorr.pipeline.given_results import check_coverage
 from odxcorr.pipeline.simulated_prior import prior_orbits, with_prior_parameters
 from odxcorr.scenario.arc import acceleration_noise, arc, environment, following
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.simulation.truth import (
     TooManyMeasurementsError,
@@ -70,6 +71,7 @@ def prepare(
 ) -> Campaign:
     """Simulate the tracking unless it is real, and set up the filter's problem. `tables` are the `environments`."""
     system, checkpoint = config.system, config.checkpoint
+    require_dense(config, "filtering these objects as one")
     check_coverage(config)
     env, true_env = tables or environments(config)
     with following(config):

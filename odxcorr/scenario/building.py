@@ -61,11 +61,14 @@ def build_config(document: Document, tracking: GivenTracking | None = None, *, m
     warnings: list[Diagnostic] = []
     document = expand(document, warnings)
     given = read_given(document, stated := check(document), warnings)
-    started = _start_from_data(with_given_stand_ins(document, stated, given), tracking, warnings)
+    modelled = with_given_stand_ins(document, stated, given)
+    spec = check(modelled) if given else stated
+    started = _start_from_data(modelled, spec, tracking, warnings)
     if started:
         document = replace(with_keys(document, started), unexpanded=document.unexpanded or document)
-    origin, document = document, with_given_stand_ins(document, stated, given)
-    spec = check(document)
+        modelled = with_given_stand_ins(document, stated, given)
+        spec = check(modelled)
+    origin, document = document, modelled
     clock = Clock(spec.start)
     assessed = None if model_only else spec.conjunction
     conjunction = assessed or schema.Conjunction.model_construct()
@@ -123,11 +126,14 @@ def build_config(document: Document, tracking: GivenTracking | None = None, *, m
     )
 
 
-def _start_from_data(document: Document, tracking: GivenTracking | None, warnings: list[Diagnostic]) -> Keys:
+def _start_from_data(
+    document: Document, spec: schema.Root, tracking: GivenTracking | None, warnings: list[Diagnostic]
+) -> Keys:
     """Return the `orbit` and `prior` of each object that leaves either out, from the real tracking."""
-    spec = check(document)
     if not (lacking := left_out(spec)):
         return {}
+    if members := [name for name in lacking if name in document.fleet_of]:
+        raise document.error(("objects", members[0], "prior"), "this key is required")
     if tracking is None and not spec.tracking.files:
         raise needs_real_tracking(document, lacking)
     provisional = with_stand_ins(document, lacking)
@@ -166,11 +172,7 @@ def _filter_system(document: Document, spec: schema.Root, true_system: System) -
     system = true_system
     if assumed := assumed_document(document, spec):
         system, _, _ = _build_system(assumed, check(assumed), [])
-    system = with_choices(document, spec.filter, system)
-    if system.layout.size > limits.STATES:
-        cause = f"the joint state has {system.layout.size} entries; the limit is {limits.STATES}"
-        raise document.error("objects", cause)
-    return system
+    return with_choices(document, spec.filter, system)
 
 
 def _identifiers(table: schema.Object) -> Identifiers:
@@ -292,11 +294,9 @@ def _simulation_stop(
     if stop is None and active:
         cause = "a simulation without a `[conjunction]` needs this key, to know when to end"
         raise document.error("tracking.stop", f"{cause}. If real data come later, set `tracking.files = []` instead")
-    visibility_tests = 0.0
     for key, tracker in active:
         samples = sample_count(tracker, stop or 0.0)
-        visibility_tests += samples * len(tracker.targets)
-        if samples > limits.MEASUREMENTS or visibility_tests > limits.TRACKING_CHANCES:
+        if samples > limits.MEASUREMENTS:
             cause = f"{samples:.3g} samples, every {tracker.cadence:g} s, pass the limit on a simulation's size"
             raise document.error((*key, "cadence"), f"{cause}. Use a longer cadence, or windows")
     return stop or 0.0

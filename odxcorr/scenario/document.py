@@ -4,8 +4,8 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +22,10 @@ from odxcorr.scenario.measured_density import spell_out_measured
 from odxcorr.scenario.prior_dataset import joint_prior_keys
 
 Key = Sequence[str | int]
-_NAMED = ("objects", "stations", "crosslinks", "sensors")  # one key alone cannot make a new one of these
+_NAMED = ("objects", "fleets", "stations", "crosslinks", "sensors")  # one key alone cannot make a new one of these
 _DEEPEST = 20  # far more than any key has, and reached by a table that holds itself
 _SHORT_TEXT = 20_000  # characters
+_MEMBER = re.compile(r"(.+)-\d+-\d+")
 _PART = re.compile(r"\s*(?:\"([^\"]*)\"|'([^']*)'|([^.\[\]]+))\s*|\[(\d+)\]")
 _VALUE_END = r"(?= *(?:[,}#]|$))"
 _FINE_TIME = re.compile(  # TOML's reader would cut it to microseconds
@@ -60,6 +61,8 @@ class Document:
     unexpanded: "Document | None" = None  # as it was before other files were read into its keys
     under: tuple[str, ...] = ()  # the table whose keys were laid over the others, and are to blame for any fault
     models: Models = ()  # the user's own, which its keys may name
+    fleet_of: Mapping[str, str] = field(default_factory=dict)  # by the member's name, once fleets are spelt out
+    own_keys: Mapping[str, Collection[str]] = field(default_factory=dict)  # of a member, or of "filter.MEMBER"
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -112,7 +115,12 @@ class Document:
         """Refuse a key under a name that the scenario lacks: by itself, it is a misspelling and not a new table."""
         if len(key) <= 2 or key[0] not in _NAMED or (key[0] == "stations" and station_files(self.data)):
             return
-        names = self.data.get(str(key[0]), {})
+        names, fleets = self.data.get(str(key[0]), {}), self.data.get("fleets")
+        if key[0] == "objects" and isinstance(fleets, dict):
+            if key[1] in fleets:
+                raise self.error(key, f"this is a fleet, so its key is {join_key(('fleets', *key[1:]))}")
+            if (member := _MEMBER.fullmatch(str(key[1]))) and member[1] in fleets:
+                return  # whether the fleet has it is known once that is spelt out
         if isinstance(names, dict) and key[1] not in names:
             cause = f"the scenario has no {str(key[0])[:-1]} {excerpt(key[1])}. {suggest(str(key[1]), names)}"
             raise self.error(key, cause)
@@ -143,11 +151,24 @@ class Document:
         return here / os.path.expanduser(name)
 
     def where(self, key: Key | str) -> str:
-        parts = self.under + (split_key(key) if isinstance(key, str) else tuple(key))
+        parts = self._as_stated(self.under + (split_key(key) if isinstance(key, str) else tuple(key)))
         if any(parts[: len(done)] == done[: len(parts)] for done in self.overridden if len(done) <= len(parts) + 1):
             return f"{self.path}: {join_key(parts)} (overridden)"
         line = _find_line(self.written, [part for part in parts if isinstance(part, str)])
         return f"{self.path}: {join_key(parts)}" + (f" (line {line})" if line else "")
+
+    def _as_stated(self, key: tuple[str | int, ...]) -> tuple[str | int, ...]:
+        """Return the key of a fleet, for one of its members' keys that comes from there."""
+        if key == ("objects",) and self.fleet_of:
+            return ("fleets",)
+        under = key[:1] if key[:1] == ("filter",) else ()
+        within = key[len(under) :]
+        if len(within) < 3 or within[0] != "objects" or within[1] not in self.fleet_of:
+            return key
+        name, inner = str(within[1]), within[2:]
+        if inner[0] in self.own_keys.get(".".join(map(str, (*under, name))), ()):
+            return key
+        return (*under, "fleets", self.fleet_of[name], *(inner[1:] if inner[0] == "orbit" else inner))
 
     def error(self, key: Key | str, cause: str) -> InputError:
         return InputError(f"{self.where(key)}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
@@ -157,7 +178,11 @@ class Document:
         written = self.written if len(self.written) <= _SHORT_TEXT else ""
         forces = {"forces": self.data.get("forces", {})}
         data = forces | {"filter": {"forces": self.data.get("filter", {}).get("forces", {})}}
-        return _Part(self.path, self.folder, written, data, self.overridden, objects=tuple(objects))
+        members: dict[str, Any] = {
+            "fleet_of": {name: self.fleet_of[name] for name in objects if name in self.fleet_of},
+            "own_keys": {name: self.own_keys[name] for name in objects if name in self.own_keys},
+        }
+        return _Part(self.path, self.folder, written, data, self.overridden, **members, objects=tuple(objects))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ density, which gives the cross terms. `pipeline.given_objects` puts the file in 
 
 import copy
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -28,7 +29,7 @@ from odxcorr.scenario.joint_prior import covers
 from odxcorr.scenario.objects import build_prior
 from odxcorr.scenario.orbit_files import content_of, gcrf_states, names_of, nearest_row, notes_of
 from odxcorr.scenario.prior_covariance import indefinite
-from odxcorr.scenario.validation import check
+from odxcorr.scenario.validation import check_table
 
 _OF_AN_ESTIMATE = (  # the keys that mean nothing without one
     "orbit",
@@ -110,9 +111,9 @@ def _read(
         return as_ephemeris(path, content, None), None
     prior, stated = None, spec.objects[name].prior
     if stated is None:
-        data = copy.deepcopy(document.data)
-        data["objects"][name]["prior"] = prior_of(name, nearest_set(element_sets, spec.start), spec.start, warnings)
-        spec = check(replace(document, data=data))
+        keys = {"prior": prior_of(name, nearest_set(element_sets, spec.start), spec.start, warnings)}
+        table = check_table(document, ("objects", name), schema.Object, keys)
+        spec = spec.model_copy(update={"objects": {name: table}})
         prior, stated = build_prior(document, spec, name, warnings), spec.objects[name].prior
     ends = [spec.output.stop, *([spec.conjunction.near, spec.conjunction.stop] if spec.conjunction else [])]
     last = max((end + _AFTER_END for end in ends if end), default=spec.start + _OPEN_ENDED)
@@ -147,9 +148,9 @@ def with_given_stand_ins(document: Document, spec: schema.Root, given: Sequence[
     """Return the document from which the model is built, with a stand-in for each of these objects."""
     if not given:
         return document
-    data = copy.deepcopy(document.data)
+    data, anchors = copy.deepcopy(document.data), _anchor_instants(document, spec, [orbit.name for orbit in given])
     for orbit in given:
-        table, epoch = spec.objects[orbit.name], _anchor_instant(document, spec, orbit.name)
+        table, epoch = spec.objects[orbit.name], anchors[orbit.name]
         segment = min(orbit.segments, key=lambda s: max(0, s.useable_span[0] - epoch, epoch - s.useable_span[1]))
         row = nearest_row(segment, epoch)
         position, velocity = gcrf_states(segment, row).reshape(2, 3).tolist()
@@ -164,14 +165,15 @@ def with_given_stand_ins(document: Document, spec: schema.Root, given: Sequence[
     return replace(document, data=data)
 
 
-def _anchor_instant(document: Document, spec: schema.Root, name: str) -> int:
-    """Return when the stand-in must be on the file's orbit: where another orbit refers to it, or else near TCA."""
+def _anchor_instants(document: Document, spec: schema.Root, names: Sequence[str]) -> dict[str, int]:
+    """Return when each stand-in must be on its file's orbit: where another orbit refers to it, or else near TCA."""
     near = spec.conjunction.anchor if spec.conjunction else None
-    epochs = {
-        orbit.epoch or (orbit.meets and near) or spec.start
-        for table in spec.objects.values()
-        if (orbit := table.orbit) and not table.ephemeris and name in (orbit.meets, orbit.relative_to)
-    }
-    if len(epochs) > 1:
-        raise document.error(("objects", name, "ephemeris"), "the orbits that refer to this one must share an `epoch`")
-    return int(epochs.pop()) if epochs else near or spec.start
+    epochs = defaultdict[str | None, set[int]](set)  # by the object that is referred to
+    for table in spec.objects.values():
+        if (orbit := table.orbit) and not table.ephemeris:
+            epochs[orbit.meets or orbit.relative_to].add(int(orbit.epoch or (orbit.meets and near) or spec.start))
+    for name in names:
+        if len(epochs[name]) > 1:
+            cause = "the orbits that refer to this one must share an `epoch`"
+            raise document.error(("objects", name, "ephemeris"), cause)
+    return {name: min(epochs[name], default=near or spec.start) for name in names}

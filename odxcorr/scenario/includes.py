@@ -1,11 +1,12 @@
-"""Reading files of stations, orbits and priors into a scenario's keys, so that the stored scenario stands alone."""
+"""Reading fleets and files of stations, orbits and priors into a scenario's keys, so that these stand alone."""
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from odxcorr import codes
 from odxcorr._support.arrays import Floats
@@ -20,6 +21,7 @@ from odxcorr.formats.state_table import as_ephemeris
 from odxcorr.formats.stations import read_stations
 from odxcorr.scenario.document import Document, station_files
 from odxcorr.scenario.element_prior import default_prior, nearest_set, prior_of
+from odxcorr.scenario.fleets import compact, with_members
 from odxcorr.scenario.joint_prior import covers, expand_joint_prior
 from odxcorr.scenario.measured_density import spell_out_measured
 from odxcorr.scenario.names import identifier
@@ -34,6 +36,17 @@ _FAR = 3600 * time.SECOND  # from the nearest state of an ephemeris
 @dataclass(frozen=True)
 class _Expanded(Document):
     ephemerides: Mapping[str, Ephemeris] = field(default_factory=dict, compare=False)
+    spelt_out: Document | None = field(default=None, compare=False)  # with its fleets' members, and nothing else
+
+    @property
+    def text(self) -> str:
+        """The scenario as it applies, with its fleets as they were stated."""
+        if self.spelt_out is None or self.unexpanded is None:
+            return super().text
+        stated = self.unexpanded
+        while stated.unexpanded:
+            stated = stated.unexpanded
+        return tomli_w.dumps(compact(self.data, stated.data, self.spelt_out))
 
 
 def ephemerides_of(document: Document) -> Mapping[str, Ephemeris]:
@@ -42,6 +55,8 @@ def ephemerides_of(document: Document) -> Mapping[str, Ephemeris]:
 
 
 def expand(document: Document, warnings: list[Diagnostic]) -> Document:
+    """Return the document with the members of its fleets, and with the keys that its files give."""
+    stated, document = document, with_members(document)
     data, ephemerides = copy.deepcopy(document.data), {}
     spell_out_measured(data.get("forces"))
     if isinstance(data.get("filter"), dict):
@@ -62,9 +77,11 @@ def expand(document: Document, warnings: list[Diagnostic]) -> Document:
             ephemerides[name] = _read_orbit(document, name, table, has_prior, warnings)
         elif not has_prior:
             _add_tle_prior(document, name, table, warnings)
-    if data == document.data:
-        return document
-    return replace(_Expanded(**vars(document)), data=data, unexpanded=document, ephemerides=ephemerides)
+    if data == stated.data:
+        return stated
+    spelt_out = None if document is stated else document
+    expanded = _Expanded(**{key.name: getattr(document, key.name) for key in fields(Document)})
+    return replace(expanded, data=data, unexpanded=stated, ephemerides=ephemerides, spelt_out=spelt_out)
 
 
 def _read_orbit(

@@ -39,7 +39,7 @@ def labels_of(table: schema.JointPrior) -> list[str]:
 
 def covers(table: schema.JointPrior | None, name: str) -> bool:
     """Tell whether the table gives the prior of this object's orbit."""
-    return table is not None and f"{name}.x" in labels_of(table)
+    return table is not None and name in table.covered
 
 
 def expand_joint_prior(
@@ -94,8 +94,9 @@ def _check_shapes(document: Document, table: schema.JointPrior, objects: Sequenc
         raise document.error((KEY, "objects"), cause)
     if repeated := [label for label, count in Counter(labels).items() if count > 1]:
         raise document.error(key, f"{excerpt(repeated[0])} is given twice")
+    listed = set(labels)
     for name in objects:
-        lacking = [label for label in _orbit_labels(name) if label not in labels]
+        lacking = [label for label in _orbit_labels(name) if label not in listed]
         if 0 < len(lacking) < len(AXES):
             raise document.error(key, f"an orbit needs all its six labels, and {excerpt(lacking[0])} is missing")
     if (table.covariance is None) == (table.covariance_root is None):
@@ -139,8 +140,9 @@ def _check_labels(
 ) -> None:
     """Refuse a label of nothing in the scenario. A parameter that its owner lacks here is marginalised, and named."""
     owners, left_out = {*spec.objects, *spec.stations, *spec.crosslinks}, []
+    states = set(known)
     for label in labels:
-        if label in known:
+        if label in states:
             continue
         if label.partition(".")[0] not in owners:
             cause = f"the scenario has no state {excerpt(label)}. {suggest(label, known)}"

@@ -13,6 +13,7 @@ from odxcorr.dynamics.custom_force import ForceModel
 from odxcorr.dynamics.density_error import DensityComponents
 from odxcorr.dynamics.force_model import Forces, Prior, Spacecraft
 from odxcorr.dynamics.forces.registry import OPTIONAL_FORCES
+from odxcorr.dynamics.mean_orbit import mean_circular_state
 from odxcorr.dynamics.step_control import FARTHEST
 from odxcorr.earth import atmosphere, frames, time
 from odxcorr.earth.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS
@@ -40,6 +41,7 @@ _FORMS = {  # the key that selects each form of orbit: the keys that it needs, a
     "tle": ((), ()),
     "longitude": ((), ()),
     "semi_major_axis": ((), ("frame", *_ELEMENTS)),
+    "altitude": ((), ("frame", "inclination", "ascending_node", "argument_of_latitude")),
     "position": (("velocity",), ("frame",)),
 }
 
@@ -60,7 +62,7 @@ def seconds(document: Document, key: Key | str, clock: Clock, instant: int) -> f
 def object_index(document: Document, key: Key, spec: schema.Root, name: str) -> int:
     if name not in spec.objects:
         raise document.error(key, f"there is no object {excerpt(name)}. {suggest(name, spec.objects)}")
-    return list(spec.objects).index(name)
+    return spec.places[name]
 
 
 def build_forces(document: Document, spec: schema.Root) -> Forces:
@@ -175,9 +177,7 @@ def build_objects(
             },
         )
         objects.append(craft)
-    for craft in objects:
-        if _is_circular(craft.orbit, objects):
-            raise document.error(("objects", craft.name, "orbit"), "it is defined in a circle, in terms of itself")
+    _check_chains(document, objects)
     return objects
 
 
@@ -192,12 +192,17 @@ def _check_required_keys(document: Document, spec: schema.Root, name: str, force
         raise document.error(("objects", name, missing[0]), f"this key is required {reasons[missing[0]]}")
 
 
-def _is_circular(orbit: orbits.Orbit, objects: list[Spacecraft]) -> bool:
-    """Tell whether a chain of orbits, each given relative to the next, never ends."""
-    for _ in objects:
-        if isinstance(orbit, orbits.RelativeState):
-            orbit = objects[orbit.other].orbit
-    return isinstance(orbit, orbits.RelativeState)
+def _check_chains(document: Document, objects: list[Spacecraft]) -> None:
+    """Refuse a chain of orbits, each given relative to the next, that never ends."""
+    ending = set[int]()
+    for first, craft in enumerate(objects):
+        chain, index = set[int](), first
+        while index not in ending and isinstance(orbit := objects[index].orbit, orbits.RelativeState):
+            if index in chain:
+                raise document.error(("objects", craft.name, "orbit"), "it is defined in a circle, in terms of itself")
+            chain.add(index)
+            index = orbit.other
+        ending |= chain
 
 
 def _empirical(table: schema.Empirical | None) -> list[GaussMarkov]:
@@ -289,9 +294,15 @@ def _orbit(
         warnings += staleness(name, age)
     elif table.longitude is not None:
         vector = orbits.geostationary(table.longitude, instant, truncate(forces.field, min(forces.degree, 2), 0))
+    elif table.frame == "ITRF" and form != "position":
+        raise document.error((*key, "frame"), "elements need an inertial frame")
+    elif table.altitude is not None:
+        if table.altitude > FARTHEST - EARTH_RADIUS:
+            raise document.error((*key, "altitude"), "this is too far to be bound to the Earth; check its unit")
+        plane = table.inclination, table.ascending_node, table.argument_of_latitude
+        state = mean_circular_state(EARTH_RADIUS + table.altitude, plane, table.frame, instant, forces)
+        return orbits.StateAtEpoch(epoch, state)
     elif table.semi_major_axis is not None:
-        if table.frame == "ITRF":
-            raise document.error((*key, "frame"), "elements need an inertial frame")
         if table.true_anomaly is not None and table.mean_anomaly is not None:
             raise document.error((*key, "mean_anomaly"), "give either this or `true_anomaly`")
         anomaly = table.true_anomaly or kepler.true_anomaly(table.mean_anomaly or 0.0, table.eccentricity)

@@ -23,6 +23,7 @@ from odxcorr.model.custom import Models, as_models
 from odxcorr.model.joint_prior import JointPrior
 from odxcorr.scenario.building import build_config, read_measurements
 from odxcorr.scenario.data_start import with_keys
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.document import Document, lower_keys
 from odxcorr.scenario.filter_model import matching
 from odxcorr.scenario.includes import expand
@@ -50,6 +51,7 @@ class OngoingScenario:
         given = scenario._started if isinstance(scenario, Scenario) else read_document(scenario)
         first = build_config(given, model_only=True)
         first.refuse_given("a JointFilter")
+        require_dense(first, "a JointFilter")
         given = with_keys(given, first.started)
         document = expand(given, [])
         spec = check(document)
@@ -76,7 +78,9 @@ class OngoingScenario:
 
     @classmethod
     def _build(cls, document: Document) -> "OngoingScenario":
-        return cls(document, build_config(document, model_only=True))
+        config = build_config(document, model_only=True)
+        require_dense(config, "a JointFilter")
+        return cls(document, config)
 
     def between(self, first: float, last: float) -> RunConfig:
         """Return the configuration for these times alone, with the space weather that its file now gives for them."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import math
 import re
 from typing import Annotated, Any
@@ -14,10 +15,12 @@ from odxcorr.inputs.conversion import parse_written_time
 from odxcorr.inputs.numbers import parse_number
 from odxcorr.inputs.units import KINDS, LARGEST, parse_quantity, unit_factor, usual_unit
 
+_parsed = functools.lru_cache(maxsize=1024)(parse_quantity)  # a fleet's members all repeat the same text
+
 
 def _converter(unit: str, sizes: tuple[int, ...], least: float, most: float, strict: bool) -> Any:
     def convert(value: Any) -> float | tuple[float, ...]:
-        numbers = parse_quantity(value, unit)
+        numbers = _parsed(value, unit) if isinstance(value, str) else parse_quantity(value, unit)
         if len(numbers) not in sizes:
             raise ValueError(f"expected {' or '.join(map(str, sizes))} number(s), not {len(numbers)}")
         if least == 0 and (min(numbers) < 0 or (strict and min(numbers) == 0)):
@@ -62,6 +65,19 @@ def _name(value: str) -> str:
     return value
 
 
+def _walker(value: Any) -> tuple[int, int, int]:
+    if not (match := re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*/\s*(-?\d{1,9})\s*", str(value))):
+        raise ValueError(f'expected "T/P/F", the objects, planes and phasing, such as "24/6/1", not {excerpt(value)}')
+    total, planes, phasing = map(int, match.groups())
+    if not total or not planes:
+        raise ValueError(f"{excerpt(value)} must have at least one object and one plane")
+    if total % planes:
+        raise ValueError(f"{total} objects do not divide among {planes} planes: T must be a multiple of P")
+    if not 0 <= phasing < planes:
+        raise ValueError(f"the phasing F must be from 0 to {planes - 1}, one less than the planes, and not {phasing}")
+    return total, planes, phasing
+
+
 def _auto(value: Any) -> Any:
     return None if value == "auto" else _converter("m2/s3", (1, 3), 0, math.inf, False)(value)
 
@@ -100,6 +116,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[StrictInt, BeforeValidator(_whole)]  # also 1e6, or digits in quotes
 Text = Annotated[str, BeforeValidator(_text)]  # a catalogue number is a fine name
 Name = Annotated[Text, AfterValidator(_name)]
+Walker = Annotated[tuple[int, int, int], BeforeValidator(_walker), _STRING]
 Instant = Annotated[int, BeforeValidator(as_instant), _STRING]
 Length = Annotated[float, quantity("m"), _STRING]
 Size = Annotated[float, quantity("m", positive=True), _STRING]

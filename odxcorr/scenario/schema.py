@@ -1,5 +1,6 @@
 """The scenario's keys. The descriptions here are the manual's."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool, create_model
@@ -112,6 +113,8 @@ class Orbit(Table):
     argument_of_perigee: q.Angle = key("From the node.", 0.0)
     true_anomaly: q.Angle | None = key("From perigee.")
     mean_anomaly: q.Angle | None = key("In place of `true_anomaly`.")
+    altitude: q.Size | None = key("A mean circular orbit, as in a fleet: its semi-major axis less 6378.137 km.")
+    argument_of_latitude: q.Angle = key("With `altitude`, the angle from the node.", 0.0)
     position: q.Position | None = key("A state in `frame`, or with `relative_to` an offset in RTN.")
     velocity: q.Velocity | None = key("Earth-relative in ITRF. An RTN offset has no frame-rate term.")
     tle: Annotated[list[str], LISTED] | None = key("Two-line elements, turned into a state at `epoch` by SGP4.")
@@ -150,6 +153,11 @@ class JointPrior(Table):
     mean: list[q.Number] | None = key("The estimate, in GCRF and SI. It stands in for these objects' `orbit`.")
     epoch: q.Instant | None = key("When it holds, as a check: this must be `start`.")
     file: str | None = key("In place of all these keys, a netCDF file of `covariance_at`, or a run's `estimate.nc`.")
+
+    @cached_property
+    def covered(self) -> set[str]:
+        """The names of the objects whose orbits it has."""
+        return {*(self.objects or ()), *(label[:-2] for label in self.labels or () if label.endswith(".x"))}
 
 
 class Empirical(Table):
@@ -214,6 +222,35 @@ class Object(Table):
     gnss: Gnss | None = key("Position fixes from an on-board receiver.")
 
 
+class _Pattern(Table):
+    walker: q.Walker = key(
+        '"T/P/F": T objects in P planes, each plane F times 360 / T deg ahead of the last. Members are named '
+        "NAME-PLANE-SLOT, from NAME-1-1.",
+        ...,
+    )
+    altitude: q.Size = key("The mean semi-major axis of the circular orbits, less 6378.137 km.", ...)
+    inclination: q.Inclination = key("The mean one, from 0 to 180 deg.", ...)
+    pattern: Annotated[Literal["delta", "star"], LOWER] = key(
+        'The nodes are spread over 360 deg, or with "star" over 180 deg.', "delta"
+    )
+    ascending_node: q.Angle = key("Of the first plane.", 0.0)
+    argument_of_latitude: q.Angle = key("Of the first member.", 0.0)
+    epoch: q.Instant | None = key("When the pattern holds. By default `start`.")
+    frame: Annotated[Literal["GCRF", "EME2000", "TEME"], UPPER] = key(
+        'Of these angles. "TEME" has the true equator, so that all planes precess alike.', "GCRF"
+    )
+
+
+OF_ONE_OBJECT = ("orbit", "ephemeris", "alias", "catalog_number", "international_designator")
+SHARED_KEYS = [name for name in Object.model_fields if name not in OF_ONE_OBJECT]  # those that a fleet can have
+if TYPE_CHECKING:
+    Fleet = _Pattern
+else:
+    _SHARED = {name: (Object.__annotations__[name], Object.model_fields[name]) for name in SHARED_KEYS}
+    _SHARED["prior"] = Prior | None, key("Each member's, independent of the others'. Required without `joint_prior`.")
+    Fleet = create_model("Fleet", __base__=_Pattern, __module__=__name__, **_SHARED)
+
+
 class Tracking(Table):
     files: Annotated[list[str], LISTED] | None = key("Real data, relative to the scenario. Without it, a simulation.")
     stop: q.Instant | None = key("The end of tracking. A simulation's default is the shortest span's cut-off.")
@@ -260,6 +297,7 @@ class Filter(Table):
     )
     forces: dict[str, Any] = key("Keys that the filter assumes, over the scenario's own.", {})
     objects: dict[str, dict[str, Any]] = key("Likewise, but for `orbit`.", {})
+    fleets: dict[str, dict[str, Any]] = key("Likewise, for each member.", {})
     sensors: dict[str, dict[str, Any]] = key("Likewise.", {})
     stations: dict[str, dict[str, Any]] = key("Likewise.", {})
     crosslinks: dict[str, dict[str, Any]] = key("Likewise.", {})
@@ -278,7 +316,12 @@ class Root(Table):
     start: q.Instant = key("When the priors hold, in UTC.", ...)
     seed: q.Whole = key("Of a simulation's random truth and noise.", 0, ge=0)
     forces: Forces = Field(default_factory=Forces, description="The force model.")
-    objects: dict[q.Name, Object] = key("The satellites.", ..., min_length=1, max_length=limits.OBJECTS)
+    objects: dict[q.Name, Object] = key(
+        "The satellites. Required without `fleets`. Under the name of a fleet's member, keys go over the fleet's.",
+        {},
+        max_length=limits.FLEET_OBJECTS,
+    )
+    fleets: dict[q.Name, Fleet] = key("Walker constellations. A fleet's name stands for its members in any list.", {})
     joint_prior: JointPrior | None = key("One prior with cross terms, which goes over the priors of its states.")
     sensors: dict[q.Name, Sensor] = key("Kinds of station.", {})
     stations: dict[q.Name, Station] = key("Ground stations.", {})
@@ -287,3 +330,8 @@ class Root(Table):
     filter: Filter = Field(default_factory=Filter, description="Where the filter assumes other than the truth.")
     conjunction: Conjunction | None = key("The encounter. Without it, orbit determination alone.")
     output: Output = Field(default_factory=Output, description="What is stored.")
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Each object's index, by its name."""
+        return {name: index for index, name in enumerate(self.objects)}

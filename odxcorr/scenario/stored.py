@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from odxcorr.errors import InputError
 from odxcorr.model.custom import Models, as_models
@@ -15,10 +16,15 @@ _TRACKERS = ("sensors", "stations", "crosslinks")
 _UNUSED_PRIOR = {"position": "1 m", "velocity": "1 m/s"}  # a run with a joint prior has stored what it began with
 
 
+def _bodies(table: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the tables of the objects and of the fleets."""
+    return [keys for group in ("objects", "fleets") for keys in table.get(group, {}).values()]
+
+
 def _document(folder: Path, text: str, models: Models, simulated: bool = False) -> Document:
     document = replace(Document.parse(folder / "scenario", text), models=as_models(models))
     if document.data.pop("joint_prior", None):  # it may name trackers, or hold at an earlier run's start
-        for craft in document.data["objects"].values():
+        for craft in _bodies(document.data):
             if "ephemeris" not in craft:
                 craft.setdefault("prior", _UNUSED_PRIOR)
     return document.override({"tracking.resume": None} | ({} if simulated else {"tracking.files": []}))
@@ -44,7 +50,7 @@ def dynamics_model(folder: Path, text: str, models: Models) -> RunConfig:
     for table in (document.data, choices):
         for group in _TRACKERS:
             table.pop(group, None)
-        for craft in table.get("objects", {}).values():
+        for craft in _bodies(table):
             craft.pop("gnss", None)
     choices.pop("consider", None)  # it concerns updates alone
     patterns = choices.pop("ignore", [])

@@ -1,8 +1,9 @@
 """Matching the names in tracking files with the scenario's trackers and objects."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,18 +14,18 @@ from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.formats.measurement_series import MeasurementFile, MeasurementSeries
 from odxcorr.model.system import System
 from odxcorr.scenario.document import Document
-from odxcorr.scenario.names import file_name, identifier, match_name
+from odxcorr.scenario.names import Spellings, file_name, identifier, match_name, words
 from odxcorr.scenario.orbit_files import names_of
 from odxcorr.tracking.measurements.base import ONE_WAY, Platform
 from odxcorr.tracking.measurements.registry import types_of
-from odxcorr.tracking.trackers import Measurements
+from odxcorr.tracking.trackers import Measurements, Tracker
 
 
 class _Participants:
     """Finds the tracker and the objects that a series of measurements names."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, document: Document, system: System) -> None:
+        self.document, self.system = document, system
         self.objects = {
             file_name(name): index for index, craft in enumerate(system.objects) for name in (craft.name, craft.alias)
         }
@@ -34,10 +35,35 @@ class _Participants:
             for name in (tracker.name, tracker.alias)
             if tracker.platform is not Platform.RECEIVER  # a receiver goes by the name of its object
         }
+        self._spellings = Spellings([*self.objects, *self.trackers])
+        self._aboard = defaultdict[tuple[int, int], list[int]](list)  # receivers and crosslinks, by host and target
+        self.receivers = dict[str, Tracker]()  # by the object's name
+        for index, tracker in enumerate(system.trackers):
+            if tracker.platform is not Platform.STATION:
+                self._aboard[tracker.host, tracker.targets[0]].append(index)
+            if tracker.platform is Platform.RECEIVER:
+                self.receivers[system.objects[tracker.targets[0]].name] = tracker
+        self.without_velocity = set[str]()  # the objects whose unused velocities have been noted
+        self.targets = [set(tracker.targets) for tracker in system.trackers]
+
+    @cached_property
+    def _identities(self) -> dict[tuple[str, ...], list[tuple[int, str]]]:
+        """Each object's index with each of its names and numbers, by the words of that."""
+        tables, identities = self.document.data.get("objects", {}), defaultdict(list)
+        for index, craft in enumerate(self.system.objects):
+            for name in map(identifier, names_of(craft.name, tables.get(craft.name, {}))):
+                identities[words(file_name(name))].append((index, name))
+        return dict(identities)
+
+    def labelled(self, labels: Iterable[str]) -> list[str]:
+        """Return the names of the objects that a file's labels may mean."""
+        known = {identifier(label) for label in labels}
+        alike = (entry for label in known for entry in self._identities.get(words(label), ()))
+        return [self.system.objects[k].name for k in sorted({k for k, name in alike if match_name(name, known)})]
 
     def spelling(self, series: MeasurementSeries, name: str) -> str:
         """Return the key of a participant in `objects` or `trackers`."""
-        if (spelling := match_name(name, self.objects | self.trackers)) is None:
+        if (spelling := self._spellings.match(name)) is None:
             aliases = [craft.alias for craft in self.system.objects] + [t.alias for t in self.system.trackers]
             raise InputError(
                 f"{series.place}: the scenario has no station or object {excerpt(name)}. {suggest(name, aliases)} "
@@ -73,30 +99,19 @@ class _Participants:
             ends = [(observer, target), (target, observer)]
             description = f"crosslink between {excerpt(series.observer)} and {excerpt(series.target)}"
         trackers = self.system.trackers
-        candidates = [
-            index
-            for pair in ends
-            for index, tracker in enumerate(trackers)
-            if tracker.platform is not Platform.STATION and (tracker.host, tracker.targets[0]) == pair
-        ]
+        candidates = [index for pair in ends for index in self._aboard.get(pair, ())]
         if not candidates:
             raise InputError(f"{series.place}: the scenario has no {description}.")
         with_type = [index for index in candidates if series.type.name in trackers[index].channels]
         return (with_type or candidates)[0], target, observer
 
 
-def _owner(series: MeasurementSeries, document: Document, system: System) -> str | None:
+def _owner(series: MeasurementSeries, participants: _Participants) -> str | None:
     """Return the object whose fixes a file of states holds; or None, if it is one of many and not the scenario's."""
-    tables, known = document.data.get("objects", {}), {identifier(label) for label in series.labels}
-    owners = [
-        craft.name
-        for craft in system.objects
-        if any(match_name(identifier(name), known) for name in names_of(craft.name, tables.get(craft.name, {})))
-    ]
+    owners = participants.labelled(series.labels)
     if not owners and series.among_others:
         return None
-    receivers = [system.objects[t.targets[0]].name for t in system.trackers if t.platform is Platform.RECEIVER]
-    if len(choices := owners or list(dict.fromkeys(receivers))) == 1:
+    if len(choices := owners or list(participants.receivers)) == 1:
         return choices[0]
     if not choices:
         raise InputError(f"{series.place}: these are fixes, and no object of the scenario has a `gnss`.")
@@ -108,7 +123,7 @@ def _owner(series: MeasurementSeries, document: Document, system: System) -> str
 
 
 def _assigned(
-    content: MeasurementFile, document: Document, system: System, warnings: list[Diagnostic]
+    content: MeasurementFile, participants: _Participants, warnings: list[Diagnostic]
 ) -> list[MeasurementSeries]:
     """Give the fixes from a file of states to the scenario's objects. Velocities need `gnss.velocity`."""
     assigned = list[MeasurementSeries]()
@@ -117,14 +132,15 @@ def _assigned(
         is_nameless_fix = not series.observer and not series.target and series.type in types_of(Platform.RECEIVER)
         if not series.labels and not is_nameless_fix:
             assigned.append(series)
-        elif (owner := _owner(series, document, system)) is None:
+        elif (owner := _owner(series, participants)) is None:
             strangers.append(excerpt(series.target))
-        elif series.type.unit == "m" or _measures(system, owner, series.type.name):
+        elif series.type.unit == "m" or _measures(participants.receivers.get(owner), series.type.name):
             assigned.append(replace(series, observer=owner, target=owner))
         else:
             message = f"The velocities of {owner} in its fixes are not used, since it has no `gnss.velocity`."
-            if (note := codes.EPHEMERIS_AS_TRACKING(message, [owner])) not in warnings:
-                warnings.append(note)
+            if owner not in participants.without_velocity:
+                participants.without_velocity.add(owner)
+                warnings.append(codes.EPHEMERIS_AS_TRACKING(message, [owner]))
     if strangers := list(dict.fromkeys(strangers)):
         place, listed = content.tracks[0].place, ", ".join(strangers[:6]) + (", ..." if len(strangers) > 6 else "")
         if not assigned:
@@ -134,10 +150,8 @@ def _assigned(
     return assigned
 
 
-def _measures(system: System, name: str, type_name: str) -> bool:
-    """Tell whether an object's own receiver measures a type."""
-    receivers = (tracker for tracker in system.trackers if tracker.platform is Platform.RECEIVER)
-    return any(system.objects[t.targets[0]].name == name and type_name in t.channels for t in receivers)
+def _measures(receiver: Tracker | None, type_name: str) -> bool:
+    return receiver is not None and type_name in receiver.channels
 
 
 def load_measurements(
@@ -152,19 +166,20 @@ def load_measurements(
 
     For a filter that goes on, the limit on the arc counts from its time `now`, and there may be nothing to use.
     """
-    participants = _Participants(system)
+    participants = _Participants(document, system)
     parts: list[Measurements] = []
     skipped = Counter[str]()
-    has_files = False
+    has_files, count = False, 0
     for content in contents:
         has_files = True
         skipped.update(content.skipped)
         warnings += dict.fromkeys(content.notes)
-        for series in _assigned(content, document, system, warnings):
+        for series in _assigned(content, participants, warnings):
             if (part := _select(series, participants, stop, skipped, now)) is not None:
                 parts.append(part)
-        if sum(map(len, parts)) > limits.MEASUREMENTS:
-            raise document.error("tracking.files", f"more than the limit of {limits.MEASUREMENTS} measurements")
+                count += len(part)
+        if count > limits.FLEET_MEASUREMENTS:
+            raise document.error("tracking.files", f"more than the limit of {limits.FLEET_MEASUREMENTS} measurements")
     measurements = _without_repeats(Measurements.concatenate(parts).in_order(), skipped, warnings)
     notes = [f"{count} {reason}" for reason, count in skipped.items() if count]
     if has_files and now is None and not len(measurements):
@@ -186,7 +201,7 @@ def _select(
     index, target, observer = participants.find(series)
     tracker = system.trackers[index]
     times = system.clock.seconds(series.instants)
-    is_tracked = tracker.enabled and (tracker.platform is Platform.CROSSLINK or target in tracker.targets)
+    is_tracked = tracker.enabled and (tracker.platform is Platform.CROSSLINK or target in participants.targets[index])
     selected = is_tracked & tracker.in_window(times) & (times <= stop)
     if now is not None and tracker.enabled and not is_tracked:
         skipped[f"of {system.objects[target].name} from {tracker.name}, whose `objects` lack it"] += times.size

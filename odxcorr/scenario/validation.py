@@ -30,9 +30,12 @@ def check(document: Document) -> schema.Root:
             name: _with_sensor(document, name, keys, sensors) for name, keys in data["stations"].items()
         }
     try:
-        return schema.Root.model_validate(data)
+        spec = schema.Root.model_validate(data)
     except ValidationError as failure:
         raise _word(document, failure, schema.Root, ()) from None
+    if not spec.objects:
+        raise document.error("objects", "this key is required, with at least 1 object, unless there are `fleets`")
+    return spec
 
 
 def check_table(document: Document, key: Key, table: type[BaseModel], keys: dict[str, Any]) -> Any:

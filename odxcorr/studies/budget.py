@@ -23,6 +23,7 @@ from odxcorr.pipeline.conjunctions import conjunctions, events_of, need_conjunct
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import acceleration_noise, arc, following
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.loading import ScenarioLike, config_of
 from odxcorr.state_layout import orbit_indices, orbit_slice, split_orbits
 
@@ -43,6 +44,7 @@ def budget(
     config = config_of(scenario)
     need_conjunction(config, "a budget")
     config.refuse_given("a budget")
+    require_dense(config, "a budget")
     if config.checkpoint:
         raise config.origin.error("tracking.resume", "the earlier run's covariance cannot be split by source")
     if folder is not None:

@@ -17,6 +17,7 @@ from odxcorr.estimation.identifiability import Selection, select
 from odxcorr.inputs.arguments import as_flag, as_path, as_progress, as_text, describe
 from odxcorr.io.results import Folder, conclude
 from odxcorr.pipeline.campaign import Campaign, prepare
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.error_keys import ErrorKey, as_written, chosen_keys, error_keys, scenario_with
 from odxcorr.scenario.loading import ScenarioLike, as_scenario
 from odxcorr.studies.error_likelihood import KeySpace
@@ -48,6 +49,7 @@ def fit(
     patterns, report, progress = _as_patterns(free), as_flag("report", report), as_progress(progress)
     scenario, target = as_scenario(scenario), None if folder is None else as_path("folder", folder)
     scenario._config.refuse_given("a fit")
+    require_dense(scenario._config, "a fit")
     config, all_keys = scenario._config, error_keys(scenario)
     if target is not None:
         check_folder(target)

@@ -29,6 +29,7 @@ from odxcorr.pipeline.conjunctions import conjunctions, events_of, need_conjunct
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.loading import ScenarioLike, config_of
 from odxcorr.simulation.truth import Truth, nominal_histories
 from odxcorr.state_layout import orbit_slice
@@ -58,6 +59,7 @@ def forecast(
     config = config_of(scenario)
     need_conjunction(config, "a forecast")
     config.refuse_given("a forecast")
+    require_dense(config, "a forecast")
     if not 0 <= passes <= 100:
         raise InputError(f"the number of passes must be between 0 and 100, not {passes}.")
     if folder is not None:

@@ -29,6 +29,7 @@ from odxcorr.inputs.conversion import as_scalar, as_si
 from odxcorr.io.results import Folder, conclude
 from odxcorr.pipeline.past_predictions import predict_from_cutoffs
 from odxcorr.scenario.arc import arc, following
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.loading import ScenarioLike, config_of
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.studies.hindcast_checks import cases_failed, doubts, looks_ahead
@@ -77,6 +78,7 @@ def hindcast(
         check_folder(as_path("folder", folder))
     stated = config_of(scenario)
     stated.refuse_given("a hindcast")
+    require_dense(stated, "a hindcast")
     file_notes = list[Diagnostic]()
     references, clock = read_references(stated, truth, float(lead_times.max()), file_notes), stated.system.clock
     cutoffs, settled = _cutoffs(stated, lead_times, spacing, settling)

@@ -34,6 +34,7 @@ from odxcorr.pipeline.executor import Executor
 from odxcorr.pipeline.filter_health import has_diverged
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.loading import ScenarioLike, as_scenario
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import orbit_indices, split_orbits
@@ -67,6 +68,7 @@ def realism(
     scenario = as_scenario(scenario)
     config = scenario._config
     config.refuse_given("a test of realism")
+    require_dense(config, "a test of realism")
     if not 2 <= runs <= limits.POINTS:
         raise InputError(f"the number of runs must be a whole number between 2 and {limits.POINTS}, not {runs}.")
     simulated = config.measurements is None

@@ -19,6 +19,7 @@ from odxcorr.formats.tracking import tracking_files
 from odxcorr.inputs.arguments import as_path
 from odxcorr.pipeline.campaign import Campaign, prepare
 from odxcorr.scenario.arc import acceleration_noise, arc
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.loading import ScenarioLike, as_scenario, config_of
 from odxcorr.scenario.writing import filtering_scenario
 
@@ -33,6 +34,7 @@ def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
     scenario = as_scenario(scenario)
     config, target = config_of(scenario), as_path("folder", folder)
     config.refuse_given("writing a simulation")
+    require_dense(config, "writing a simulation")
     if config.measurements is not None:
         raise config.origin.error("tracking.files", "this scenario reads real tracking; remove the key to simulate it")
     if (target / "scenario.toml").resolve() == (config.origin.folder / config.origin.path.name).resolve():

@@ -21,6 +21,7 @@ from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.executor import Done, Executor
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
+from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.loading import ScenarioLike, as_scenario, config_of
 from odxcorr.scenario.quantities import as_number
 from odxcorr.scenario.run_config import RunConfig
@@ -52,6 +53,7 @@ def sweep(
     scenario = as_scenario(scenario)
     config, executor = config_of(scenario), Executor(_point, covariance_only, folder, workers, scheduler)
     need_conjunction(config, "a sweep")
+    require_dense(config, "a sweep")
     grid = ScenarioGrid(scenario, vary)
     count, axes = grid.size, {key.replace("/", "_"): _axis(key, values) for key, values in grid.values.items()}
     grid.check()
@@ -93,6 +95,7 @@ def _axis(key: str, values: list[Any]) -> tuple[Any, dict[str, str]]:
 def _point(config: RunConfig, covariance_only: bool) -> xr.Dataset:
     """Return one point's conjunction dataset, with the diagnostics of its whole run."""
     need_conjunction(config, "a sweep")
+    require_dense(config, "a sweep")
     campaign, filtered = filter_spans(config, covariance_only)
     with following(config, "the predicted orbit"):
         dataset, window = conjunctions(campaign, filtered, events_of(campaign, filtered))
