@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from odxcorr.studies.forecast import forecast
     from odxcorr.studies.hindcast import hindcast
     from odxcorr.studies.realism import realism
+    from odxcorr.studies.screen import screen
     from odxcorr.studies.simulate import simulate
     from odxcorr.studies.sweep import sweep
     from odxcorr.tracking.custom_measurement import MeasurementModel
@@ -73,6 +74,7 @@ _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "pipeline.joint_filter": ("JointFilter",),
     "pipeline.result": ("Result", "open_result"),
     "pipeline.run": ("run",),
+    "studies.screen": ("screen",),
     "studies.simulate": ("simulate",),
 }
 
@@ -107,6 +109,7 @@ __all__ = [
     "realism",
     "run",
     "scenario_from_cdm",
+    "screen",
     "simulate",
     "sweep",
     "write_example",

@@ -325,7 +325,7 @@ NO_CLOSE_APPROACH = Code(
 EPHEMERIS_GAP = Code(
     "ephemeris_gap",
     WARNING,
-    "A part of two ephemerides' common span could not be searched for approaches.",
+    "A part of two ephemerides' common span, or of a screening's window, could not be searched for approaches.",
     "Give ephemerides without gaps, whose states are under a quarter of an orbit apart.",
 )
 COVARIANCE_REPAIRED = Code(
@@ -585,6 +585,24 @@ TRUTH_FAR = Code(
     WARNING,
     "A reference ephemeris is kilometres, and over a hundred sigmas, from most predictions.",
     "Check its object, frame and time scale.",
+)
+
+# Screening
+ELEMENTS_FAILED = Code(
+    "elements_failed",
+    WARNING,
+    "Some element sets are garbled, or SGP4 fails on them, most often after a decay. Those objects are screened only "
+    "while they have an orbit.",
+    "Use newer element sets. `objects` names them all.",
+)
+OBJECT_REPEATED = Code(
+    "object_repeated",
+    NOTE,
+    "A screening was given an object more than once, and uses it once. The note says which orbit holds.",
+    "Nothing, unless two objects have been given one number or name.",
+)
+SPAN_CHOSEN = Code(
+    "span_chosen", NOTE, "A run with several spans is screened by the prediction from all its data.", "Nothing."
 )
 
 # Other

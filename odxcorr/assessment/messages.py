@@ -20,6 +20,7 @@ from odxcorr.assessment.stated_pc import stated_square
 from odxcorr.conjunction import max_pc
 from odxcorr.conjunction.covariance_repair import CrossBlockError
 from odxcorr.conjunction.encounter import Encounters
+from odxcorr.conjunction.miss_bound import with_both_unknown
 from odxcorr.datasets import uncoded, updates
 from odxcorr.datasets.conjunction import EncounterLabels
 from odxcorr.datasets.diagnostics import of_cases
@@ -178,7 +179,7 @@ def _missing_covariances(message: Message, encounters: Encounters) -> list[Diagn
         return []
     pc_max = max_pc.with_one_unknown(encounters)[0]
     if len(message.missing) == 2:
-        greatest = pc_max[0] if encounters.plane.miss[0] > encounters.radius[0] else 1.0
+        (greatest,) = with_both_unknown(encounters.plane.miss, encounters.radius)
         text = f"Neither object has a covariance, so there is no Pc. At this miss, 2D Pc is at most {greatest:.3g}."
         return [codes.COVARIANCE_MISSING(text, message.names)]
     return [

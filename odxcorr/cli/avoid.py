@@ -8,7 +8,17 @@ import typer
 
 import odxcorr
 from odxcorr.cli.console import exit_if_warned, print_study, progress
-from odxcorr.cli.options import AsJson, CovarianceOnly, Folder, NoReport, Settings, Strict, overrides_of
+from odxcorr.cli.options import (
+    Against,
+    AsJson,
+    CovarianceOnly,
+    Folder,
+    NoReport,
+    Settings,
+    Strict,
+    TleSigma,
+    overrides_of,
+)
 from odxcorr.errors import printable
 
 
@@ -41,6 +51,11 @@ def avoid(
     hbr: Annotated[
         float | None, typer.Option(metavar="METRES", help="Combined hard-body radius, over the file's.")
     ] = None,
+    against: Against = None,
+    miss: Annotated[
+        str | None, typer.Option(metavar="DISTANCE", help="Screen the burn against that within this. By default 5 km.")
+    ] = None,
+    tle_sigma: TleSigma = None,
     covariance_only: CovarianceOnly = False,
     settings: Settings = None,
     no_report: NoReport = False,
@@ -66,6 +81,9 @@ def avoid(
             magnitude_error=magnitude_error,
             pointing_error=pointing_error,
             hbr=hbr,
+            against=against or None,
+            miss=miss,
+            tle_sigma=tle_sigma,
             overrides=overrides_of(settings) or None,
             covariance_only=covariance_only,
             folder=output,

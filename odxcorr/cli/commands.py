@@ -13,6 +13,7 @@ from odxcorr.cli import studies
 from odxcorr.cli.avoid import avoid
 from odxcorr.cli.console import exit_if_warned, progress
 from odxcorr.cli.options import AsJson, CovarianceOnly, Folder, NoReport, ScenarioFile, Settings, Strict, load
+from odxcorr.cli.screen import screen
 from odxcorr.errors import InputError, printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -238,3 +239,4 @@ def schema() -> None:
 for _study in (studies.sweep, studies.realism, studies.budget, studies.forecast, studies.fit, studies.hindcast):
     app.command()(_study)
 app.command()(avoid)
+app.command()(screen)

@@ -24,6 +24,14 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")
 Strict = Annotated[
     bool, typer.Option("--strict", help="Exit with code 3 after any warning. Results are still written.")
 ]
+Against = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="CATALOGUE", help="TLEs, OMMs or ephemerides: a file or a folder. Repeatable."),
+]
+TleSigma = Annotated[
+    str | None,
+    typer.Option(metavar="R,T,N", help='Assume these position sigmas for element sets, such as "200 m,2 km,300 m".'),
+]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default, one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on instead.")]
 

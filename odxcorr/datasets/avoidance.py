@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from odxcorr._support.arrays import Floats
+from odxcorr._support.arrays import Floats, Ints
 from odxcorr.datasets import layout
 from odxcorr.datasets.diagnostics import of_dataset
 from odxcorr.datasets.layout import measure
@@ -89,6 +89,52 @@ def avoidance_dataset(
     return layout.dataset(variables, coords).assign_attrs(scan_method=scan.method, refined=int(scan.refined))
 
 
+def with_screening(
+    avoidance: xr.Dataset, before: xr.Dataset, after: xr.Dataset, listed: Ints, counterparts: Ints
+) -> xr.Dataset:
+    """Add the approaches that the chosen burn creates or worsens, from the screenings without it and with it.
+
+    `listed` are those events of `after`, and `counterparts` the same passes in `before`, or -1.
+    """
+    worse = after.isel(event=listed)
+    values = {name: (worse[name].values, worse[name].attrs) for name in ("tca", "miss", "relative_speed", "slow")}
+    values |= {"object": (worse.object_2.values, {}), "number": (worse.number_2.values, worse.number_2.attrs)}
+    values["created"] = counterparts < 0, {"long_name": "without the burn, it is not within the screening's miss"}
+    values["pc_max"] = worse.pc_max.values, worse.pc_max.attrs
+    values["pc"] = worse.pc.values[:, 0], worse.pc.attrs
+    values["covariance_source"] = worse.covariance_source_2.values, {}
+    for name, old in {"miss": before.miss, "pc": before.pc[:, 0], "pc_max": before.pc_max}.items():
+        values[f"{name}_before"] = np.append(old.values, np.nan)[counterparts], measure(old.units, "without the burn")
+    attrs = {f"screened_{name}": after.attrs[name] for name in ("start", "stop", "max_miss", "secondaries")}
+    attrs |= {"screened_events_before": before.sizes["event"], "screened_events_after": after.sizes["event"]}
+    attrs["screened_assumptions"] = after.attrs["assumptions"]
+    variables = {f"screened_{name}": ("screened", *value) for name, value in values.items()}
+    return avoidance.assign(variables).assign_coords(screened=np.arange(listed.size)).assign_attrs(attrs)
+
+
+def _screening_summary(avoidance: xr.Dataset) -> dict[str, Any] | None:
+    if "screened" not in avoidance.dims:
+        return None
+    attrs, approaches = avoidance.attrs, []
+    for row in range(avoidance.sizes["screened"]):
+        one = avoidance.isel(screened=row)
+        approaches.append(
+            {name: one[f"screened_{name}"].item() for name in ("object", "number", "created", "slow")}
+            | {"tca": _utc(one.screened_tca.values), "covariance_source": one.screened_covariance_source.item()}
+            | {"miss_m": float(one.screened_miss), "miss_before_m": _number(one.screened_miss_before)}
+            | {"relative_speed_m_s": float(one.screened_relative_speed)}
+            | {name: _number(one[f"screened_{name}"]) for name in ("pc", "pc_before", "pc_max", "pc_max_before")}
+        )
+    return {
+        "start": attrs["screened_start"],
+        "stop": attrs["screened_stop"],
+        "max_miss_m": float(attrs["screened_max_miss"]),
+        **{name: int(attrs[f"screened_{name}"]) for name in ("secondaries", "events_before", "events_after")},
+        "assumptions": attrs["screened_assumptions"].splitlines(),
+        "approaches": approaches,
+    }
+
+
 def _number(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
@@ -138,6 +184,7 @@ def avoidance_summary(avoidance: xr.Dataset) -> dict[str, Any]:
             )
         ],
         "chosen": chosen,
+        **({"screening": _screening_summary(avoidance)} if "against" in avoidance.attrs else {}),
         "warnings": messages(diagnostics),
         "diagnostics": [diagnostic.record() for diagnostic in diagnostics],
     }

@@ -72,9 +72,12 @@ def _tree(message: Message, pc: float, method: str, remarks: Sequence[str], equi
         Key("MISS_DISTANCE", kvn.number(float(np.linalg.norm(relative[:3]))), "m"),
         Key("RELATIVE_SPEED", kvn.number(float(np.linalg.norm(relative[3:]))), "m/s"),
         Key("relativeStateVector", vector),
-        Key("COLLISION_PROBABILITY", kvn.number(pc)),
-        Key("COLLISION_PROBABILITY_METHOD", _METHODS.get(method, f"ODXCORR-{method.upper()}")),
     ]
+    if not np.isnan(pc):
+        common += [
+            Key("COLLISION_PROBABILITY", kvn.number(pc)),
+            Key("COLLISION_PROBABILITY_METHOD", _METHODS.get(method, f"ODXCORR-{method.upper()}")),
+        ]
     digest = hashlib.sha256(message.states.tobytes() + message.covariance.tobytes()).hexdigest()[:16].upper()
     header = [Key("CREATION_DATE", kvn.now()), Key("ORIGINATOR", "ODXCORR"), Key("MESSAGE_ID", f"ODXCORR-{digest}")]
     body = [Key("relativeMetadataData", common), *(_segment(message, i, to_rtn[i]) for i in range(2))]
@@ -92,7 +95,7 @@ def _segment(message: Message, i: int, to_rtn: Floats) -> Key:
         "OBJECT_NAME": name,
         "INTERNATIONAL_DESIGNATOR": designator or UNKNOWN,
         "EPHEMERIS_NAME": "NONE",
-        "COVARIANCE_METHOD": "CALCULATED",
+        "COVARIANCE_METHOD": "DEFAULT" if i + 1 in (*message.missing, *message.assumed) else "CALCULATED",
         "MANEUVERABLE": "N/A",
         "REF_FRAME": _FRAME,
     }
@@ -136,7 +139,7 @@ def _xml(keys: list[Key], indent: str) -> Iterator[str]:
 
 
 def format_cdm(message: Message, pc: float, method: str, remarks: Sequence[str], equivalent: bool, as_xml: bool) -> str:
-    """Return a message that states `pc`. Unless it is `equivalent`, its comments hold any cross block whole."""
+    """Return a message that states `pc`, if it is a number. Unless `equivalent`, comments hold any cross block."""
     tree = _tree(message, pc, method, remarks, equivalent)
     if not as_xml:
         return "\n".join([f"{'CCSDS_CDM_VERS':<28} = 1.0", *_kvn(tree), ""])

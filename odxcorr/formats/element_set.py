@@ -19,13 +19,13 @@ from odxcorr.formats.fields import Fields
 from odxcorr.formats.oem import Covariance, Segment
 from odxcorr.formats.segments import check_count
 
-_STALE_DAYS = 14
+STALE_DAYS = 14
 _STEP = 60 * time.SECOND
 
 
 def staleness(name: str, age_days: float) -> list[Diagnostic]:
     """Return a warning if elements are used far from their own epoch."""
-    if abs(age_days) <= _STALE_DAYS:
+    if abs(age_days) <= STALE_DAYS:
         return []
     message = f"The TLE of {name} is used {abs(age_days):.0f} days from its own epoch; it may be far off."
     return [codes.TLE_STALE(message, [name])]

@@ -37,6 +37,7 @@ class Message:
     stated_pc: float = np.nan  # the message's own
     exclusion_radius: float | None = None  # the sum of the two, which the US Space Force takes for the hard body
     identifiers: tuple[Identifiers, Identifiers] = (Identifiers(), Identifiers())
+    assumed: tuple[int, ...] = ()  # the objects whose covariance is a user's assumption
 
     def swapped(self) -> "Message":
         """Return the same conjunction with object 2 first."""
@@ -47,6 +48,7 @@ class Message:
             states=self.states[::-1].copy(),
             covariance=self.covariance[np.ix_(order, order)],
             missing=tuple(sorted(3 - number for number in self.missing)),
+            assumed=tuple(sorted(3 - number for number in self.assumed)),
             density=None if self.density is None else self.density[::-1].copy(),
             root=None if self.root is None else self.root[order],
             ratios=self.ratios[::-1].copy(),

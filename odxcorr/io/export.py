@@ -14,6 +14,8 @@ import xarray as xr
 from odxcorr._support.files import write_file, write_files
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_cases, of_dataset, of_encounters
+from odxcorr.datasets.netcdf import read_dataset
+from odxcorr.datasets.screening import is_screening
 from odxcorr.diagnostics import Diagnostic, emit, messages
 from odxcorr.earth.utc import from_utc
 from odxcorr.errors import InputError
@@ -23,6 +25,7 @@ from odxcorr.inputs.conversion import as_scalar, span_index
 from odxcorr.io.conjunction_export import ENDINGS, conjunction_files
 from odxcorr.io.oem_export import ephemeris_files
 from odxcorr.io.run_folder import NEEDED, read_run_dataset
+from odxcorr.io.screening_export import screening_messages
 from odxcorr.io.stored_model import stored_dynamics
 from odxcorr.scenario.run_config import RunConfig
 
@@ -73,15 +76,27 @@ def export(
     `run` may also be a conjunction dataset, as `assess` and `assess_file` give it, for any format but "oem" and "tdm":
 
         export(assess_file("messages/"), "csv", "conjunctions.csv")
+
+    A screening goes to "cdm" or "cdm-xml": the dataset of `screen`, some of its events, its folder or its file.
     """
     if not isinstance(run, xr.Dataset | str | PathLike | RunDatasets):
         expected = "a Result, the folder that one was saved to, or a conjunction dataset"
         raise InputError(f"run: expected {expected}, not {describe(run)}.")
     format, frame = as_choice("format", format, FORMATS), as_choice("frame", frame, ("GCRF", "RTN"))
-    target, equivalent, notes = as_path("path", path), as_flag("equivalent", equivalent), list[str]()
+    as_path("path", path)
+    equivalent, notes = as_flag("equivalent", equivalent), list[str]()
     event = None if event is None else as_whole("event", event)
     step = None if step is None else as_scalar("step", step, "s")
     _check(format, event, equivalent, step, frame)
+    if (screening := _screening_in(run)) is not None:
+        if format not in ("cdm", "cdm-xml") or span is not None or equivalent:
+            raise InputError("a screening is exported as cdm or cdm-xml, with no span and no equivalent covariances.")
+        if not screening.sizes["event"]:
+            raise InputError("the screening has no event to write.")
+        cdms = screening_messages(_events("the screening", screening, event), format, notes)
+        exported = Export(_write(cdms, path), notes)
+        emit(of_dataset(screening), stacklevel=2)
+        return exported
     name = {"oem": "prediction", "tdm": "residuals"}.get(format, "conjunction")
     dataset = _load(run, name)
     where = str(run) if isinstance(run, str | PathLike) else "the dataset" if isinstance(run, xr.Dataset) else "the run"
@@ -102,11 +117,27 @@ def export(
                 raise InputError(f"{where}: there is no measurement to write.")
         else:
             files = conjunction_files(_events(where, spans, event), format, equivalent, on_run, notes)
-    if target.suffix == ".nc":
-        raise InputError(f"{path}: none of the formats is netCDF, and this could replace a run's own file.")
-    written = _write(files, target, str(path).endswith(("/", os.sep)))
+    written = _write(files, path)
     emit(on_run + (of_encounters(_events(where, spans, event)) if name == "conjunction" else []), stacklevel=2)
     return Export(written, notes)
+
+
+def _screening_in(run: object) -> xr.Dataset | None:
+    """Return the screening that is meant: a dataset, a screening.nc, or a folder that holds one and no run."""
+    if isinstance(run, str | PathLike):
+        path = as_path("run", run)
+        file = path / "screening.nc" if os.path.isdir(path) and not (path / "conjunction.nc").exists() else path
+        if file.name != "screening.nc" or not os.path.isfile(file):
+            return None
+        run = read_dataset(file)
+    if not isinstance(run, xr.Dataset) or not is_screening(run):
+        return None
+    if "event" not in run.dims:
+        names = {name: ("event", [run[name].item()]) for name in ("object_1", "object_2")}
+        run = run.expand_dims("event").assign_coords(names)
+    if run.pc.dims != ("event", "cross") or run.sizes["cross"] != 2 or run.state.shape[1:] != (12,):
+        raise InputError("run: select from a screening along `event` alone.")
+    return run
 
 
 def _of_the_run(dataset: xr.Dataset, conjunction: xr.Dataset, name: str) -> list[Diagnostic]:
@@ -195,7 +226,10 @@ def _events(where: str, conjunction: xr.Dataset, event: int | None) -> xr.Datase
     return conjunction if event is None else conjunction.isel(event=[event])
 
 
-def _write(files: Mapping[str, str | bytes], path: Path, is_folder: bool) -> list[Path]:
+def _write(files: Mapping[str, str | bytes], written: str | PathLike[str]) -> list[Path]:
+    path, is_folder = as_path("path", written), str(written).endswith(("/", os.sep))
+    if path.suffix == ".nc":
+        raise InputError(f"{written}: none of the formats is netCDF, and this could replace a run's own file.")
     if len(files) == 1 and not is_folder and not path.is_dir():
         write_file(path, *files.values())
         return [path]

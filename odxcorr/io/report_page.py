@@ -12,6 +12,7 @@ from odxcorr import codes
 from odxcorr._support.files import write_file
 from odxcorr.datasets import digests, identity
 from odxcorr.datasets.netcdf import read_dataset
+from odxcorr.datasets.screening import is_screening
 from odxcorr.diagnostics import Diagnostic, emit
 from odxcorr.errors import InputError
 from odxcorr.inputs.arguments import as_path
@@ -36,7 +37,7 @@ class HasDatasets(Protocol):
 def write_report(
     source: str | PathLike[str] | xr.Dataset | HasDatasets, path: str | PathLike[str] | None = None
 ) -> Path:
-    """Draw a folder, a `Result`, or a conjunction dataset such as `assess_file` gives, as one HTML page.
+    """Draw a folder, a `Result`, or the dataset of `assess_file`, `screen` or their like, as one HTML page.
 
     By default it is `report.html`: in that folder, or else in the current one. The page is that of the folder's run,
     or without one, of its newest study. Files of other runs or scenarios are left out, with a warning.
@@ -44,7 +45,8 @@ def write_report(
     path = None if path is None else as_path("path", path)
     notes: list[Diagnostic] = []
     if isinstance(source, xr.Dataset):
-        datasets, target, where = {"conjunction": source}, Path(path or REPORT), "the dataset"
+        name = "screening" if is_screening(source) else "conjunction"
+        datasets, target, where = {name: source}, Path(path or REPORT), "the dataset"
     elif isinstance(source, HasDatasets):
         datasets, target, where = source._datasets, Path(path or REPORT), "the run"
     else:

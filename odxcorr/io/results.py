@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -15,14 +15,17 @@ from odxcorr.datasets.identity import identity_attributes, run_id
 from odxcorr.datasets.netcdf import write_dataset
 from odxcorr.diagnostics import Diagnostic, emit
 from odxcorr.io.report_page import REPORT, page_with, stored_files
-from odxcorr.scenario.run_config import RunConfig
-from odxcorr.scenario.writing import plain_scenario
+
+if TYPE_CHECKING:
+    from odxcorr.scenario.run_config import RunConfig
 
 Folder = str | PathLike[str]
 
 
-def identify(config: RunConfig, *mode: object) -> dict[str, str]:
+def identify(config: "RunConfig", *mode: object) -> dict[str, str]:
     """Return the attributes that identify a result. `mode` is all that it depends on besides the configuration."""
+    from odxcorr.scenario.writing import plain_scenario  # it loads the filter, which a screening does without
+
     return identity_attributes(config.fingerprint(plain_scenario(config.origin.text)), *mode)
 
 
@@ -66,7 +69,7 @@ def save(
 def conclude(
     name: str,
     dataset: xr.Dataset,
-    config: RunConfig,
+    config: "RunConfig",
     notes: Iterable[Diagnostic],
     folder: Folder | None,
     report: bool,

@@ -1,8 +1,8 @@
 """What the page says and shows for each kind of dataset."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,6 +26,8 @@ from odxcorr.report import (
     updates,
     window,
 )
+from odxcorr.report.parts import Picture, Section
+from odxcorr.report.screening import screening_section
 from odxcorr.state_layout import RTN
 from odxcorr.text.avoidance import avoidance_headline, avoidance_tables
 from odxcorr.text.budget import budget_headline, budget_tables
@@ -37,26 +39,12 @@ from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
 from odxcorr.text.realism import realism_headline, realism_tables
 from odxcorr.text.records import message_notes
 from odxcorr.text.sweep import sweep_headline, sweep_table
-from odxcorr.text.table import TextTable, truncated_table
+from odxcorr.text.table import truncated_table
 from odxcorr.text.updates import history_headline, history_note, history_table, updated_events
 from odxcorr.text.window import window_headline, window_tables
 
 _MAX_EVENTS, _MAX_OBJECTS = 3, 10  # that get figures of their own
 _MAX_HISTORIES = 20
-
-
-class Picture(NamedTuple):
-    panels: Sequence[Callable[[Axes], Axes]]
-    caption: str
-    height: float  # inches
-
-
-class Section(NamedTuple):
-    title: str
-    headline: str = ""
-    tables: Sequence[TextTable] = ()
-    pictures: Sequence[Picture] = ()
-    note: str = ""
 
 
 def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
@@ -85,6 +73,8 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
         yield _budget(datasets["budget"])
     if "avoidance" in datasets:
         yield _avoidance(datasets["avoidance"])
+    if "screening" in datasets:
+        yield screening_section(datasets["screening"])
     if "forecast" in datasets:
         yield _forecast(datasets["forecast"])
         if datasets["forecast"].sizes["pass"]:

@@ -26,13 +26,15 @@ from odxcorr.io.results import Folder, conclude
 from odxcorr.pipeline.conjunctions import conjunctions, events_of, need_conjunction
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filtering import filter_spans
+from odxcorr.pipeline.screen_inputs import input_name
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.burns import burn_toml
 from odxcorr.scenario.loading import ScenarioLike
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.studies.avoid_branch import Branch, ExecutionErrors
-from odxcorr.studies.avoid_choice import burn_ephemeris, choose_burn
+from odxcorr.studies.avoid_choice import burn_ephemeris, choose_burn, reaching
 from odxcorr.studies.avoid_map import map_burns
+from odxcorr.studies.avoid_screening import AFTER_TCA, BurnScreening
 from odxcorr.studies.avoid_source import read_source
 from odxcorr.studies.avoid_times import burn_times
 from odxcorr.text.avoidance import format_speed
@@ -54,6 +56,9 @@ def avoid(
     magnitude_error: Any = 0.0,
     pointing_error: Any = 0.0,
     hbr: Any = None,
+    against: Any = None,
+    miss: Any = None,
+    tle_sigma: Any = None,
     overrides: Mapping[str, Any] | None = None,
     covariance_only: bool = False,
     folder: Folder | None = None,
@@ -76,6 +81,10 @@ def avoid(
     through the full dynamics and held against the object's other approaches. A `folder` gets `avoidance.nc`, the
     `report`, that burn's keys as `avoidance.toml`, and its ephemeris as `avoidance.oem`.
 
+    With `against`, a catalogue as in `screen`, the object is screened from that burn until a day after TCA, with the
+    burn and without. The dimension `screened` lists the approaches within `miss` (by default 5 km) that the burn
+    creates or worsens. `tle_sigma` is as in `screen`.
+
     Example: `odxcorr.avoid("event.cdm", before_tca=["12 h", "24 h"], magnitude_error=0.03).smallest_delta_v`
     """
     covariance_only, report = as_flag("covariance_only", covariance_only), as_flag("report", report)
@@ -86,6 +95,9 @@ def avoid(
     errors = ExecutionErrors(
         _within("magnitude_error", magnitude_error, "1", 1.0), _within("pointing_error", pointing_error, "rad", 0.5)
     )
+    if against is None and (miss is not None or tle_sigma is not None):
+        raise InputError("miss and tle_sigma are for screening the burn: give a catalogue with --against.")
+    screening = None if against is None else BurnScreening.checked(against, miss, tle_sigma)
     if folder is not None:
         check_folder(as_path("folder", folder))
     radius = None if hbr is None else _within("hbr", hbr, "m", 1e5)
@@ -112,9 +124,20 @@ def avoid(
         magnitude_error=((), errors.magnitude_error, measure("1", "sigma of the relative error of a burn's size")),
         pointing_error=((), errors.pointing_error, measure("rad", "sigma of its direction, about each of two axes")),
     )
+    if screening:
+        dataset.attrs["against"] = ", ".join(map(input_name, screening.inputs))
+    if screening and chosen:
+        first, last = float(times[chosen.row]), tca + AFTER_TCA
+        with serial_blas(), following(config, "the predicted orbit"):
+            idle = reaching(branch, last)
+            dataset, found = screening.added_to(
+                dataset, idle, idle.with_burn(first, chosen.delta_v), first, last, progress
+            )
+        notes += found
     dataset.attrs |= {"object": mover, "burn": declared, "span": config.spans[0]}
     dataset.attrs |= {"covariance_only": int(covariance_only), "joint": int(not config.system.separate)}
-    mode = mover, branch.event.pair, config.spans, config.threshold, errors
+    mode: list[Any] = [mover, branch.event.pair, config.spans, config.threshold, errors]
+    mode += [dataset.attrs["against"], screening.options] if screening else []
     return conclude("avoidance", dataset, config, notes, folder, report, texts, mode)
 
 

@@ -44,7 +44,7 @@ def choose_burn(
         return None, branch, []
     reach = _ORBITS * search_half_width(branch.config)
     first, last = _covered(branch, tca, reach)
-    longer, trials = _reaching(branch, tca + reach), []
+    longer, trials = reaching(branch, tca + reach), []
     cut_short = []
     if last < tca + reach:
         end = branch.config.system.clock.text(last)
@@ -77,7 +77,7 @@ def _covered(branch: Branch, tca: float, reach: float) -> tuple[float, float]:
     return min(ends[0], tca - 1), ends[1]
 
 
-def _reaching(branch: Branch, last: float) -> Branch:
+def reaching(branch: Branch, last: float) -> Branch:
     """Return the branch with tables that reach this time."""
     start, stop = arc(branch.config)
     config = replace(branch.config, interval=(start, max(stop, last)))

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import xarray as xr
 
+from odxcorr.datasets.screening import ASSUMED
 from odxcorr.text.conjunction import compare_pc, mode_note
 from odxcorr.text.numbers import format_number, format_probability, format_utc
-from odxcorr.text.table import TextTable, truncated_table
+from odxcorr.text.screening import counted, format_distance, object_label
+from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 
 def format_speed(speed: float, signed: bool = False) -> str:
@@ -70,11 +72,48 @@ def _confirmation(avoidance: xr.Dataset) -> str:
     return f"{text} Burns have errors of {100 * magnitude:.3g}% in size and {pointing:.3g} deg in direction."
 
 
+def _screening(avoidance: xr.Dataset) -> str:
+    """Say what the chosen burn does to the approaches with a catalogue, if one was given."""
+    if "screened" not in avoidance.dims:
+        return " No burn is chosen, so nothing is screened against the catalogue." * ("against" in avoidance.attrs)
+    attrs, created = avoidance.attrs, int(avoidance.screened_created.sum())
+    worsened = avoidance.sizes["screened"] - created
+    effect = f"creates {counted(created, 'approach', 'approaches')} and worsens {worsened}"
+    text = (
+        f" Against {counted(attrs['screened_secondaries'], 'other object')}, within "
+        f"{format_distance(attrs['screened_max_miss'])} and up to {attrs['screened_stop'][:19].replace('T', ' ')}, the "
+        f"burn {effect if created + worsened else 'neither creates nor worsens an approach'}. There are "
+        f"{attrs['screened_events_after']} with it, and {attrs['screened_events_before']} without."
+    )
+    return " ".join([text, *attrs["screened_assumptions"].splitlines()])
+
+
+def _screened_table(avoidance: xr.Dataset) -> TextTable:
+    rows = []
+    for row in range(min(avoidance.sizes["screened"], MAX_ROWS)):
+        one = avoidance.isel(screened=row)
+        kind = "pc_max" if np.isnan(one.screened_pc) else "pc"
+        basis = "assumed" if one.screened_covariance_source == ASSUMED else "computed"
+        rows.append(
+            [
+                object_label(one.screened_object.item(), one.screened_number.item()),
+                format_utc(one.screened_tca.values),
+                format_number(float(one.screened_miss)),
+                "new" if one.screened_created else format_number(float(one.screened_miss_before)),
+                *(format_probability(float(one[f"screened_{kind}{end}"])) for end in ("", "_before")),
+                f"maximum{'?' * one.screened_slow.item()}" if kind == "pc_max" else basis,
+            ]
+        )
+    header = ["object", "TCA (UTC)", "miss\n(m)", "without the\nburn (m)", "Pc", "without\nthe burn", "kind\nof Pc"]
+    title = "Approaches that the chosen burn creates or worsens, riskiest first"
+    return truncated_table(title, header, rows, avoidance.sizes["screened"])
+
+
 def avoidance_headline(avoidance: xr.Dataset) -> str:
     """Give the smallest burn with cross terms and without, today's Pc, and what the chosen burn makes of it."""
     subject = f"Without a burn, Pc of {avoidance.object_1.item()} and {avoidance.object_2.item()}"
     today = compare_pc(subject, avoidance.pc_now.values, avoidance.attrs["threshold"])
-    return f"{_answer(avoidance)} {today}{_confirmation(avoidance)}{mode_note(avoidance)}"
+    return f"{_answer(avoidance)} {today}{_confirmation(avoidance)}{_screening(avoidance)}{mode_note(avoidance)}"
 
 
 def avoidance_tables(avoidance: xr.Dataset) -> list[TextTable]:
@@ -101,4 +140,6 @@ def avoidance_tables(avoidance: xr.Dataset) -> list[TextTable]:
         ]
         header = ["objects", "TCA (UTC)", "miss\n(m)", "Pc with\ncross terms", "Pc\nwithout"]
         tables.append(truncated_table("Other approaches after the chosen burn", header, rows))
+    if avoidance.sizes.get("screened"):
+        tables.append(_screened_table(avoidance))
     return tables

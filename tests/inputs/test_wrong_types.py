@@ -18,6 +18,7 @@ import odxcorr
 from tests.promises.program import COVARIANCE, PAIR, STATES
 from tests.promises.test_stored_results import PLOTS, RELEASE, stored
 from tests.studies.hindcasts import pair
+from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::odxcorr.errors.OdxcorrWarning")
 
@@ -63,6 +64,12 @@ CALLS = {
     "budget": {"scenario": SCENARIO, "covariance_only": True},
     "realism": {"scenario": SCENARIO, "runs": 2, "workers": 1},
     "run": {"scenario": SCENARIO, "covariance_only": True},
+    "screen": {
+        "primaries": ROOT / "data" / "examples" / "catalogue" / "catalogue.tle",
+        "start": "2025-06-11T12:00:00",
+        "stop": "2025-06-11T12:01:00",
+        "report": False,
+    },
     "simulate": {"scenario": SCENARIO, "folder": "campaign"},
 }
 

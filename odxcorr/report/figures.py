@@ -1,0 +1,46 @@
+"""A page's matplotlib figures."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from odxcorr.report.parts import Picture
+
+_WIDTH = 5.4  # inches
+_RC_PARAMS: Any = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "odxcorr",
+    "lines.linewidth": 1.4,
+}
+
+
+def draw(picture: Picture) -> str:
+    """Return a figure as inline SVG, in the page's style whatever the user's own is."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the browser brings the fonts
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_RC_PARAMS)
+        return _svg(picture)
+
+
+def _svg(picture: Picture) -> str:
+    """Stacked panels share the first one's title and the last one's legend."""
+    figure = Figure((_WIDTH, picture.height), layout="constrained")
+    panels = figure.subplots(len(picture.panels), sharex=True, squeeze=False)[:, 0]
+    for k, (ax, draw_panel) in enumerate(zip(panels, picture.panels, strict=True)):
+        draw_panel(ax)
+        ax.set_title(ax.get_title() if k == 0 else "")  # this also gives every title the same size
+        if ax is not panels[-1]:
+            ax.set_xlabel("")
+            ax.get_legend().remove()
+    out = io.StringIO()
+    no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))  # so that the same data give the same page
+    figure.savefig(out, format="svg", dpi=130, metadata=no_metadata)
+    svg = out.getvalue()
+    return re.sub(r"\n\s*", " ", svg[svg.index("<svg") :]).replace("<svg", '<svg role="img"', 1)

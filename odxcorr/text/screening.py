@@ -1,0 +1,164 @@
+"""The screening dataset as a headline and tables."""
+
+import numpy as np
+import xarray as xr
+
+from odxcorr._support.arrays import Bools, Floats, Ints
+from odxcorr.datasets.diagnostics import doubt_mark, of_cases
+from odxcorr.datasets.screening import CSV_FILE, SLOW, has_assumed
+from odxcorr.text.numbers import format_number, format_probability, format_utc
+from odxcorr.text.table import MAX_ROWS, TextTable
+
+_PRIMARY_ROWS = 10
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    """Return a count with its noun, as in "1 approach" and "2,000 approaches"."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def format_distance(metres: float) -> str:
+    return f"{metres / 1e3:g} km" if metres >= 1e3 else f"{metres:g} m"
+
+
+def object_label(name: str, number: int) -> str:
+    """Return a name with its catalogue number, since thousands of fragments share their names."""
+    return name if number < 0 or name == str(number) else f"{name} ({number})"
+
+
+def _object(screening: xr.Dataset, event: int, side: int) -> str:
+    return object_label(str(screening[f"object_{side}"].values[event]), screening[f"number_{side}"].values[event])
+
+
+def _meeting(screening: xr.Dataset, event: int) -> str:
+    pair = f"{_object(screening, event, 1)} and {_object(screening, event, 2)}"
+    return f"{pair} at {format_utc(screening.tca.values[event])}"
+
+
+def _ranked(screening: xr.Dataset, risk: Floats, among: Bools) -> Ints:
+    """Return some events by falling risk, and of equal ones the closest first."""
+    events = np.flatnonzero(among)
+    return events[np.lexsort((screening.miss.values[events], -risk[events]))]
+
+
+def _by_pc(screening: xr.Dataset) -> Ints:
+    pc = screening.pc.values[:, 0]
+    return _ranked(screening, pc, ~np.isnan(pc))
+
+
+def _by_bound(screening: xr.Dataset) -> Ints:
+    return _ranked(screening, screening.pc_max.values, np.isnan(screening.pc.values[:, 0]))
+
+
+def _scope(screening: xr.Dataset) -> str:
+    attrs = screening.attrs
+    primaries = counted(attrs["primaries"], "primary", "primaries")
+    others = [counted(attrs["secondaries"], "other object")] * bool(attrs["secondaries"])
+    others += ["each other"] * bool(attrs["primaries"] > 1)
+    start, stop = (attrs[end][:19].replace("T", " ") for end in ("start", "stop"))
+    return f"from {start} to {stop} UTC, for {primaries} against {' and '.join(others)}"
+
+
+def _on_pc(screening: xr.Dataset, events: Ints) -> str:
+    first, threshold = events[0], screening.attrs["threshold"]
+    with_cross, without = map(format_probability, screening.pc.values[first])
+    value = f"{with_cross} with cross terms and {without} without" if screening.has_cross.values[first] else with_cross
+    assumed = ", by an assumed covariance" if has_assumed(screening)[first] else ""
+    above = int((screening.pc.values[events, 0] >= threshold).sum())
+    return (
+        f"The highest Pc is {value}{assumed}, for {_meeting(screening, first)}. Of {counted(events.size, 'event')} "
+        f"with a Pc, {f'{above:,}' if above else 'none'} {'reach' if above > 1 else 'reaches'} {threshold:g}."
+    )
+
+
+def _on_bounds(screening: xr.Dataset, events: Ints) -> str:
+    if events.size == screening.sizes["event"]:
+        which = "No event has a covariance for both objects, so there is no Pc"
+    else:
+        which = f"For {counted(events.size, 'event')} a covariance is lacking, so there is no Pc"
+    bound = format_probability(screening.pc_max.values[events[0]])
+    is_closest = events[0] == np.argmin(screening.miss.values)
+    return (
+        f"{which}. The most that it could be is {bound}, for "
+        f"{'the closest approach' if is_closest else _meeting(screening, events[0])}."
+    )
+
+
+def screening_headline(screening: xr.Dataset) -> str:
+    """Say how many approaches there are, and which are the closest and the riskiest."""
+    within, count = f"within {format_distance(screening.attrs['max_miss'])}", screening.sizes["event"]
+    if not count:
+        return f"There is no approach {within} {_scope(screening)}."
+    closest = int(np.argmin(screening.miss.values))
+    sentences = [
+        f"There {'is' if count == 1 else 'are'} {counted(count, 'approach', 'approaches')} {within} "
+        f"{_scope(screening)}.",
+        f"The closest is {format_number(screening.miss.values[closest])} m, of {_meeting(screening, closest)}.",
+    ]
+    if (events := _by_pc(screening)).size:
+        sentences.append(_on_pc(screening, events))
+    if (events := _by_bound(screening)).size:
+        sentences.append(_on_bounds(screening, events))
+    return " ".join(sentences)
+
+
+def screening_note(screening: xr.Dataset, rows: int = MAX_ROWS) -> str:
+    """Say what is assumed, and what tables of so many `rows` leave out."""
+    sentences = screening.attrs["assumptions"].splitlines()
+    with_pc, bounded = _by_pc(screening), _by_bound(screening)
+    if screening.slow.values[bounded[:rows]].any():
+        sentences.append(f"A maximum Pc with ? is of an encounter slower than {SLOW:g} m/s, and may be no bound.")
+    if left_out := with_pc[rows:].size + bounded[rows:].size:
+        sentences.append(f"The tables leave out {counted(left_out, 'event')} of lower risk: {CSV_FILE} has them all.")
+    return " ".join(sentences)
+
+
+def _title(subject: str, ranking: str, total: int, rows: int) -> str:
+    return f"{subject}, by {ranking}" + (f" (the first {rows} of {total:,})" if total > rows else "")
+
+
+def _geometry(screening: xr.Dataset, event: int) -> list[str]:
+    return [
+        str(screening.event.values[event]),
+        _object(screening, event, 1),
+        _object(screening, event, 2),
+        format_utc(screening.tca.values[event]),
+        format_number(screening.miss.values[event]),
+        format_number(screening.relative_speed.values[event]),
+    ]
+
+
+def event_tables(screening: xr.Dataset, rows: int = MAX_ROWS) -> list[TextTable]:
+    """Return the riskiest events that have a Pc, and apart from them those that have only a bound."""
+    header, tables = ["event", "object 1", "object 2", "TCA (UTC)", "miss\n(m)", "speed\n(m/s)"], []
+    if (events := _by_pc(screening)).size:
+        shown, assumed, lines = events[:rows], has_assumed(screening), []
+        for event, notes in zip(shown, of_cases(screening.isel(event=shown)), strict=True):
+            basis = "assumed" if assumed[event] else "joint" if screening.has_cross.values[event] else "independent"
+            pcs = [format_probability(pc) + doubt_mark(notes) for pc in screening.pc.values[event]]
+            lines.append([*_geometry(screening, event), *pcs, basis])
+        title = _title("Approaches with a Pc", "Pc with cross terms", events.size, rows)
+        tables.append(TextTable(title, [*header, "Pc with\ncross terms", "Pc\nwithout", "covariance"], lines))
+    if (events := _by_bound(screening)).size:
+        bounds, slow = screening.pc_max.values, screening.slow.values
+        lines = [[*_geometry(screening, e), format_probability(bounds[e]) + "?" * int(slow[e])] for e in events[:rows]]
+        title = _title("Approaches that lack a covariance", "maximum Pc", events.size, rows)
+        tables.append(TextTable(title, [*header, "maximum\nPc"], lines))
+    return tables
+
+
+def busiest_objects(screening: xr.Dataset) -> list[TextTable]:
+    """Return the objects with the most approaches, unless the events are few enough to be listed."""
+    if screening.sizes["event"] <= MAX_ROWS:
+        return []
+    names, numbers = (
+        np.concatenate([screening[f"{kind}_{side}"].values for side in (1, 2)]).tolist()
+        for kind in ("object", "number")
+    )
+    misses: dict[tuple[str, int], list[float]] = {}
+    for name, number, miss in zip(names, numbers, 2 * screening.miss.values.tolist(), strict=True):
+        misses.setdefault((name, number), []).append(miss)
+    busiest = sorted(misses, key=lambda key: -len(misses[key]))[:_PRIMARY_ROWS]
+    rows = [[object_label(*key), f"{len(misses[key]):,}", format_number(min(misses[key]))] for key in busiest]
+    title = _title("Objects", "their number of approaches", len(misses), _PRIMARY_ROWS)
+    return [TextTable(title, ["object", "approaches", "closest\n(m)"], rows)]
