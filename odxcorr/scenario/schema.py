@@ -246,7 +246,7 @@ SHARED_KEYS = [name for name in Object.model_fields if name not in OF_ONE_OBJECT
 if TYPE_CHECKING:
     Fleet = _Pattern
 else:
-    _SHARED = {name: (Object.__annotations__[name], Object.model_fields[name]) for name in SHARED_KEYS}
+    _SHARED = {name: (field.annotation, field) for name, field in Object.model_fields.items() if name in SHARED_KEYS}
     _SHARED["prior"] = Prior | None, key("Each member's, independent of the others'. Required without `joint_prior`.")
     Fleet = create_model("Fleet", __base__=_Pattern, __module__=__name__, **_SHARED)
 

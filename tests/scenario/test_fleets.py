@@ -127,6 +127,24 @@ def test_fleets_and_objects_mix_and_a_fleet_stands_for_its_members(path):
     assert_array_equal(without_trackers.anchors, config.anchors)
 
 
+def test_a_member_is_the_object_that_the_same_keys_make(path):
+    keys = {
+        "mass": "100 kg",
+        "area": "2 m2",
+        "drag_coefficient": "2.5",
+        "acceleration_noise": "1e-11 m2/s3",
+        "transponder_delay": "1 us",
+        "reflector_offset": "1 m",
+        "catalog_name": "Ours",
+        "empirical_acceleration": {"sigma": "1e-8 m/s2"},
+        "burns": {"Raise": {"time": "2025-06-11T00:10:00Z", "delta_v": "[0, 1, 0] m/s"}},
+        "prior": PRIOR,
+    }
+    lone = PLAIN | keys | {"orbit": {"altitude": "550 km", "inclination": "53 deg"}}
+    plain, member = config_of(odxcorr.load_scenario(path, fleet(**keys) | {"objects.Lone": lone})).system.objects[:2]
+    assert repr(member) == repr(plain).replace("Lone", "Shell-1-1")
+
+
 def test_a_fleet_is_saved_as_it_was_stated(path, tmp_path):
     scenario = odxcorr.load_scenario(path).replace(fleet(walker="8/4/3"))
     assert scenario.to_dict()["fleets"]["Shell"]["walker"] == "8/4/3" and "objects" not in scenario.to_dict()
