@@ -5,6 +5,7 @@ of `orbit_arcs` asks for it, to fill a table of positions a minute apart. `swept
 worked in chunks, on all cores, so memory does not grow with its length.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
@@ -46,7 +47,7 @@ def scan_close_steps(
     keep: Callable[[CloseSteps], Kept],
     progress: Progress = silent,
 ) -> list[Kept]:
-    """Return what `keep` makes of each chunk's steps in which objects i and j may be within `reach[i] + reach[j]`."""
+    """Return what `keep` makes of each batch of steps in which objects i and j may be within `reach[i] + reach[j]`."""
     if isinstance(orbits, KnownRadii):
         shells = orbits.radii() + reach[:, None] * [-1, 1]
         primaries, secondaries = _meeting(shells, primaries, secondaries), _meeting(shells, secondaries, primaries)
@@ -62,16 +63,18 @@ def scan_close_steps(
     step = (stop - start) / (times.size - 1)
     chunks = list(batches(arcs, max(_CHUNK_ARCS // objects.size, 1)))
 
-    def scan(chunk: slice) -> Kept:
+    def scan(chunk: slice) -> list[Kept]:
         first_step = chunk.start * _STEPS_PER_ARC
         table = _tabulate(orbits, objects, times[first_step : chunk.stop * _STEPS_PER_ARC + 1], step)
-        p, q, row = close_in_table(table, step, reach[objects], int(primaries.sum()), groups[0].size).T
-        return keep(CloseSteps(objects[p], objects[q], first_step + row, times))
+        close = close_in_table(table, step, reach[objects], int(primaries.sum()), groups[0].size)
+        return [
+            keep(CloseSteps(objects[p], objects[q], first_step + row, times)) for p, q, row in map(np.transpose, close)
+        ]
 
     kept: list[Kept] = []
-    for group in batches(len(chunks), 4 * thread_count()):
+    for group in batches(len(chunks), 8 * thread_count()):
         progress("screening", group.start / len(chunks))
-        kept += map_in_threads(scan, chunks[group])
+        kept += itertools.chain.from_iterable(map_in_threads(scan, chunks[group]))
     progress("screening", 1.0)
     return kept
 

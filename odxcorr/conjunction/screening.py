@@ -1,20 +1,24 @@
 """Conjunction screening: which pairs of an ephemeris come close, and when.
 
-The searches need only states on an even grid, and a way to get a pair's states between the samples. A minimum of a
-pair's distance is identified by the index of the sample before it. Distances are in metres and times in seconds.
+The searches need only states on an even grid, and a way to get a pair's states between the samples. The search of
+`close_steps` picks the pairs that can come close, and only those are looked at here. A minimum of a pair's distance is
+identified by the index of the sample before it. Distances are in metres and times in seconds.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
 from odxcorr import limits
-from odxcorr._support.arrays import Floats
+from odxcorr._support.arrays import Floats, Ints
+from odxcorr._support.batches import batches
 from odxcorr.conjunction import tca
+from odxcorr.conjunction.close_steps import CloseSteps, scan_close_steps
+from odxcorr.conjunction.orbit_source import SampledOrbits
 from odxcorr.conjunction.rate_integral import RateIntegral
 from odxcorr.errors import InputError
 
@@ -22,6 +26,7 @@ PairIndex = tuple[int, int]  # the places of two objects in the ephemeris
 Minima = dict[int, float]  # a pair's times of closest approach, by the index of the sample before each
 RiskModel = Callable[[PairIndex], RateIntegral]  # integrates a pair's collision rate over the whole ephemeris
 
+_WIDENING_MISSES = (3e4, 1e5, 3e5, 1e6, 3e6, 1e7, np.inf)  # within which the closest of all pairs is sought
 _UNLISTED_RISK = 1e-3  # the fraction of a window's risk that may come from approaches that are not listed
 
 
@@ -62,9 +67,36 @@ class ApproachSearch:
         self._pair_at = ephemeris.pair_at
         self._step = self.times[1] - self.times[0]
         self._mu = mu
+        self._close_pairs: dict[bytes, Ints] = {}
 
-    def pairs(self) -> Iterable[PairIndex]:
-        return itertools.combinations(range(self._states.shape[1]), 2)
+    def close_pairs(self, reach: Floats | float) -> Iterator[PairIndex]:
+        """Yield, in order, each pair that may come within the sum of its objects' `reach`, and few others."""
+        count, padded = self._states.shape[1], reach + self._slack
+        if (key := padded.tobytes()) not in self._close_pairs:
+            numbers: set[int] = set()
+
+            def keep(close: CloseSteps) -> None:
+                numbers.update(np.unique(close.first * count + close.second).tolist())
+
+            orbits, everyone = SampledOrbits(self.times, self._states), np.ones(count, bool)
+            scan_close_steps(orbits, everyone, everyone, self.times[0], self.times[-1], padded, keep)
+            self._close_pairs[key] = np.array(sorted(numbers), np.int64)
+        return (divmod(int(number), count) for number in self._close_pairs[key])
+
+    @cached_property
+    def _slack(self) -> Floats:
+        """How far each object may be from an interpolation of its samples.
+
+        A burn of delta-v within a step h moves the path by under h delta-v / 2. It shows as the change of velocity that
+        point-mass gravity does not explain, which is a few m/s without a burn, and covers the interpolation's error.
+        """
+        largest = np.zeros(self._states.shape[1])
+        for rows in batches(self.times.size - 1, 64):
+            states = self._states[rows.start : rows.stop + 1]
+            gravity = -self._mu * states[..., :3] / np.linalg.norm(states[..., :3], axis=2, keepdims=True) ** 3
+            unexplained = np.diff(states[..., 3:], axis=0) - self._step * (gravity[:-1] + gravity[1:]) / 2
+            largest = np.fmax(largest, np.fmax.reduce(np.linalg.norm(unexplained, axis=2)))
+        return self._step * largest / 2
 
     def distance(self, pair: PairIndex, time: float) -> float:
         first, second = self._pair_at(pair, time)
@@ -101,7 +133,7 @@ class ApproachSearch:
         If there is none, the closest sample stands in if it is that close: it is an end of the ephemeris.
         """
         minima = {}
-        for sample in tca.brackets(self._samples(pair)):
+        for sample in self.candidates(pair, max_miss + self._slack[list(pair)].sum()):
             time = self._tca_within(pair, sample, max_miss)
             if time is not None:
                 minima[sample] = time
@@ -140,7 +172,7 @@ def screen_near(search: ApproachSearch, time: float, max_miss: float) -> list[Cl
     A pair that is that close at `time`, but whose distance has no minimum, is listed at `time` itself.
     """
     approaches = []
-    for pair in search.pairs():
+    for pair in search.close_pairs(max_miss / 2):
         tca_time = search.nearest_tca(pair, time, max_miss)
         if tca_time is not None:
             approaches.append(CloseApproach(pair, tca_time))
@@ -151,8 +183,19 @@ def screen_near(search: ApproachSearch, time: float, max_miss: float) -> list[Cl
 
 def closest_near(search: ApproachSearch, time: float) -> CloseApproach:
     """Return, of all pairs' approaches nearest to `time`, the one with the smallest miss, however large that is."""
-    approaches = [CloseApproach(pair, search.nearest_tca(pair, time) or time) for pair in search.pairs()]
-    return min(approaches, key=lambda approach: search.distance(approach.pair, approach.time))
+
+    def miss(approach: CloseApproach) -> float:
+        return search.distance(approach.pair, approach.time)
+
+    closest = None
+    for limit in _WIDENING_MISSES:
+        pairs = search.close_pairs(limit / 2)
+        closest = min(
+            (CloseApproach(pair, search.nearest_tca(pair, time) or time) for pair in pairs), key=miss, default=None
+        )
+        if closest and miss(closest) <= limit:
+            break
+    return closest or CloseApproach((0, 1), time)
 
 
 def screen_window(
@@ -166,13 +209,15 @@ def screen_window(
     """
     listed: dict[PairIndex, Minima] = {}
     candidates: dict[PairIndex, list[int]] = {}
-    for pair in search.pairs():
+    count = 0
+    for pair in search.close_pairs(np.fmax(max_miss / 2, error_bounds)):
         error_bound = error_bounds[list(pair)].sum()
         minima = search.minima(pair, max_miss) or _closest_minimum(search, pair, error_bound)
         if not minima:
             continue
         listed[pair] = minima
-        _check_count(listed)
+        count += len(minima)
+        _check_count(count)
         further = [sample for sample in search.candidates(pair, 2 * error_bound) if sample not in minima]
         if further:
             candidates[pair] = further
@@ -180,7 +225,7 @@ def screen_window(
         for risk_model in risk_models:
             for pair, sample in _significant_candidates(search, listed, candidates, risk_model):
                 listed[pair][sample] = search.tca_after(pair, sample)
-        _check_count(listed)
+        _check_count(sum(map(len, listed.values())))
     approaches = []
     for pair, minima in listed.items():
         samples = sorted(minima)
@@ -215,6 +260,6 @@ def _significant_candidates(
     return unlisted[np.searchsorted(omitted_risk, _UNLISTED_RISK * sum(risks.values()), side="right") :]
 
 
-def _check_count(listed: dict[PairIndex, Minima]) -> None:
-    if sum(len(minima) for minima in listed.values()) > limits.EVENTS:
+def _check_count(count: int) -> None:
+    if count > limits.EVENTS:
         raise TooManyApproachesError(f"the window holds over {limits.EVENTS} approaches")

@@ -42,8 +42,6 @@ def pair_states(orbits: Orbits, pairs: Ints, times: Floats) -> Floats:
 
 def examine_steps(orbits: Orbits, max_miss: float, close: CloseSteps) -> Findings:
     """Return the steps that hold a minimum within `max_miss`, or in which a stay within it begins, turns or ends."""
-    if not close.step.size:
-        return np.empty(0, FINDING)
     pairs, nodes = np.column_stack([close.first, close.second]), np.column_stack([close.step, close.step + 1])
     times, relative = close.times[nodes], _relative_at_nodes(orbits, pairs, nodes, close.times)
     is_edge = np.isnan(relative).any(axis=2) | (nodes == 0) | (nodes == close.times.size - 1)
@@ -105,6 +103,7 @@ def _refine(orbits: Orbits, pairs: Ints, brackets: Floats, r_dot_v: Floats, max_
         trials = np.clip(trials, *limits[rows].T)
         settled = (moved < _TOLERANCE) & (np.abs(trials - tca[rows]) < 1e-3)
         settled |= np.abs(trials - tca[rows]) < _INSTANT / 100
+        tca[rows[settled]] = trials[settled]
         going = ~settled & (miss[rows] <= max_miss + 10 * moved)
         rows, trials, brackets = rows[going], trials[going], brackets[going]
     return tca, miss

@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from sgp4.api import Satrec, SatrecArray
 
 from odxcorr._support.arrays import Floats, Ints
+from odxcorr._support.batches import batches
 from odxcorr.earth import frames, time
 from odxcorr.earth.constants import EARTH_MU, EARTH_RADIUS
 from odxcorr.errors import InputError
@@ -30,6 +32,7 @@ _CAUSES = {
 # hundreds of km/s from its velocity. In a real catalogue, the two otherwise agree within 50 m/s.
 _LARGEST_VELOCITY_ERROR = 300.0  # m/s
 _SURVEY_STEP = 43_200.0  # s between the looks at every object's apsides
+_SURVEY_STATES = 20_000  # at once
 _CLOSE_STEP = 300.0  # s between the looks at a doubtful object
 _ROTATION_STEP = 3600.0  # s; linear interpolation of TEME's axes then errs by under a millimetre in a low orbit
 _J2 = 1.08263e-3
@@ -100,13 +103,12 @@ class ElementOrbits:
 
     def sample(self, objects: Ints, times: Floats) -> Floats:
         """Return the states (objects, times, 6) of each of these objects at each time."""
-        states = np.full((len(times), len(objects), 6), np.nan)
-        usable = self.has_states[objects]
-        states[:, usable] = self._on_grid(objects[usable], times)[1].swapaxes(0, 1)
-        if (doubtful := np.flatnonzero(usable & self._doubtful[objects])).size:
-            states[:, doubtful] = self._tested_on_grid(objects[doubtful], times)[1].swapaxes(0, 1)
-        turned = states.reshape(len(times), -1, 3) @ self._to_gcrf(times).mT
-        return turned.reshape(states.shape).swapaxes(0, 1)
+        states = np.full((len(objects), len(times), 6), np.nan)
+        usable, doubtful = self.has_states[objects], self._doubtful[objects]
+        states[usable & ~doubtful] = self._on_grid(objects[usable & ~doubtful], times)[1]
+        states[usable & doubtful] = self._tested_on_grid(objects[usable & doubtful], times)[1]
+        turned = states.swapaxes(0, 1).reshape(len(times), -1, 3) @ self._to_gcrf(times).mT
+        return turned.reshape(len(times), len(objects), 6).swapaxes(0, 1)
 
     def states_at(self, objects: Ints, times: Floats) -> Floats:
         """Return the states (m, 6) of m objects, each at its own time."""
@@ -129,8 +131,6 @@ class ElementOrbits:
         return self._rotations[before] + fractions[:, None, None] * np.diff(self._rotations, axis=0)[before]
 
     def _one_by_one(self, objects: Ints, day: Floats, fraction: Floats) -> Floats:
-        from sgp4.api import Satrec
-
         values: list[float] = []
         for code, position, velocity in map(Satrec.sgp4, self._satellites[objects], day.tolist(), fraction.tolist()):
             values += (math.nan,) * 6 if code else position + velocity
@@ -138,8 +138,6 @@ class ElementOrbits:
 
     def _on_grid(self, objects: Ints, times: Floats, later: float = 0.0) -> tuple[Any, Floats]:
         """Return SGP4's error codes (objects, times) and its states in TEME, `later` seconds after each time."""
-        from sgp4.api import SatrecArray
-
         if not objects.size:
             return np.empty((0, len(times)), np.uint8), np.empty((0, len(times), 6))
         day, fraction = self._dates(times)
@@ -160,11 +158,13 @@ class ElementOrbits:
     def _survey(self, start: float, stop: float) -> None:
         """Bound each object's radius, and look closely at those that fail at some time or come near to the ground."""
         objects = np.flatnonzero(self.has_states)
-        lowest, highest = np.full(objects.size, np.inf), np.zeros(objects.size)
-        for when in _grid(start, stop, _SURVEY_STEP):
-            look = self._tested_on_grid if when in (start, stop) else self._on_grid
-            low, high = _radial_range(look(objects, np.array([when]))[1][:, 0])
-            lowest, highest = np.minimum(lowest, low), np.maximum(highest, high)
+        looks = _grid(start, stop, _SURVEY_STEP)
+        lowest, highest = np.empty(objects.size), np.empty(objects.size)
+        for rows in batches(objects.size, max(_SURVEY_STATES // looks.size, 1)):
+            states = self._on_grid(objects[rows], np.append(looks, [start + 1, stop + 1]))[1]
+            low, high = _radial_range(states[:, :-2])
+            is_sound = ~_is_unphysical(states[:, [0, -3]], states[:, -2:]).any(axis=1)
+            lowest[rows], highest[rows] = np.where(is_sound, low.min(axis=1), np.nan), high.max(axis=1)
         self._radii[objects] = np.column_stack([lowest, highest])
         doubtful = objects[~(lowest > EARTH_RADIUS + 100e3)]
         self._doubtful[doubtful], self.has_states[doubtful] = True, False
@@ -188,15 +188,16 @@ def _is_unphysical(states: Floats, a_second_later: Floats) -> Any:
 
 
 def _radial_range(states: Floats) -> tuple[Floats, Floats]:
-    """Return the osculating perigee and apogee radii of states (m, 6), widened by what perturbations can do to them.
+    """Return the osculating perigee and apogee radii of states (..., 6), widened by what perturbations can do to them.
 
     J2 moves the osculating apsides by up to about 4 J2 (R / q)^2 times q at the perigee q, and times a^2 / q at the
     apogee. The Sun and the Moon act in proportion to their tide against the Earth's pull, which grows as a^3.
     """
-    position, velocity = states[:, :3], states[:, 3:]
-    inverse_axis = 2 / np.linalg.norm(position, axis=1) - np.sum(velocity**2, axis=1) / EARTH_MU
+    position, velocity = states[..., :3], states[..., 3:]
+    radius_square, speed_square = np.vecdot(position, position), np.vecdot(velocity, velocity)
+    inverse_axis = 2 / np.sqrt(radius_square) - speed_square / EARTH_MU
     axis = 1 / np.where(inverse_axis > 0, inverse_axis, np.nan)
-    semi_latus = np.sum(np.cross(position, velocity) ** 2, axis=1) / EARTH_MU
+    semi_latus = (radius_square * speed_square - np.vecdot(position, velocity) ** 2) / EARTH_MU
     eccentricity = np.sqrt(np.maximum(1 - semi_latus / axis, 0))
     perigee, apogee = semi_latus / (1 + eccentricity), axis * (1 + eccentricity)
     oblateness, tide = 4 * _J2 * (EARTH_RADIUS / perigee) ** 2, axis * (apogee / 4e8) ** 3

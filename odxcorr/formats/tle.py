@@ -35,15 +35,18 @@ def is_tle(text: str) -> bool:
 
 def standard_identifier(text: str) -> str:
     """Return a catalogue number in plain digits, or a designator such as 98067A as 1998-067A. Other text is kept."""
-    if _NUMBER_WITH_LETTER.fullmatch(text):
-        return f"{_ALPHA_5.index(text[0]) + 10}{text[1:]}"
+    if text.isdecimal():
+        return text.lstrip("0") or "0"
     if _SHORT_DESIGNATOR.fullmatch(text):
         return f"{_year(text[:2])}-{text[2:]}"
-    return text.lstrip("0") or "0" if text.isdecimal() else text
+    if _NUMBER_WITH_LETTER.fullmatch(text):
+        return f"{_ALPHA_5.index(text[0]) + 10}{text[1:]}"
+    return text
 
 
-def _year(digits: str) -> int:
-    return 1957 + (int(digits) - 57) % 100
+@cache
+def _year(digits: str) -> str:
+    return str(1957 + (int(digits) - 57) % 100)
 
 
 def parse_tle(path: Path, text: str) -> list[ElementSet]:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from odxcorr import codes, limits
-from odxcorr._support.arrays import Floats
+from odxcorr._support.arrays import Floats, Ints
+from odxcorr.conjunction.approach_search import find_approaches
 from odxcorr.conjunction.screening import ApproachSearch
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth import time
@@ -27,21 +28,39 @@ class Approach(NamedTuple):
     diagnostics: tuple[Diagnostic, ...] = ()
 
 
-class _Samples:
-    """A pair between two instants, as `screening.Ephemeris` asks. Times count from the first instant."""
+class _Stretch:
+    """A pair between two instants, as `Orbits` and as a `screening.Ephemeris`. Times count from the first instant."""
 
     def __init__(self, pair: Pair, first: int, last: int) -> None:
         self._pair, self._clock, self._last = pair, time.Clock(first), last
         length = (last - first) / time.SECOND
         steps = math.ceil(_SAMPLES_PER_ORBIT * length / min(each.perigee_period for each in pair))
         self.times = np.linspace(0.0, length, steps + 1)
-        self.states = np.array([self.pair_at(_BOTH, t) for t in self.times])
+
+    def __len__(self) -> int:
+        return 2
 
     def instant(self, seconds: float) -> int:
         return min(int(self._clock.instants(seconds)), self._last)
 
+    @property
+    def states(self) -> Floats:
+        return self.sample(np.array(_BOTH), self.times).swapaxes(0, 1)
+
     def pair_at(self, pair: Sequence[int], time: float) -> Floats:
         return states_at(self._pair, self.instant(time))
+
+    def sample(self, objects: Ints, times: Floats) -> Floats:
+        return np.array([self.states_at(np.full(len(times), index), times) for index in objects])
+
+    def states_at(self, objects: Ints, times: Floats) -> Floats:
+        instants, states = np.minimum(self._clock.instants(times), self._last), np.empty((len(times), 6))
+        for index in np.unique(objects):
+            states[objects == index] = self._pair[index].states(instants[objects == index])
+        return states
+
+    def is_one_orbit(self) -> bool:
+        return all(np.array_equal(*self.pair_at(_BOTH, t)) for t in self.times)
 
 
 def states_at(pair: Pair, instant: int) -> Floats:
@@ -75,10 +94,10 @@ def nearest_approach(pair: Pair, instant: int) -> Approach:
     )
     first, last = max(first, instant - half), min(last, instant + half)
     if first < last:
-        samples = _Samples(pair, first, last)
-        tca = ApproachSearch(samples, EARTH_MU).nearest_tca(_BOTH, (instant - first) / time.SECOND)
+        stretch = _Stretch(pair, first, last)
+        tca = ApproachSearch(stretch, EARTH_MU).nearest_tca(_BOTH, (instant - first) / time.SECOND)
         if tca is not None:
-            return _approach_at(pair, samples.instant(tca))
+            return _approach_at(pair, stretch.instant(tca))
     note = codes.NO_CLOSEST_APPROACH(
         f"The distance has no minimum from {time.format_time(first)} to {time.format_time(last)}, so the pair is "
         "assessed at the message's TCA."
@@ -100,15 +119,15 @@ def all_approaches(pair: Pair, max_miss: float) -> list[Approach]:
         )
     if stop - start > limits.ARC_DAYS * time.DAY:
         raise InputError(f"{pair[0].where} and {pair[1].where} share more than the limit of {limits.ARC_DAYS} days.")
-    sampled = [_Samples(pair, *stretch) for stretch in stretches]
-    if all(np.array_equal(samples.states[:, 0], samples.states[:, 1]) for samples in sampled):
+    searched = [_Stretch(pair, *stretch) for stretch in stretches]
+    if all(each.is_one_orbit() for each in searched):
         raise InputError(f"{pair[0].where} and {pair[1].where} hold the same orbit. Give one file for each object.")
     ends = [min(max(end, start), stop) for stretch in stretches for end in stretch]
     edge = min((_approach_at(pair, end) for end in ends), key=lambda approach: approach.miss)
-    found = _minima(pair, sampled, max_miss)
+    found = _minima(pair, searched, max_miss)
     notes = _gaps(pair, stretches, start, stop)
     if not found and edge.miss > max_miss:
-        found = sorted(_minima(pair, sampled, edge.miss), key=lambda approach: approach.miss)[:1]
+        found = sorted(_minima(pair, searched, edge.miss), key=lambda approach: approach.miss)[:1]
         notes.append(
             codes.NO_CLOSE_APPROACH(
                 f"The two do not come within {max_miss:g} m from {time.format_time(start)} to "
@@ -124,15 +143,13 @@ def all_approaches(pair: Pair, max_miss: float) -> list[Approach]:
     return [each._replace(diagnostics=(*each.diagnostics, *notes)) for each in sorted(found)]
 
 
-def _minima(pair: Pair, sampled: Sequence[_Samples], max_miss: float) -> list[Approach]:
+def _minima(pair: Pair, searched: Sequence[_Stretch], max_miss: float) -> list[Approach]:
     found = []
-    for samples in sampled:
-        search = ApproachSearch(samples, EARTH_MU)
-        for sample in search.candidates(_BOTH, max_miss):
-            approach = _approach_at(pair, samples.instant(search.tca_after(_BOTH, sample)))
-            found += [approach] if approach.miss <= max_miss else []
-            if len(found) > limits.EVENTS:
-                raise InputError(f"there are over {limits.EVENTS} approaches within {max_miss:g} m. Lower --miss.")
+    for stretch in searched:
+        approaches = find_approaches(stretch, np.ones(2, bool), 0.0, stretch.times[-1], max_miss)
+        found += [_approach_at(pair, stretch.instant(tca)) for tca in approaches.time[approaches.is_minimum]]
+        if len(found) > limits.EVENTS:
+            raise InputError(f"there are over {limits.EVENTS} approaches within {max_miss:g} m. Lower --miss.")
     return found
 
 
