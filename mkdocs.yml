@@ -31,6 +31,7 @@ nav:
   - Methods:
       - probability.md
       - outlook.md
+      - fleets.md
       - screening.md
       - operations.md
       - method.md

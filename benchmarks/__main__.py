@@ -19,6 +19,7 @@ PARTS = (
     "algebra",
     "probability",
     "growth",
+    "fleet",
     "studies",
     "avoidance",
     "own_models",

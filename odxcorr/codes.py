@@ -95,6 +95,12 @@ TRACKER_IDLE = Code(
     "A simulated tracker saw nothing.",
     "Check its position, windows and limits, or disable it.",
 )
+FLEET_ENGINE = Code(
+    "fleet_engine",
+    NOTE,
+    "The scenario is past the dense engine's limit, so the fleet engine was used.",
+    "Nothing. Its datasets go by object and by pair.",
+)
 ESTIMATE_THINNED = Code(
     "estimate_thinned",
     NOTE,

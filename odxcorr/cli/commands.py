@@ -12,7 +12,18 @@ from odxcorr._support.resources import data_path
 from odxcorr.cli import studies
 from odxcorr.cli.avoid import avoid
 from odxcorr.cli.console import exit_if_warned, progress
-from odxcorr.cli.options import AsJson, CovarianceOnly, Folder, NoReport, ScenarioFile, Settings, Strict, load
+from odxcorr.cli.options import (
+    AsJson,
+    CovarianceOnly,
+    Folder,
+    NoReport,
+    ScenarioFile,
+    Scheduler,
+    Settings,
+    Strict,
+    Workers,
+    load,
+)
 from odxcorr.cli.screen import screen
 from odxcorr.errors import InputError, printable
 
@@ -71,7 +82,11 @@ def run(
     scenario: ScenarioFile,
     output: Folder,
     covariance_only: CovarianceOnly = False,
-    engine: Annotated[str, typer.Option(help="compiled, or filterpy.")] = "compiled",
+    engine: Annotated[
+        str, typer.Option(help="compiled, filterpy, or fleet, which takes over past 200 objects.")
+    ] = "compiled",
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
     no_report: NoReport = False,
     as_json: AsJson = False,
@@ -85,7 +100,15 @@ def run(
 
     check_folder(output)
     with progress() as show_progress:
-        result = odxcorr.run(load(scenario, settings), covariance_only, engine, progress=show_progress)
+        result = odxcorr.run(
+            load(scenario, settings),
+            covariance_only,
+            engine,
+            progress=show_progress,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoints=output,
+        )
         show_progress("Writing", 0.0)
         result.save(output, report=not no_report)
     if as_json:

@@ -14,11 +14,29 @@ from odxcorr.diagnostics import NOTE, Diagnostic, distinct, from_records, messag
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
 
+_MOST_OF_A_KIND = 12
+
 
 def attributes(diagnostics: Iterable[Diagnostic]) -> dict[str, str]:
     """Return the two attributes that hold a dataset's diagnostics."""
     kept = distinct(diagnostics)
     return {"warnings": "\n".join(messages(kept)), "diagnostics": to_json(kept)}
+
+
+def abridged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Return the first few diagnostics of each code and severity, and one more that counts the rest of them."""
+    kinds: dict[tuple[str, str], list[Diagnostic]] = {}
+    for diagnostic in distinct(diagnostics):
+        kinds.setdefault((diagnostic.code, diagnostic.severity), []).append(diagnostic)
+    kept = []
+    for (code, severity), alike in kinds.items():
+        kept += alike[:_MOST_OF_A_KIND]
+        if further := len(alike[_MOST_OF_A_KIND:]):
+            message = (
+                f"... and {further} more of the kind {code}. Each object's and each event's `warnings` has its own."
+            )
+            kept.append(replace(codes.FURTHER_WARNINGS(message), severity=severity))
+    return kept
 
 
 def cells(cases: Sequence[Sequence[Diagnostic]]) -> tuple[Any, Any]:

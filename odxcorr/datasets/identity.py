@@ -12,7 +12,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-RUN_DATASETS = ("conjunction", "estimate", "residuals", "prediction", "window", "smoothed")
+RUN_DATASETS = ("conjunction", "estimate", "residuals", "prediction", "window", "smoothed", "factors")
 STUDY_DATASETS = ("sweep", "realism", "budget", "forecast", "fit", "hindcast", "avoidance", "screening")
 _STRING_OR_FILLER = re.compile(r"""("(?:\\.|[^"\\])*"|'[^']*')|#.*|\s+""")
 

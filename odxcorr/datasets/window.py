@@ -22,6 +22,7 @@ _CURVES = {  # in the order of `CumulativePc.at`
     "upper": measure("1", "its upper bound: the expected number of collisions"),
 }
 _EVEN_TIMES = 501
+_FEWEST_TIMES = 20
 _PEAK_TIMES = 6000  # about this many are added at the peaks, over all curves
 
 
@@ -32,10 +33,17 @@ def window_dataset(
     curves: Mapping[tuple[int, int, int], CumulativePc],
     pc: Floats,
     threshold: float,
+    max_bytes: float = np.inf,
 ) -> xr.Dataset:
-    """Lay out `curves` and `pc`, which both go by pair, span and cross. Where `pc` is NaN, the curves are withheld."""
+    """Lay out `curves` and `pc`, which both go by pair, span and cross. Where `pc` is NaN, the curves are withheld.
+
+    If the curves would pass `max_bytes`, they get fewer times, and only the totals' peaks are followed.
+    """
     ordered = [curves[p, s, c] for p, s, c in np.ndindex(*pc.shape)]
-    times = np.unique(clock.snap(_common_times(ordered)))
+    times, room = _common_times(ordered), max_bytes / (8 * len(_CURVES) * len(ordered))
+    if times.size > room:
+        times = _few_times(ordered[-pc[0].size :], max(int(room), _FEWEST_TIMES))
+    times = np.unique(clock.snap(times))
     withheld = ~np.isfinite(pc)
     values = np.reshape([curve.at(times) for curve in ordered], (*pc.shape, len(_CURVES), -1))
     values[withheld] = np.nan
@@ -72,6 +80,13 @@ def _common_times(curves: Sequence[CumulativePc]) -> Floats:
     even = np.linspace(curves[0].times[0], curves[0].times[-1], _EVEN_TIMES)
     per_curve = max(_PEAK_TIMES // len(curves), 40)
     return np.concatenate([even, *(curve.thinned_times(per_curve) for curve in curves)])
+
+
+def _few_times(totals: Sequence[CumulativePc], count: int) -> Floats:
+    """Return up to `count` times: half of them even, and the others where the `totals`' rates are high."""
+    even = np.linspace(totals[0].times[0], totals[0].times[-1], min(_EVEN_TIMES, count // 2))
+    per_curve = min(count - even.size, _PEAK_TIMES) // len(totals)
+    return np.concatenate([even, *(curve.thinned_times(per_curve) for curve in totals)])
 
 
 def _by_pair_and_total(name: str, values: Any, attrs: dict[str, str], *dims: str) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from odxcorr.datasets import digests
+from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.identity import RUN_DATASETS, STUDY_DATASETS, run_id
 from odxcorr.datasets.netcdf import read_dataset
 from odxcorr.errors import InputError
@@ -22,8 +23,13 @@ NEEDED = {  # the variables by which each dataset is recognised
     "prediction": "span time owner state covariance origin_time origin_state origin_root",
     "window": "span time total_pc",
     "smoothed": f"{_ESTIMATE} consistency",
+    "factors": "span parameter epoch data_end state shared_root own_roots cluster_start",
 }
-_OPTIONAL = ("window", "smoothed")
+_NEEDED_OF_FLEET = NEEDED | {
+    "estimate": "time parameter state sigma orbit_covariance acceleration_noise",
+    "prediction": "span time body state covariance origin_time",
+}
+_OPTIONAL = ("window", "smoothed", "factors")
 _READ_AT_ONCE = 32_000_000  # bytes; a larger file waits until it is used
 
 
@@ -32,7 +38,8 @@ def read_run_dataset(folder: Path, name: str, run: str | None = None) -> xr.Data
     if not (file := folder / f"{name}.nc").is_file():
         raise _missing(folder, name)
     dataset = read_dataset(file)
-    if missing := [variable for variable in NEEDED[name].split() if variable not in dataset.variables]:
+    needed = _NEEDED_OF_FLEET if is_fleet(dataset) else NEEDED
+    if missing := [variable for variable in needed[name].split() if variable not in dataset.variables]:
         raise InputError(f"{file}: it lacks {', '.join(missing)}. Run the scenario again.")
     if run not in (None, run_id(dataset)):
         raise InputError(
@@ -55,7 +62,11 @@ def open_run_folder(folder: Path) -> dict[str, DatasetOrReader]:
         if name in files:
             read = partial(read_run_dataset, folder.absolute(), name, run_id(conjunction))
             datasets[name] = read if files[name].stat().st_size > _READ_AT_ONCE else read()
-        elif name not in _OPTIONAL or digests.listing(folder / f"{name}.nc"):
+        elif (
+            name not in _OPTIONAL
+            or digests.listing(folder / f"{name}.nc")
+            or (name == "factors" and is_fleet(conjunction))
+        ):
             raise _missing(folder, name)
     return datasets
 

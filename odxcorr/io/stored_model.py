@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from odxcorr._support.arrays import Floats
+from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.restart import stored_origins, stored_seconds
 from odxcorr.dynamics.force_model import Forces
 from odxcorr.errors import InputError
@@ -20,7 +21,7 @@ from odxcorr.scenario.stored import dynamics_model, force_file
 from odxcorr.state_layout import split_orbits
 
 _FILES = {"gravity_digest": "gravity_file", "space_weather_digest": "space_weather"}
-_SIGMAS, _METRES = 0.02, 0.01  # how far from the stored prediction the same model may land
+SAME_SIGMAS, SAME_METRES = 0.02, 0.01  # how far from the stored prediction the same model may land
 
 
 def model_digests(forces: Forces) -> dict[str, str]:
@@ -87,6 +88,8 @@ def _changed_file(config: RunConfig, prediction: xr.Dataset) -> str | None:
 
 def _checked(config: RunConfig, prediction: xr.Dataset, folder: Path | None) -> RunConfig:
     """Return the configuration, once it predicts the stored orbits. No digest covers a user's force, or an old run."""
+    if is_fleet(prediction):  # it always has the digests, and `FleetHistory` checks a user's forces
+        return config
     layout = config.system.layout
     same_states = prediction.origin.values.tolist() == list(layout.labels[: layout.dynamic_size])
     is_proven = _FILES.keys() <= prediction.attrs.keys() and not config.system.forces.custom
@@ -114,4 +117,4 @@ def _predicts_the_same(config: RunConfig, span: xr.Dataset) -> bool:
         return np.linalg.norm(split_orbits(joint, count)[estimated, :3], axis=1)
 
     sigma = np.sqrt(np.abs(np.diagonal(final.covariance.values)))
-    return bool(np.all(lengths(state[: sigma.size] - final.state.values) <= _SIGMAS * lengths(sigma) + _METRES))
+    return bool(np.all(lengths(state[: sigma.size] - final.state.values) <= SAME_SIGMAS * lengths(sigma) + SAME_METRES))

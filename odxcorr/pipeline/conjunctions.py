@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 from odxcorr import codes
+from odxcorr._support.arrays import Bools, Floats
 from odxcorr.assessment.cross_comparison import assess_encounters
 from odxcorr.assessment.request import PcRequest
+from odxcorr.conjunction.encounter import Encounters
 from odxcorr.conjunction.methods.base import MonteCarloOptions
-from odxcorr.conjunction.screening import CloseApproach
+from odxcorr.conjunction.screening import CloseApproach, PairIndex
 from odxcorr.datasets.conjunction import EncounterLabels
 from odxcorr.datasets.identifiers import with_pair_identifiers
 from odxcorr.diagnostics import FATAL, Diagnostic, worst_severity
@@ -25,7 +27,7 @@ from odxcorr.pipeline.given_results import encounter_notes
 from odxcorr.pipeline.window import assess_window
 from odxcorr.scenario.run_config import RunConfig
 
-_PRIORS_ONLY = "A covariance-only run ignores the measured values, so the miss is that of the scenario's prior orbits."
+PRIORS_ONLY = "A covariance-only run ignores the measured values, so the miss is that of the scenario's prior orbits."
 
 
 def need_conjunction(config: RunConfig, study: str) -> None:
@@ -47,7 +49,7 @@ def events_of(campaign: Campaign, filtered: FilterPass) -> list[CloseApproach]:
         state = campaign.true_states(np.array([config.near]))[0]
         truth = DenseEphemeris.through(config.system.layout, campaign.problem.dynamics, config.near, state, times)
         return find_events(config, GivenMean.over(truth, given_objects(config)))
-    hint = f" {_PRIORS_ONLY}" if campaign.problem.covariance_only else ""
+    hint = f" {PRIORS_ONLY}" if campaign.problem.covariance_only else ""
     return find_events(config, best.ephemeris(times), best, has_diverged(campaign, filtered, best.time), hint)
 
 
@@ -68,24 +70,53 @@ def conjunctions(
             diagnostics += encounter_notes(config, events[e].pair, times[row], encounters.select(slice(row, row + 1)))
         diagnostics += [finding for finding in findings[s] if names.intersection(finding.objects)]
         if campaign.problem.covariance_only and not campaign.truth:
-            diagnostics.append(codes.PRIORS_ONLY(_PRIORS_ONLY))
+            diagnostics.append(codes.PRIORS_ONLY(PRIORS_ONLY))
         diagnostics += [finding for finding in unmeasured[s] if names.intersection(finding.objects)]
-    trusted = np.array([worst_severity(diagnostics) != FATAL for diagnostics in notes], bool)
-    pairs = [[system.objects[index].name for index in event.pair] for event in events]
-    data_end = system.clock.utc(np.tile([snapshot.time for snapshot in filtered.snapshots], len(events)))
-    labels = EncounterLabels(pairs, config.spans, system.clock.utc(times), data_end, notes)
-    window = assess_window(*predicted, encounters, trusted) if config.window else None
+    window = assess_window(*predicted, encounters, trusted_of(notes)) if config.window else None
+    pairs, data_end = [event.pair for event in events], [snapshot.time for snapshot in filtered.snapshots]
+    dataset = assess_events(config, pairs, encounters, times, notes, data_end, campaign.problem.covariance_only)
+    return with_window(config, dataset, window)
+
+
+def trusted_of(notes: Sequence[Sequence[Diagnostic]]) -> Bools:
+    """Return which encounters are fit for a Pc, given the diagnostics of each."""
+    return np.array([worst_severity(diagnostics) != FATAL for diagnostics in notes], bool)
+
+
+def assess_events(
+    config: RunConfig,
+    pairs: Sequence[PairIndex],
+    encounters: Encounters,
+    times: Floats,
+    notes: Sequence[Sequence[Diagnostic]],
+    data_end: Sequence[float],
+    covariance_only: bool,
+) -> xr.Dataset:
+    """Return the conjunction dataset of the events of these `pairs`. `data_end` is the time of each span's last data.
+
+    `encounters`, their `times` and their `notes` go event by event, and within each event span by span.
+    """
+    system = config.system
+    names = [[system.objects[index].name for index in pair] for pair in pairs]
+    last_data = system.clock.utc(np.tile(data_end, len(pairs)))
+    labels = EncounterLabels(names, config.spans, system.clock.utc(times), last_data, notes)
     method = "auto" if config.window and config.method == "montecarlo" else config.method  # the trials are the window's
-    request = PcRequest(method, MonteCarloOptions(config.seed), quantiles=campaign.problem.covariance_only)
+    request = PcRequest(method, MonteCarloOptions(config.seed), quantiles=covariance_only)
     try:
-        dataset = assess_encounters(encounters, labels, request, np.repeat(trusted[:, None], 2, axis=1))
+        dataset = assess_encounters(encounters, labels, request, np.repeat(trusted_of(notes)[:, None], 2, axis=1))
     except InputError as error:
         raise config.origin.error("conjunction.method", str(error)) from None
-    dataset = with_pair_identifiers(dataset, [[config.identifiers[name] for name in pair] for pair in pairs])
+    return with_pair_identifiers(dataset, [[config.identifiers[name] for name in pair] for pair in names])
+
+
+def with_window(
+    config: RunConfig, conjunction: xr.Dataset, window: xr.Dataset | None
+) -> tuple[xr.Dataset, xr.Dataset | None]:
+    """Return the two datasets with the attributes that they share, and the window's total Pc in both."""
     if window is not None:
-        dataset["window_pc"] = window.total_pc
-    attrs = {"threshold": config.threshold, "joint": int(not system.separate)}
-    return dataset.assign_attrs(attrs), None if window is None else window.assign_attrs(attrs)
+        conjunction = conjunction.assign(window_pc=window.total_pc)
+    attrs = {"threshold": config.threshold, "joint": int(not config.system.separate)}
+    return conjunction.assign_attrs(attrs), None if window is None else window.assign_attrs(attrs)
 
 
 def _unmeasured(campaign: Campaign, until: float) -> list[Diagnostic]:
@@ -97,8 +128,8 @@ def _unmeasured(campaign: Campaign, until: float) -> list[Diagnostic]:
     early = measurements.time <= until
     measured = set(np.union1d(measurements.target[early], measurements.observer[early]).tolist())
     measured |= {orbit.index for orbit in config.given}
-    return [
-        codes.NO_MEASUREMENTS(f"This span has no measurement of {name}: its prior alone is predicted.", [name])
-        for index, name in enumerate(config.system.layout.objects)
-        if index not in measured
-    ]
+    return [no_measurements(name) for index, name in enumerate(config.system.layout.objects) if index not in measured]
+
+
+def no_measurements(name: str) -> Diagnostic:
+    return codes.NO_MEASUREMENTS(f"This span has no measurement of {name}: its prior alone is predicted.", [name])

@@ -46,17 +46,11 @@ def layout_of(system: System, names: Any) -> StateLayout:
     if names is None:
         return layout
     names = [names] if isinstance(names, str) else names
-    if (
-        not isinstance(names, Sequence | np.ndarray)
-        or isinstance(names, bytes)
-        or np.ndim(names) != 1
-        or not len(names)
-    ):
+    is_list = isinstance(names, list | tuple) or getattr(names, "ndim", 0) == 1
+    if not is_list or not len(names):
         raise InputError(f"objects: expected a list of one or more names, not {describe(names)}.")
-    names, places = (
-        [str(as_text("objects", name)) for name in getattr(names, "values", names)],
-        {name: k for k, name in enumerate(layout.objects)},
-    )
+    names = [str(as_text("objects", name)) for name in getattr(names, "values", names)]
+    places = {name: index for index, name in enumerate(layout.objects)}
     if unknown := [name for name in names if name not in places]:
         raise InputError(f"objects: there is no object {excerpt(unknown[0])}. {suggest(unknown[0], layout.objects)}")
     if repeated := [name for name, count in Counter(names).items() if count > 1]:

@@ -1,6 +1,7 @@
 """The result of a run."""
 
 import textwrap
+from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -29,6 +30,7 @@ from odxcorr.io.stored_model import model_digests, stored_dynamics
 from odxcorr.model.custom import Models, as_models
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.filter_history import FilterHistory
+from odxcorr.pipeline.fleet_history import FleetHistory
 from odxcorr.pipeline.given_objects import as_given
 from odxcorr.pipeline.given_results import shown_history, shown_prediction
 from odxcorr.pipeline.joint_covariance import FRAMES, check_size, joint_covariance, layout_of
@@ -44,6 +46,7 @@ class Result:
     """What `run` and `open_result` return. `estimate`, `residuals`, `prediction` and `conjunction` are xarray datasets.
 
     So are `window`, with `conjunction.start` and `.stop`, and `smoothed`, with `filter.smooth`; else they are None.
+    The fleet engine's `estimate` and `prediction` go by object and by pair, and it alone has `factors`.
     """
 
     def __init__(
@@ -56,17 +59,20 @@ class Result:
         campaign: Campaign | None,
         window: DatasetOrReader | None = None,
         smoothed: DatasetOrReader | None = None,
+        factors: DatasetOrReader | None = None,
     ) -> None:
         self._campaign = campaign  # a reopened result has none, but its folder and the user's models
         self._folder: Path | None = None
         self._models: Models = ()
+        self._fleet_config: RunConfig | None = None  # what a fleet's run has in place of a campaign
+        self._after_saving: Callable[[], None] | None = None  # it removes that run's checkpoints
         self._sources = {
             "estimate": estimate,
             "residuals": residuals,
             "prediction": prediction,
             "conjunction": conjunction,
         }
-        self._optional = {"window": window, "smoothed": smoothed}
+        self._optional = {"window": window, "smoothed": smoothed, "factors": factors}
         if campaign:
             self._complete(campaign)
 
@@ -105,7 +111,16 @@ class Result:
         return None if (source := self._optional["smoothed"]) is None else _read(source)
 
     @cached_property
-    def _history(self) -> FilterHistory:
+    def factors(self) -> xr.Dataset | None:
+        return None if (source := self._optional["factors"]) is None else _read(source)
+
+    @cached_property
+    def _history(self) -> FilterHistory | FleetHistory:
+        if self.factors is not None:
+            if self._fleet_config:
+                return FleetHistory(self._fleet_config, self.estimate, self.factors)
+            assert self._folder is not None
+            return FleetHistory.reopen(self._folder, self._models, self.estimate, self.prediction, self.factors)
         datasets = self.estimate, self.residuals, self.prediction
         if campaign := self._campaign:
             return FilterHistory(campaign.config, campaign.problem, arc(campaign.config), *datasets)
@@ -172,6 +187,8 @@ class Result:
     def save(self, folder: str | PathLike[str], report: bool = True) -> None:
         """Write the datasets, `summary.json` and the `report`. If that fails, the folder stays as it was."""
         save(as_path("folder", folder), self._datasets, as_flag("report", report), self.summary(), RUN_DATASETS)
+        if self._after_saving:
+            self._after_saving()
 
     def covariance_at(self, times: Any, span: Any = None, frame: str = "GCRF", *, objects: Any = None) -> xr.Dataset:
         """Return the joint `state`, `covariance` and `covariance_root` at any times from `start` on.
@@ -183,6 +200,11 @@ class Result:
 
         It predicts from the stored estimates. Where the one that it needs was left out, or is too ill-conditioned to be
         held as a covariance, it filters the stored measurements from an earlier one.
+
+        The fleet engine keeps only each span's last estimate, so it takes no time before the last data of `span`. Past
+        200 objects it needs `objects`:
+
+            result.covariance_at("2025-06-12T00:00:00Z", objects=["Lead", "Wing"])
         """
         frame = as_choice("frame", frame, FRAMES)
         instants = as_instants("times", times)
@@ -190,6 +212,9 @@ class Result:
             history = self._history
         config = history.config
         seconds, shown = self._seconds(instants), layout_of(config.system, objects)
+        if isinstance(history, FleetHistory):
+            dataset = history.covariance_at(seconds, self._cutoff(span), frame, shown)
+            return dataset.assign_attrs(scenario=self.estimate.attrs["scenario"])
         if seconds.min() < history.start:
             raise InputError(
                 f"times must not be before the earlier run's last data, at {config.system.clock.text(history.start)}."
@@ -218,6 +243,8 @@ class Result:
         with serial_blas():
             history, seconds = self._history, self._seconds(instants)
             config = history.config
+            if isinstance(history, FleetHistory):
+                return config, history.estimates(self._cutoff(span), seconds)[-1]
             with following(config, "the predicted orbit"):
                 (snapshot,) = history.estimates(np.array([self._cutoff(span)]))
             dynamics = history.dynamics(min(snapshot.time, seconds.min()), max(snapshot.time, seconds.max()))

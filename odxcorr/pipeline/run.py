@@ -3,6 +3,7 @@
 import math
 import warnings
 from functools import partial
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,15 @@ from odxcorr._support.progress import Progress
 from odxcorr.datasets.burns import with_burns
 from odxcorr.datasets.context import with_context
 from odxcorr.datasets.diagnostics import attributes, of_dataset, of_encounters
+from odxcorr.datasets.fleet import ENGINE as FLEET
 from odxcorr.datasets.history import estimate_dataset, origins, prediction_dataset, residuals_dataset
 from odxcorr.datasets.smoothed import inconsistencies, smoothed_dataset
 from odxcorr.diagnostics import Diagnostic, emit
-from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, OdxcorrWarning
 from odxcorr.estimation.filter_pass import ENGINES, FilterPass, run_filter
 from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.smoothing import smooth
-from odxcorr.inputs.arguments import as_choice, as_flag, as_progress
+from odxcorr.inputs.arguments import as_choice, as_flag, as_path, as_progress, as_text, as_whole
 from odxcorr.io.results import identify
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.conjunctions import conjunctions, events_of
@@ -31,6 +32,7 @@ from odxcorr.pipeline.filter_health import findings_until
 from odxcorr.pipeline.filtering import filter_config
 from odxcorr.pipeline.given_results import shown_origin
 from odxcorr.pipeline.result import Result
+from odxcorr.pipeline.time_grids import multiples_until, prediction_stop
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.checkpoint import INHERITED, Checkpoint, with_lineage
 from odxcorr.scenario.loading import ScenarioLike, config_of
@@ -40,16 +42,67 @@ _GRID_POINTS = 3000  # of a prediction whose step the user left to us
 
 
 def run(
-    scenario: ScenarioLike, covariance_only: bool = False, engine: str = "compiled", *, progress: Progress | None = None
+    scenario: ScenarioLike,
+    covariance_only: bool = False,
+    engine: str = "compiled",
+    *,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | PathLike[str] | None = None,
 ) -> Result:
-    """Filter a scenario's tracking and assess its conjunctions. Nothing is written until `Result.save`.
+    """Filter a scenario's tracking and assess its conjunctions. No result is written until `Result.save`.
 
     `covariance_only` follows the nominal orbits and needs no measurement values, so it is the same for every seed.
-    `engine` is "compiled" or "filterpy". `progress(stage, fraction)` is called as the work goes on.
+    `engine` is "compiled", "filterpy" or "fleet". The first two hold one dense covariance. "fleet" costs in proportion
+    to the objects, and takes over from "compiled" past 200 objects or 3,000 states, with a note that says so.
+    `progress(stage, fraction)` is called as the work goes on.
     Whatever casts doubt on the result is raised as an `OdxcorrWarning` and kept in `Result.diagnostics`.
+
+    The fleet engine filters on so many local `workers`, by default one for each core, or on a Dask `scheduler`. It
+    keeps each finished object in the folder `checkpoints` until `Result.save`, and the same call goes on from there:
+
+        result = run("walker.toml", engine="fleet", workers=4, checkpoints="results")
+        result.save("results")
     """
-    covariance_only, engine = as_flag("covariance_only", covariance_only), as_choice("engine", engine, ENGINES)
-    config, report = config_of(scenario), as_progress(progress)
+    covariance_only = as_flag("covariance_only", covariance_only)
+    engine, report = as_choice("engine", engine, (*ENGINES, FLEET)), as_progress(progress)
+    workers = None if workers is None else as_whole("workers", workers)
+    scheduler = None if scheduler is None else as_text("scheduler", scheduler)
+    folder = None if checkpoints is None else as_path("checkpoints", checkpoints)
+    config, notes = config_of(scenario), []
+    if engine != FLEET and (cause := _past_the_dense_limit(config)):
+        if engine == "filterpy":
+            raise InputError(f"{cause}, so filterpy cannot take it. Use the fleet engine.")
+        engine, notes = FLEET, [codes.FLEET_ENGINE(f"The fleet engine is used, since {cause}.")]
+    if engine == FLEET:
+        from odxcorr.pipeline.fleet_run import run_fleet
+
+        with serial_blas():
+            result = run_fleet(
+                config, covariance_only, notes, folder=folder, workers=workers, scheduler=scheduler, progress=report
+            )
+    elif workers is not None or scheduler is not None:
+        raise InputError(f'workers and a scheduler go with the engine "fleet": "{engine}" works in one process.')
+    else:
+        result = _run_dense(config, covariance_only, engine, report)
+    emit(of_dataset(result.conjunction), stacklevel=2)
+    return result
+
+
+def _past_the_dense_limit(config: RunConfig) -> str:
+    """Return why one dense covariance cannot hold the scenario, or nothing."""
+    sizes = (
+        (len(config.system.objects), limits.OBJECTS, "objects"),
+        (config.system.layout.size, limits.STATES, "states"),
+    )
+    for count, limit, what in sizes:
+        if count > limit:
+            return f"the scenario has {count} {what}, and a dense engine's limit is {limit}"
+    return ""
+
+
+def _run_dense(config: RunConfig, covariance_only: bool, engine: str, report: Progress) -> Result:
     with serial_blas():
         report("Preparing the tracking", 0.0)
         if engine == "filterpy" and (config.considered or config.system.layout.column("per_pass").any()):
@@ -63,9 +116,7 @@ def run(
             campaign, filtered = filter_config(config, covariance_only, filtering)
         report("Predicting", 0.0)
         notes = [codes.BY_NAME[w.message.code](str(w.message)) for w in raised if isinstance(w.message, OdxcorrWarning)]
-        result = _assemble(campaign, filtered, engine, notes)
-    emit(of_dataset(result.conjunction), stacklevel=2)
-    return result
+        return _assemble(campaign, filtered, engine, notes)
 
 
 def _assemble(campaign: Campaign, filtered: FilterPass, engine: str, notes: list[Diagnostic]) -> Result:
@@ -114,18 +165,10 @@ def _assemble(campaign: Campaign, filtered: FilterPass, engine: str, notes: list
 def _grid(config: RunConfig, filtered: FilterPass, events: int) -> Floats:
     """Return the prediction's times: multiples of the step from the earliest span's last data, and the stop."""
     first = min(snapshot.time for snapshot in filtered.snapshots)
-    stop = config.output_stop
-    if stop is None:
-        stop = config.window.stop if config.window else first + DAY if config.near is None else config.near
-    if stop < first:
-        raise config.origin.error("output.stop", f"this is before the last data, at {config.system.clock.text(first)}")
+    stop = prediction_stop(config, first)
     bytes_per_time = (
         8 * len(config.spans) * (2 * config.system.layout.orbit_size**2 + 7 * events)
     )  # bytes for each time
     room = min(_GRID_POINTS, max(2, limits.DEFAULT_HISTORY_BYTES // bytes_per_time))
     step = config.output_step or 60.0 * max(1, math.ceil((stop - first) / 60 / room))
-    if (needed := (stop - first) / step * bytes_per_time) > limits.RESULT_BYTES:
-        cause = f"the prediction would take {needed / 1e9:.3g} GB; the limit is {limits.RESULT_BYTES / 1e9:g} GB"
-        raise config.origin.error("output.step", f"{cause}. Use a longer step")
-    multiples = config.system.clock.snap(np.arange(math.ceil(first / step), stop / step) * step)
-    return np.union1d(multiples[multiples < stop], [stop])
+    return multiples_until(config, first, stop, step, bytes_per_time)

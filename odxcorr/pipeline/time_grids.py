@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from odxcorr import limits
 from odxcorr._support.arrays import Floats
 from odxcorr.dynamics import kepler
+from odxcorr.earth.constants import DAY
 from odxcorr.scenario.run_config import RunConfig
 
 
@@ -14,6 +16,25 @@ def perigee_period(config: RunConfig) -> float:
     mu = config.system.forces.field.mu
     lowest_perigee = min(kepler.apsides(anchor, mu)[0] for anchor in config.anchors)
     return 2 * np.pi * np.sqrt(lowest_perigee**3 / mu)
+
+
+def prediction_stop(config: RunConfig, first: float) -> float:
+    """Return when the stored prediction ends, given the earliest span's last data."""
+    stop = config.output_stop
+    if stop is None:
+        stop = config.window.stop if config.window else first + DAY if config.near is None else config.near
+    if stop < first:
+        raise config.origin.error("output.stop", f"this is before the last data, at {config.system.clock.text(first)}")
+    return stop
+
+
+def multiples_until(config: RunConfig, first: float, stop: float, step: float, bytes_per_time: int) -> Floats:
+    """Return a prediction's times: the multiples of `step` from `first` on, and `stop`. Refuse too many."""
+    if (needed := (stop - first) / step * bytes_per_time) > limits.RESULT_BYTES:
+        cause = f"the prediction would take {needed / 1e9:.3g} GB; the limit is {limits.RESULT_BYTES / 1e9:g} GB"
+        raise config.origin.error("output.step", f"{cause}. Use a longer step")
+    multiples = config.system.clock.snap(np.arange(math.ceil(first / step), stop / step) * step)
+    return np.union1d(multiples[multiples < stop], [stop])
 
 
 def even_times(config: RunConfig, first: float, last: float, per_orbit: int) -> Floats:

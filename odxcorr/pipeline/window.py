@@ -1,13 +1,15 @@
 """The collision risk of a whole window, from the collision rate along each encounter's segment of the prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from odxcorr import codes
-from odxcorr._support.arrays import Bools
+from odxcorr._support.arrays import Bools, Floats
+from odxcorr._support.batches import batches
 from odxcorr._support.threads import map_in_threads
 from odxcorr.conjunction.cumulative_pc import CumulativePc, accumulate, combine_pairs, probability_of_any
 from odxcorr.conjunction.encounter import Encounters
@@ -15,7 +17,8 @@ from odxcorr.conjunction.encounter_segment import EncounterSegment
 from odxcorr.conjunction.methods.base import MonteCarloOptions
 from odxcorr.conjunction.methods.montecarlo import binomial_interval
 from odxcorr.conjunction.methods.registry import ALONG_PATH, METHODS
-from odxcorr.conjunction.screening import CloseApproach
+from odxcorr.conjunction.rate_integral import RateIntegral
+from odxcorr.conjunction.screening import CloseApproach, PairIndex
 from odxcorr.datasets.diagnostics import attributes
 from odxcorr.datasets.window import window_dataset, with_cycles, with_trials
 from odxcorr.diagnostics import Diagnostic
@@ -23,7 +26,16 @@ from odxcorr.estimation.joint_estimate import JointEstimate
 from odxcorr.pipeline.window_monte_carlo import count_hits
 from odxcorr.scenario.run_config import RunConfig
 
+_CURVES_AT_ONCE = 16
 _NOT_LINEAR = "The window's risk may be off: the covariance is too wide for the orbits to be linearised."
+
+
+class PairRisk(NamedTuple):
+    """One pair's risk over the window."""
+
+    curves: Mapping[tuple[int, int], CumulativePc]  # by span and cross
+    pc: Floats  # (span, cross); NaN where it is withheld
+    notes: Sequence[Diagnostic]
 
 
 def assess_window(
@@ -40,54 +52,85 @@ def assess_window(
     """
     window = config.window
     assert window is not None
-    if events and not encounters.segments:
-        raise config.origin.error("conjunction", "a window needs elliptic orbits, with an eccentricity below 0.99")
-    pairs = sorted({event.pair for event in events})
-    names = [[config.system.objects[index].name for index in pair] for pair in pairs]
-    span_count = len(estimates)
-    curves: dict[tuple[int, int, int], CumulativePc] = {}  # by pair, span and cross
-    pc = np.full((len(pairs), span_count, 2), np.nan)
-    notes = []
-    if not pairs:
-        message = f"No pair comes within `conjunction.max_miss`, {config.max_miss / 1e3:g} km, in the window."
-        notes.append(codes.WINDOW_EMPTY(message))
-    for p, s in np.ndindex(len(pairs), span_count):
-        rows = np.array([e * span_count + s for e, event in enumerate(events) if event.pair == pairs[p]])
-        with_cross = encounters.select(rows)
-        for c, batch in enumerate((with_cross, with_cross.without_cross())):
-            curves[p, s, c], converged = _cumulative_pc(batch.segments, window.start, window.stop)
-            if not converged:
-                notes.append(codes.PC_IMPRECISE(_NOT_LINEAR, names[p], config.spans[s]))
-            if not trusted[rows].all():
-                continue
-            if config.method in ALONG_PATH:
-                pc[p, s, c], warnings = _pc_along_path(config.method, batch, window.stop)
-                notes += warnings
-            else:
-                pc[p, s, c] = curves[p, s, c].cumulative[-1]
-    for s, c in np.ndindex(span_count, 2):
-        curves[len(pairs), s, c] = combine_pairs(
-            [curves[p, s, c] for p in range(len(pairs))], window.start, window.stop
-        )
-    total_pc = probability_of_any(np.minimum(pc, 1.0))
-    all_pc = np.concatenate([pc, total_pc[None]])
-    dataset = window_dataset(config.system.clock, names, config.spans, curves, all_pc, config.threshold)
-    dataset = with_cycles(dataset, probability_of_any(total_pc[None], repeats=window.cycles), window.cycles)
+    pairs, span_count, risks = sorted({event.pair for event in events}), len(estimates), []
+    for pair in pairs:
+        own = np.flatnonzero(np.repeat([event.pair == pair for event in events], span_count))
+        risks.append(pair_risk(config, pair, encounters.select(own), trusted[own]))
+    dataset = window_of(config, pairs, risks)
     if window.samples and trusted.all():
         hits = np.transpose([count_hits(config, estimate, pairs) for estimate in estimates])
         intervals = np.reshape([binomial_interval(int(count), window.samples) for count in hits.flat], (*hits.shape, 2))
         dataset = with_trials(dataset, hits / window.samples, intervals, window.samples)
+    return dataset
+
+
+def pair_risk(
+    config: RunConfig,
+    pair: PairIndex,
+    encounters: Encounters,
+    trusted: Bools,
+    whole: Mapping[tuple[int, int], RateIntegral] | None = None,
+) -> PairRisk:
+    """Return the risk of one pair, whose `encounters` and `trusted` go event by event and span by span.
+
+    `whole` is its collision rate over the whole window, by span and cross, if that has been integrated already.
+    """
+    window, span_count = config.window, len(config.spans)
+    assert window is not None
+    if not encounters.segments:
+        raise config.origin.error("conjunction", "a window needs elliptic orbits, with an eccentricity below 0.99")
+    names = [config.system.objects[index].name for index in pair]
+    curves, pc, notes = {}, np.full((span_count, 2), np.nan), []
+    for s in range(span_count):
+        with_cross = encounters.select(slice(s, None, span_count))
+        for c, batch in enumerate((with_cross, with_cross.without_cross())):
+            integrals = [whole[s, c]] if whole else _rate_integrals(batch.segments)
+            curves[s, c] = accumulate(integrals, window.start, window.stop)
+            if sum(integral.unconverged for integral in integrals) > 0.01 * curves[s, c].upper[-1]:
+                notes.append(codes.PC_IMPRECISE(_NOT_LINEAR, names, config.spans[s]))
+            if not trusted[s::span_count].all():
+                continue
+            if config.method in ALONG_PATH:
+                pc[s, c], warnings = _pc_along_path(config.method, batch, window.stop)
+                notes += warnings
+            else:
+                pc[s, c] = curves[s, c].cumulative[-1]
+    return PairRisk(curves, pc, notes)
+
+
+def window_of(
+    config: RunConfig, pairs: Sequence[PairIndex], risks: Sequence[PairRisk], max_bytes: float = np.inf
+) -> xr.Dataset:
+    """Return the window dataset of these pairs' risks. Its curves take no more than about `max_bytes`."""
+    window, span_count = config.window, len(config.spans)
+    assert window is not None
+    names = [[config.system.objects[index].name for index in pair] for pair in pairs]
+    notes = [note for risk in risks for note in risk.notes]
+    if not pairs:
+        message = f"No pair comes within `conjunction.max_miss`, {config.max_miss / 1e3:g} km, in the window."
+        notes.append(codes.WINDOW_EMPTY(message))
+    curves = {(p, s, c): curve for p, risk in enumerate(risks) for (s, c), curve in risk.curves.items()}
+    for s, c in np.ndindex(span_count, 2):
+        curves[len(pairs), s, c] = _combined([risk.curves[s, c] for risk in risks], window.start, window.stop)
+    pc = np.reshape([risk.pc for risk in risks], (len(pairs), span_count, 2))
+    total_pc = probability_of_any(np.minimum(pc, 1.0))
+    all_pc = np.concatenate([pc, total_pc[None]])
+    dataset = window_dataset(config.system.clock, names, config.spans, curves, all_pc, config.threshold, max_bytes)
+    dataset = with_cycles(dataset, probability_of_any(total_pc[None], repeats=window.cycles), window.cycles)
     method = config.method if config.method in ALONG_PATH else "curved3d"
     return dataset.assign_attrs(method=method, **attributes(notes))
 
 
-def _cumulative_pc(segments: Sequence[EncounterSegment], start: float, stop: float) -> tuple[CumulativePc, bool]:
-    """Return one pair's cumulative Pc, and whether the linearisation converged for 99% of it."""
+def _combined(curves: Sequence[CumulativePc], first: float, last: float) -> CumulativePc:
+    """Return the curves for any collision. Many are combined in groups, or the cost would grow as their square."""
+    while len(curves) > _CURVES_AT_ONCE:
+        curves = [combine_pairs(curves[group], first, last) for group in batches(len(curves), _CURVES_AT_ONCE)]
+    return combine_pairs(curves, first, last)
+
+
+def _rate_integrals(segments: Sequence[EncounterSegment]) -> list[RateIntegral]:
     segments[0].ephemeris(segments[0].cross)  # the segments share it: make it once, and not in every thread
-    integrals = map_in_threads(EncounterSegment.rate_integral, segments)
-    curve = accumulate(integrals, start, stop)
-    doubtful = sum(integral.unconverged for integral in integrals) > 0.01 * curve.upper[-1]
-    return curve, not doubtful
+    return map_in_threads(EncounterSegment.rate_integral, segments)
 
 
 def _pc_along_path(method: str, encounters: Encounters, stop: float) -> tuple[float, list[Diagnostic]]:

@@ -1,0 +1,214 @@
+"""A run by the fleet engine, from the fleet filter's solutions to the datasets."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from odxcorr import codes, limits
+from odxcorr._support.arrays import Floats
+from odxcorr._support.progress import Progress
+from odxcorr.conjunction.screening import CloseApproach
+from odxcorr.datasets.diagnostics import abridged, attributes, cells, of_dataset, of_encounters
+from odxcorr.datasets.factors import factors_dataset
+from odxcorr.datasets.fleet import ENGINE, fleet_prediction_dataset
+from odxcorr.datasets.identifiers import with_identifiers
+from odxcorr.diagnostics import FATAL, Diagnostic, distinct, worst_severity
+from odxcorr.io.results import identify
+from odxcorr.io.stored_model import model_digests
+from odxcorr.pipeline.approaches import SCREENING_SIGMAS, SIGMA_SAMPLES, find_events, screening_times
+from odxcorr.pipeline.conjunctions import PRIORS_ONLY, no_measurements
+from odxcorr.pipeline.diagnostics import below_density_table, coverage_diagnostics
+from odxcorr.pipeline.fleet_conjunctions import FleetConjunctions, PairAssessor, window_events
+from odxcorr.pipeline.fleet_estimate import FleetEphemeris, FleetEstimate, FleetModel, map_with_progress
+from odxcorr.pipeline.fleet_filter import FleetPass, filter_fleet
+from odxcorr.pipeline.fleet_objects import (
+    OwnPredictions,
+    ephemeris_through,
+    estimate_dataset,
+    predict_objects,
+    true_states,
+)
+from odxcorr.pipeline.result import Result
+from odxcorr.pipeline.time_grids import multiples_until, prediction_stop
+from odxcorr.scenario.arc import acceleration_noise, arc, environment, following
+from odxcorr.scenario.run_config import RunConfig
+
+_GRID_POINTS = 100  # of a prediction whose step the user left to us
+_BYTES_OF_OBJECT, _BYTES_OF_PAIR = 8 * 45, 8 * 16  # in the prediction, for each span and time
+
+
+def run_fleet(
+    config: RunConfig,
+    covariance_only: bool,
+    notes: Sequence[Diagnostic],
+    *,
+    folder: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> Result:
+    """Filter a fleet, predict it and assess its conjunctions. `notes` go first among the run's diagnostics."""
+    _refuse_what_needs_the_whole_state(config)
+    _grid(config, min(float(config.cutoffs.min()), config.tracking_stop), check_only=True)
+    filtered = filter_fleet(
+        config, covariance_only, folder=folder, workers=workers, scheduler=scheduler, progress=progress
+    )
+    system, clock = config.system, config.system.clock
+    model = FleetModel(config, environment(config, *arc(config)), acceleration_noise(config))
+    estimates = [FleetEstimate(model, solution) for solution in filtered.solutions]
+    rising = sorted({estimate.time: estimate for estimate in estimates}.values(), key=lambda estimate: estimate.time)
+    grid = _grid(config, rising[0].time)
+
+    searched = np.linspace(config.window.start, config.window.stop, SIGMA_SAMPLES) if config.window else np.empty(0)
+    own = predict_objects(estimates, grid, searched, partial(progress, "Predicting"))
+    truth = None
+    if config.measurements is None:
+        at_near = [] if config.near is None or config.window else [config.near]
+        times = np.array([*(estimate.time for estimate in rising), *at_near])
+        truth = true_states(model, times, covariance_only, partial(progress, "Drawing the truth"))
+    findings = [_findings(config, filtered, s, covariance_only) for s in range(len(estimates))]
+    with following(config, "the predicted orbit"):
+        found = _conjunctions(estimates, own, truth, findings, grid, covariance_only, progress)
+
+    progress("Laying out the datasets", 0.0)
+    data_end = clock.utc([solution.data_end for solution in filtered.solutions])
+    prediction = fleet_prediction_dataset(
+        system.layout, config.spans, data_end, clock.utc(grid), own.states, own.covariances, found.pairs, found.history
+    )
+    prediction = with_identifiers(prediction, "body", [config.identifiers[name] for name in system.layout.objects])
+    estimate = estimate_dataset(rising, None if truth is None else truth[: len(rising)])
+    of_objects = distinct([*config.warnings, *filtered.findings[int(np.argmin(config.spans))]])
+    datasets = {
+        "estimate": _with_findings(estimate, of_objects),
+        "residuals": filtered.residuals,
+        "prediction": prediction.assign_attrs(model_digests(system.forces)),
+        "conjunction": found.conjunction,
+        "factors": factors_dataset(system.layout, clock, config.spans, filtered.solutions),
+    }
+    notes = [*notes, *of_objects, *coverage_diagnostics(config), *_unscreened(estimates)]
+    if np.isfinite(own.states).any():
+        notes += below_density_table(system, model.env, list(own.states))
+    if found.window is not None:
+        datasets["window"], notes = found.window, notes + of_dataset(found.window)
+    attrs = {
+        "scenario": config.origin.text,
+        "scenario_folder": str(config.origin.folder),
+        "engine": ENGINE,
+        "covariance_only": int(covariance_only),
+    }
+    attrs |= attributes(abridged(notes + of_encounters(found.conjunction)))
+    attrs |= identify(config, "run", ENGINE, covariance_only)
+    result = Result(**{name: dataset.assign_attrs(attrs) for name, dataset in datasets.items()}, campaign=None)
+    result._fleet_config, result._after_saving = config, filtered.finish
+    return result
+
+
+def _refuse_what_needs_the_whole_state(config: RunConfig) -> None:
+    if config.smooth:
+        raise config.origin.error("filter.smooth", "the fleet engine keeps no history of the joint state to smooth")
+    if config.window and config.window.samples:
+        key = "conjunction.method" if config.method == "montecarlo" else "conjunction.samples"
+        raise config.origin.error(
+            key, "a window's Monte Carlo draws the whole joint state, which the fleet engine lacks"
+        )
+    config.refuse_given("the fleet engine")
+
+
+def _grid(config: RunConfig, first: float, check_only: bool = False) -> Floats:
+    """Return the prediction's times, from `first` on. With `check_only`, only refuse a step that is far too short."""
+    if check_only and (config.output_step is None or (config.output_stop or np.inf) < first):
+        return np.empty(0)
+    stop = prediction_stop(config, first)
+    bytes_per_time = _BYTES_OF_OBJECT * len(config.spans) * len(config.system.objects)
+    room = min(_GRID_POINTS, max(2, limits.DEFAULT_HISTORY_BYTES // bytes_per_time))
+    step = config.output_step or 60.0 * max(1, math.ceil((stop - first) / 60 / room))
+    return multiples_until(config, first, stop, step, bytes_per_time)
+
+
+def _conjunctions(
+    estimates: Sequence[FleetEstimate],
+    own: OwnPredictions,
+    truth: Floats | None,
+    findings: Sequence[Mapping[str | None, Sequence[Diagnostic]]],
+    grid: Floats,
+    covariance_only: bool,
+    progress: Progress,
+) -> FleetConjunctions:
+    """Find the events as `events_of` does for the dense engine, and assess them. `truth` ends with that at `near`."""
+    model, config = estimates[0].model, estimates[0].model.config
+    assessor = PairAssessor(estimates, np.empty(0), [{} for _ in estimates], findings, grid, covariance_only)
+    if config.near is None:
+        return assessor.assess([], progress)
+    best, assessor = int(np.argmin(config.spans)), replace(assessor, times=screening_times(config))
+    events: list[CloseApproach]
+    if truth is not None and not config.window:
+        progress("Screening", 0.0)
+        events = find_events(config, ephemeris_through(model, config.near, truth[-1], assessor.times))
+    else:
+        objects, path = range(len(config.system.objects)), partial(estimates[best].path, times=assessor.times)
+        mean = FleetEphemeris(map_with_progress(path, objects, partial(progress, "Screening")))
+        assessor.paths[best].update(enumerate(mean.paths))
+        if config.window:
+            bounds = SCREENING_SIGMAS * own.largest_sigmas[int(np.argmax(config.spans))]
+            events, integrals = window_events(estimates, mean, bounds, progress)
+            assessor = replace(assessor, integrals=integrals)
+        else:
+            diverged = any(worst_severity(each) == FATAL for each in findings[best].values())
+            events = find_events(config, mean, estimates[best], diverged, f" {PRIORS_ONLY}" if covariance_only else "")
+    events = [e for e in events if not any(estimate.is_lost(index) for estimate in estimates for index in e.pair)]
+    pairs = len({event.pair for event in events})
+    if (needed := _BYTES_OF_PAIR * pairs * len(estimates) * grid.size) > limits.RESULT_BYTES:
+        cause = f"the prediction of {pairs} pairs would take {needed / 1e9:.3g} GB. Use a longer step"
+        raise config.origin.error("output.step", cause)
+    return assessor.assess(events, progress)
+
+
+def _findings(
+    config: RunConfig, filtered: FleetPass, span: int, covariance_only: bool
+) -> dict[str | None, list[Diagnostic]]:
+    """Return what goes with an object's encounters in a span, by its name, and under None with every encounter."""
+    findings: dict[str | None, list[Diagnostic]] = defaultdict(list)
+    for finding in filtered.findings[span]:
+        for name in finding.objects:
+            findings[name].append(finding)
+    if covariance_only and config.measurements is not None:
+        findings[None].append(codes.PRIORS_ONLY(PRIORS_ONLY))
+    if any(tracker.enabled for tracker in config.system.trackers) and (
+        config.measurements is None or config.measurements
+    ):
+        residuals = filtered.residuals
+        early = residuals.time.values <= config.system.clock.utc(filtered.solutions[span].data_end)
+        measured = {*np.unique(residuals.target.values[early]), *np.unique(residuals.observer.values[early])}
+        for craft in config.system.objects:
+            if craft.alias not in measured:
+                findings[craft.name].append(no_measurements(craft.name))
+    return dict(findings)
+
+
+def _unscreened(estimates: Sequence[FleetEstimate]) -> list[Diagnostic]:
+    """Name each object that has no estimate in some span, since its conjunctions are then missing."""
+    names = estimates[0].model.config.system.layout.objects
+    return [
+        codes.FILTER_DIVERGED(f"{name} has no orbit, so its conjunctions are in no list and no total.", [name])
+        for index, name in enumerate(names)
+        if any(estimate.is_lost(index) for estimate in estimates)
+    ]
+
+
+def _with_findings(estimate: xr.Dataset, findings: Sequence[Diagnostic]) -> xr.Dataset:
+    """Add each object's diagnostics in full, since the run's own list names only the first few of each kind."""
+    by_object: dict[str, list[Diagnostic]] = defaultdict(list)
+    for finding in findings:
+        for name in finding.objects:
+            by_object[name].append(replace(finding, objects=(name,)))
+    text, coded = cells([by_object[str(name)] for name in estimate.body.values])
+    return estimate.assign(
+        warnings=("body", text, {"comment": "one on each line"}),
+        diagnostics=("body", coded, {"comment": "the warnings with their codes, as JSON"}),
+    )
