@@ -14,6 +14,7 @@ import xarray as xr
 from odxcorr._support.files import write_file, write_files
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_cases, of_dataset, of_encounters
+from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.netcdf import read_dataset
 from odxcorr.datasets.screening import is_screening
 from odxcorr.diagnostics import Diagnostic, emit, messages
@@ -23,7 +24,7 @@ from odxcorr.formats.tracking import tracking_files
 from odxcorr.inputs.arguments import as_choice, as_flag, as_path, as_whole, describe
 from odxcorr.inputs.conversion import as_scalar, span_index
 from odxcorr.io.conjunction_export import ENDINGS, conjunction_files
-from odxcorr.io.oem_export import ephemeris_files
+from odxcorr.io.oem_export import ephemeris_files, fleet_ephemeris_files
 from odxcorr.io.run_folder import NEEDED, read_run_dataset
 from odxcorr.io.screening_export import screening_messages
 from odxcorr.io.stored_model import stored_dynamics
@@ -107,7 +108,11 @@ def export(
     on_run = _of_the_run(dataset, conjunction, name)
     files: Mapping[str, str | bytes]
     with serial_blas():
-        if format == "oem":
+        if format == "oem" and is_fleet(dataset):
+            config, tca = _model(run, dataset), _last_tca(conjunction, spans.span.item())
+            factors = _load(run, "factors")
+            files = fleet_ephemeris_files(spans.isel(span=0), factors, step, frame, on_run, config, tca, notes)
+        elif format == "oem":
             model, tca = partial(_model, run, dataset), _last_tca(conjunction, spans.span.item())
             prediction = _common_times(where, spans.isel(span=0), notes)
             files = ephemeris_files(prediction, step, frame, on_run, model, tca, notes)

@@ -16,10 +16,11 @@ from odxcorr._support.arrays import Floats
 from odxcorr._support.batches import batches
 from odxcorr._support.threads import map_in_threads
 from odxcorr.dynamics.forces.base import Environment
+from odxcorr.dynamics.joint_propagator import JointDynamics
 from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.estimation.fleet_solution import FleetSolution
 from odxcorr.estimation.joint_estimate import DenseEstimate, JointPrediction, MeanEphemeris
-from odxcorr.scenario.arc import following
+from odxcorr.scenario.arc import following, with_own_forces
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.scenario.subset import subset
 
@@ -60,6 +61,10 @@ class FleetModel:
         """Return the scenario of these objects alone, without its measurements."""
         return subset(self._without_data, objects)
 
+    def dynamics(self, part: RunConfig) -> JointDynamics:
+        objects = [self.places[craft.name] for craft in part.system.objects]
+        return part.system.dynamics(with_own_forces(self.env, part.system), self.noise[objects])
+
 
 @dataclass(frozen=True)
 class FleetEstimate:
@@ -80,14 +85,13 @@ class FleetEstimate:
     def of(self, part: RunConfig, biases: bool = False) -> DenseEstimate:
         """Return the estimate of a `FleetModel.part`: of the states that move its orbits, or with `biases` of all."""
         layout = part.system.layout
-        objects = [self.model.places[name] for name in layout.objects]
         snapshot = self.solution.marginal(layout.labels[: layout.size if biases else layout.dynamic_size])
-        return DenseEstimate(layout, part.system.dynamics(self.model.env, self.model.noise[objects]), snapshot)
+        return DenseEstimate(layout, self.model.dynamics(part), snapshot)
 
     def path(self, index: int, times: Floats) -> MeanEphemeris:
         """Return the mean ephemeris of one object, which is NaN if it is lost."""
         if self.is_lost(index):
-            return _NoOrbit(times)
+            return NoOrbit(times)
         part = self.model.part([index])
         with following(part, "the predicted orbit"):
             return self.of(part).ephemeris(times)
@@ -126,7 +130,7 @@ class FleetEphemeris:
 
 
 @dataclass(frozen=True)
-class _NoOrbit:
+class NoOrbit:
     """The `MeanEphemeris` of one object that has no estimate."""
 
     times: Floats

@@ -1,6 +1,6 @@
 """What a fleet's run works out for each object by itself: its estimate, its prediction and its simulated truth."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ from odxcorr._support.arrays import Floats, gram
 from odxcorr._support.batches import batches
 from odxcorr.datasets.burns import with_burns
 from odxcorr.datasets.fleet import fleet_estimate_dataset
+from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.estimation.joint_estimate import DenseEphemeris, MeanEphemeris
-from odxcorr.pipeline.fleet_estimate import FleetEphemeris, FleetEstimate, FleetModel, map_with_progress
-from odxcorr.scenario.arc import acceleration_noise, arc, environment, epoch_span, following
+from odxcorr.pipeline.fleet_estimate import FleetEphemeris, FleetEstimate, FleetModel, NoOrbit, map_with_progress
+from odxcorr.scenario.arc import acceleration_noise, arc, environment, epoch_span, following, with_own_forces
 from odxcorr.simulation.truth import nominal_truth, random_truth
 from odxcorr.state_layout import ORBIT, orbit_slice
 
@@ -51,10 +52,13 @@ def predict_objects(
     return own
 
 
-def true_states(model: FleetModel, times: Floats, nominal: bool, progress: Callable[[float], None]) -> Floats:
+def true_states(
+    model: FleetModel, times: Floats, nominal: bool, lost: Collection[int], progress: Callable[[float], None]
+) -> Floats:
     """Return the simulated truth (k, n) in the filter's layout. A parameter that only the filter has is zero.
 
-    Each object's is drawn again as it was for its tracking, but no further than it is needed.
+    Each object's is drawn again as it was for its tracking, but no further than it is needed. It may be NaN for
+    the objects that the filter has `lost`.
     """
     config, layout = model.config, model.config.system.layout
     first, last = arc(config)[0], max(float(times.max()), epoch_span(config)[1], config.tracking_stop)
@@ -65,12 +69,17 @@ def true_states(model: FleetModel, times: Floats, nominal: bool, progress: Calla
     def fill(index: int) -> None:
         part = model.part([index])
         system, own = part.true_system, part.system.layout
-        with following(part):
+        noise = model.noise[[index]] if system is part.system else acceleration_noise(part, system)
+        try:
             if nominal:
-                truth = nominal_truth(system, env, first, last)
+                truth = nominal_truth(system, with_own_forces(env, system), first, last)
             else:
-                noise = model.noise[[index]] if system is part.system else acceleration_noise(part, system)
-                truth = random_truth(system, env, noise, config.seed, first, last)
+                truth = random_truth(system, with_own_forces(env, system), noise, config.seed, first, last)
+        except OrbitError:
+            with following(part):
+                if index not in lost:
+                    raise
+            return
         states[:, orbit_slice(index)] = truth.paths[0].at(times)
         for parameter, place in zip(own.parameters, own.places_in(system.layout)[ORBIT:], strict=True):
             if np.isnan(states[0, column := layout.find(parameter.label)]):  # a shared one is drawn only once
@@ -85,8 +94,10 @@ def ephemeris_through(model: FleetModel, time: float, state: Floats, times: Floa
     layout = model.config.system.layout
 
     def path(index: int) -> MeanEphemeris:
+        if np.isnan(state[orbit_slice(index)]).any():
+            return NoOrbit(times)
         part = model.part([index])
-        own, dynamics = part.system.layout, part.system.dynamics(model.env, model.noise[[index]])
+        own, dynamics = part.system.layout, model.dynamics(part)
         with following(part):
             return DenseEphemeris.through(own, dynamics, time, state[own.places_in(layout)], times)
 

@@ -18,7 +18,7 @@ from odxcorr.datasets.diagnostics import abridged, attributes, cells, of_dataset
 from odxcorr.datasets.factors import factors_dataset
 from odxcorr.datasets.fleet import ENGINE, fleet_prediction_dataset
 from odxcorr.datasets.identifiers import with_identifiers
-from odxcorr.diagnostics import FATAL, Diagnostic, distinct, worst_severity
+from odxcorr.diagnostics import FATAL, Diagnostic, worst_severity
 from odxcorr.io.results import identify
 from odxcorr.io.stored_model import model_digests
 from odxcorr.pipeline.approaches import SCREENING_SIGMAS, SIGMA_SAMPLES, find_events, screening_times
@@ -27,6 +27,7 @@ from odxcorr.pipeline.diagnostics import below_density_table, coverage_diagnosti
 from odxcorr.pipeline.fleet_conjunctions import FleetConjunctions, PairAssessor, window_events
 from odxcorr.pipeline.fleet_estimate import FleetEphemeris, FleetEstimate, FleetModel, map_with_progress
 from odxcorr.pipeline.fleet_filter import FleetPass, filter_fleet
+from odxcorr.pipeline.fleet_knots import span_times
 from odxcorr.pipeline.fleet_objects import (
     OwnPredictions,
     ephemeris_through,
@@ -54,8 +55,8 @@ def run_fleet(
     progress: Progress,
 ) -> Result:
     """Filter a fleet, predict it and assess its conjunctions. `notes` go first among the run's diagnostics."""
-    _refuse_what_needs_the_whole_state(config)
-    _grid(config, min(float(config.cutoffs.min()), config.tracking_stop), check_only=True)
+    _refuse_trials(config)
+    grid = _grid(config, float(span_times(config).min()))
     filtered = filter_fleet(
         config, covariance_only, folder=folder, workers=workers, scheduler=scheduler, progress=progress
     )
@@ -63,7 +64,7 @@ def run_fleet(
     model = FleetModel(config, environment(config, *arc(config)), acceleration_noise(config))
     estimates = [FleetEstimate(model, solution) for solution in filtered.solutions]
     rising = sorted({estimate.time: estimate for estimate in estimates}.values(), key=lambda estimate: estimate.time)
-    grid = _grid(config, rising[0].time)
+    lost = [k for k in range(len(system.objects)) if any(estimate.is_lost(k) for estimate in rising)]
 
     searched = np.linspace(config.window.start, config.window.stop, SIGMA_SAMPLES) if config.window else np.empty(0)
     own = predict_objects(estimates, grid, searched, partial(progress, "Predicting"))
@@ -71,7 +72,7 @@ def run_fleet(
     if config.measurements is None:
         at_near = [] if config.near is None or config.window else [config.near]
         times = np.array([*(estimate.time for estimate in rising), *at_near])
-        truth = true_states(model, times, covariance_only, partial(progress, "Drawing the truth"))
+        truth = true_states(model, times, covariance_only, lost, partial(progress, "Drawing the truth"))
     findings = [_findings(config, filtered, s, covariance_only) for s in range(len(estimates))]
     with following(config, "the predicted orbit"):
         found = _conjunctions(estimates, own, truth, findings, grid, covariance_only, progress)
@@ -83,7 +84,7 @@ def run_fleet(
     )
     prediction = with_identifiers(prediction, "body", [config.identifiers[name] for name in system.layout.objects])
     estimate = estimate_dataset(rising, None if truth is None else truth[: len(rising)])
-    of_objects = distinct([*config.warnings, *filtered.findings[int(np.argmin(config.spans))]])
+    of_objects = list(filtered.diagnostics)
     datasets = {
         "estimate": _with_findings(estimate, of_objects),
         "residuals": filtered.residuals,
@@ -91,7 +92,10 @@ def run_fleet(
         "conjunction": found.conjunction,
         "factors": factors_dataset(system.layout, clock, config.spans, filtered.solutions),
     }
-    notes = [*notes, *of_objects, *coverage_diagnostics(config), *_unscreened(estimates)]
+    notes = [*notes, *of_objects, *coverage_diagnostics(config)]
+    if lost and config.near is not None:
+        message = "An object that has no orbit is not screened, so the events and any total Pc leave its risk out."
+        notes.append(codes.OBJECT_LOST(message))
     if np.isfinite(own.states).any():
         notes += below_density_table(system, model.env, list(own.states))
     if found.window is not None:
@@ -109,21 +113,16 @@ def run_fleet(
     return result
 
 
-def _refuse_what_needs_the_whole_state(config: RunConfig) -> None:
-    if config.smooth:
-        raise config.origin.error("filter.smooth", "the fleet engine keeps no history of the joint state to smooth")
+def _refuse_trials(config: RunConfig) -> None:
     if config.window and config.window.samples:
         key = "conjunction.method" if config.method == "montecarlo" else "conjunction.samples"
         raise config.origin.error(
-            key, "a window's Monte Carlo draws the whole joint state, which the fleet engine lacks"
+            key, "a window's Monte Carlo needs the whole joint state, which the fleet engine lacks"
         )
-    config.refuse_given("the fleet engine")
 
 
-def _grid(config: RunConfig, first: float, check_only: bool = False) -> Floats:
-    """Return the prediction's times, from `first` on. With `check_only`, only refuse a step that is far too short."""
-    if check_only and (config.output_step is None or (config.output_stop or np.inf) < first):
-        return np.empty(0)
+def _grid(config: RunConfig, first: float) -> Floats:
+    """Return the prediction's times, from `first` on."""
     stop = prediction_stop(config, first)
     bytes_per_time = _BYTES_OF_OBJECT * len(config.spans) * len(config.system.objects)
     room = min(_GRID_POINTS, max(2, limits.DEFAULT_HISTORY_BYTES // bytes_per_time))
@@ -179,9 +178,8 @@ def _findings(
             findings[name].append(finding)
     if covariance_only and config.measurements is not None:
         findings[None].append(codes.PRIORS_ONLY(PRIORS_ONLY))
-    if any(tracker.enabled for tracker in config.system.trackers) and (
-        config.measurements is None or config.measurements
-    ):
+    has_data = config.measurements is None or len(config.measurements) > 0
+    if has_data and any(tracker.enabled for tracker in config.system.trackers):
         residuals = filtered.residuals
         early = residuals.time.values <= config.system.clock.utc(filtered.solutions[span].data_end)
         measured = {*np.unique(residuals.target.values[early]), *np.unique(residuals.observer.values[early])}
@@ -189,16 +187,6 @@ def _findings(
             if craft.alias not in measured:
                 findings[craft.name].append(no_measurements(craft.name))
     return dict(findings)
-
-
-def _unscreened(estimates: Sequence[FleetEstimate]) -> list[Diagnostic]:
-    """Name each object that has no estimate in some span, since its conjunctions are then missing."""
-    names = estimates[0].model.config.system.layout.objects
-    return [
-        codes.FILTER_DIVERGED(f"{name} has no orbit, so its conjunctions are in no list and no total.", [name])
-        for index, name in enumerate(names)
-        if any(estimate.is_lost(index) for estimate in estimates)
-    ]
 
 
 def _with_findings(estimate: xr.Dataset, findings: Sequence[Diagnostic]) -> xr.Dataset:

@@ -14,6 +14,7 @@ from odxcorr import limits
 from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_dataset
+from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.identifiers import with_identifiers
 from odxcorr.datasets.identity import RUN_DATASETS
 from odxcorr.datasets.layout import FORMAT_VERSION
@@ -131,6 +132,8 @@ class Result:
         """Return the model with which `export` predicts the orbits to other times."""
         if self._campaign:
             return self._campaign.config
+        if is_fleet(self.conjunction):
+            return self._history.config
         return stored_dynamics(self.prediction, self._folder, self._models)
 
     @property

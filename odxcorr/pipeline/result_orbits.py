@@ -18,7 +18,7 @@ from odxcorr.pipeline.time_grids import even_times
 from odxcorr.scenario.arc import following
 from odxcorr.state_layout import AXES, ORBIT
 
-_SAMPLES_PER_ORBIT = 96  # a cubic between them is off by 0.3 m in a low orbit
+_SAMPLES_PER_ORBIT = 96  # at half as many, `SampledOrbits` errs by decimetres
 
 
 class ResultOrbits:

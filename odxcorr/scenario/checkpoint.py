@@ -12,6 +12,7 @@ import xarray as xr
 from odxcorr import codes, limits
 from odxcorr._support.arrays import Bools, Ints
 from odxcorr.datasets.diagnostics import of_dataset, parse
+from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.history import measurements_dataset
 from odxcorr.datasets.netcdf import read_dataset
 from odxcorr.diagnostics import FATAL, NOTE, Diagnostic, distinct, to_json
@@ -135,6 +136,8 @@ def read_checkpoint(document: Document, name: str, system: System, warnings: lis
     """
     path, layout, clock = document.file(name), system.layout, system.clock
     estimate = read_dataset(path / "estimate.nc" if path.is_dir() else path)
+    if is_fleet(estimate):
+        raise document.error(_KEY, "a run by the fleet engine cannot be carried on. Filter the whole arc again")
     if not {"state", "covariance_root", "constant_sigma", "body", "time"} <= set(estimate.variables):
         raise document.error(_KEY, "this is not the estimate.nc of a run")
     if set(objects := estimate.body.values.tolist()).isdisjoint(layout.objects):
