@@ -1,0 +1,74 @@
+"""The fleet engine: against the dense one, and how its cost for each object grows. FLEET_5000=1 adds 5,000 objects."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from subprocess import DEVNULL
+from typing import Any
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from benchmarks import scenarios
+from benchmarks.timing import Cost, Line, agree, shown, versus
+
+_PLANES = {100: 10, 200: 10, 1000: 25, 5000: 50}
+
+
+def constellation(count: int, days: float = 0.0) -> dict[str, Any]:
+    """Return a Walker constellation that eight stations track for a day, with a window of so many `days` after it."""
+    keys = scenarios.campaign({"density_error": {"sigma": 0.2, "half_life": "4 h"}}, hours=24)
+    for kind in scenarios.ERRORS:
+        keys["sensors"]["radar"][kind]["bias"]["half_life"] = "1 d"
+    craft = {key: value for key, value in keys.pop("objects")["S0"].items() if key != "orbit"}
+    craft |= {"acceleration_noise": "1e-11 m2/s3", "drag_error": {"sigma": 0.05, "half_life": "1 d"}, "radius": "2 m"}
+    shell = {"walker": f"{count}/{_PLANES.get(count, 10)}/1", "altitude": "550 km", "inclination": "53 deg"}
+    del keys["crosslinks"]
+    if days:
+        del keys["output"]
+        window = {"start": scenarios.after(24), "stop": scenarios.after(24 + 24 * days)}
+        keys["conjunction"] = window | {"max_miss": "10 km"}
+    return keys | {"fleets": {"S": craft | shell}}
+
+
+def _run(scenario: Path, output: Path, *options: str) -> Cost:
+    """Return the cost of `odxcorr run`. The memory is the peak of all its processes together, sampled every 0.1 s."""
+    command = [sys.executable, "-m", "odxcorr", "run", str(scenario), "-o", str(output), "--no-report", *options]
+    start, peak, process = time.perf_counter(), 0, psutil.Popen(command, stdout=DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+        time.sleep(0.1)
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed")
+    return Cost(time.perf_counter() - start, peak / 1e6)
+
+
+def _against_dense(folder: Path) -> Line:
+    scenario, costs, sigmas = scenarios.written(constellation(200), folder / "200.toml"), [], []
+    for engine in ("fleet", "compiled"):
+        costs.append(_run(scenario, folder / engine, "--engine", engine))
+        final = xr.load_dataset(folder / engine / "prediction.nc").covariance.isel(span=0, time=-1).values
+        sigmas.append(np.sqrt(np.diagonal(final, axis1=-2, axis2=-1)).ravel())
+    agree("each object's sigmas", np.abs(sigmas[0] / sigmas[1] - 1).max(), 0.03)
+    return versus("simulate and filter 200 objects for a day", costs[0].seconds, "dense engine", costs[1].seconds)
+
+
+def measure(folder: Path) -> Iterator[Line]:
+    yield _against_dense(folder)
+    base = 0.0
+    for count in (100, 1000, 5000) if os.environ.get("FLEET_5000") else (100, 1000):
+        scenario, output = scenarios.written(constellation(count, 3), folder / f"{count}.toml"), folder / str(count)
+        cost = _run(scenario, output, "--engine", "fleet")
+        with xr.open_dataset(output / "conjunction.nc") as conjunction:
+            work = f"{count} objects: a day of tracking, then three days with {conjunction.sizes['event']} events"
+        each, spent = cost.seconds / count, f"{shown(cost.seconds)}, {cost.megabytes:.0f} MB in all"
+        if base:
+            yield work, spent, f"100 objects, {shown(base)} each", f"{each / base:.2f}x the time for each"
+        else:
+            base = each
+            yield work, spent, "", ""
