@@ -104,7 +104,7 @@ class DenseEphemeris:
     def pair_at(self, pair: Sequence[int], time: float) -> Floats:
         nearest = int(np.argmin(np.abs(self.times - time)))
         (state,) = predict_states(self.dynamics, self.times[nearest], self.joint_states[nearest], time)
-        return state[orbit_indices(pair)].reshape(2, 6)
+        return state[orbit_indices(pair)].reshape(-1, 6)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from odxcorr.datasets.identifiers import with_identifiers
 from odxcorr.diagnostics import FATAL, Diagnostic, worst_severity
 from odxcorr.io.results import identify
 from odxcorr.io.stored_model import model_digests
-from odxcorr.pipeline.approaches import SCREENING_SIGMAS, SIGMA_SAMPLES, find_events, screening_times
+from odxcorr.pipeline.approaches import _SCREENING_SIGMAS, _SIGMA_SAMPLES, find_events, screening_times
 from odxcorr.pipeline.conjunctions import PRIORS_ONLY, no_measurements
 from odxcorr.pipeline.diagnostics import below_density_table, coverage_diagnostics
 from odxcorr.pipeline.fleet_conjunctions import FleetConjunctions, PairAssessor, window_events
@@ -66,7 +66,7 @@ def run_fleet(
     rising = sorted({estimate.time: estimate for estimate in estimates}.values(), key=lambda estimate: estimate.time)
     lost = [k for k in range(len(system.objects)) if any(estimate.is_lost(k) for estimate in rising)]
 
-    searched = np.linspace(config.window.start, config.window.stop, SIGMA_SAMPLES) if config.window else np.empty(0)
+    searched = np.linspace(config.window.start, config.window.stop, _SIGMA_SAMPLES) if config.window else np.empty(0)
     own = predict_objects(estimates, grid, searched, partial(progress, "Predicting"))
     truth = None
     if config.measurements is None:
@@ -154,7 +154,7 @@ def _conjunctions(
         mean = FleetEphemeris(map_with_progress(path, objects, partial(progress, "Screening")))
         assessor.paths[best].update(enumerate(mean.paths))
         if config.window:
-            bounds = SCREENING_SIGMAS * own.largest_sigmas[int(np.argmax(config.spans))]
+            bounds = _SCREENING_SIGMAS * own.largest_sigmas[int(np.argmax(config.spans))]
             events, integrals = window_events(estimates, mean, bounds, progress)
             assessor = replace(assessor, integrals=integrals)
         else:

@@ -35,6 +35,7 @@ from odxcorr.pipeline.result import Result
 from odxcorr.pipeline.time_grids import multiples_until, prediction_stop
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.checkpoint import INHERITED, Checkpoint, with_lineage
+from odxcorr.scenario.dense_limits import beyond_dense, require_dense
 from odxcorr.scenario.loading import ScenarioLike, config_of
 from odxcorr.scenario.run_config import RunConfig
 
@@ -55,7 +56,7 @@ def run(
 
     `covariance_only` follows the nominal orbits and needs no measurement values, so it is the same for every seed.
     `engine` is "compiled", "filterpy" or "fleet". The first two hold one dense covariance. "fleet" costs in proportion
-    to the objects, and takes over from "compiled" past 200 objects or 3,000 states, with a note that says so.
+    to the objects, and takes over from "compiled" past its limits, such as 200 objects, with a note.
     `progress(stage, fraction)` is called as the work goes on.
     Whatever casts doubt on the result is raised as an `OdxcorrWarning` and kept in `Result.diagnostics`.
 
@@ -71,10 +72,10 @@ def run(
     scheduler = None if scheduler is None else as_text("scheduler", scheduler)
     folder = None if checkpoints is None else as_path("checkpoints", checkpoints)
     config, notes = config_of(scenario), []
-    if engine != FLEET and (cause := _past_the_dense_limit(config)):
-        if engine == "filterpy":
-            raise InputError(f"{cause}, so filterpy cannot take it. Use the fleet engine.")
-        engine, notes = FLEET, [codes.FLEET_ENGINE(f"The fleet engine is used, since {cause}.")]
+    if engine == "filterpy":
+        require_dense(config, "filterpy")
+    elif engine != FLEET and (reason := beyond_dense(config)):
+        engine, notes = FLEET, [codes.FLEET_ENGINE(f"The fleet engine is used: {reason[1]}.")]
     if engine == FLEET:
         from odxcorr.pipeline.fleet_run import run_fleet
 
@@ -88,18 +89,6 @@ def run(
         result = _run_dense(config, covariance_only, engine, report)
     emit(of_dataset(result.conjunction), stacklevel=2)
     return result
-
-
-def _past_the_dense_limit(config: RunConfig) -> str:
-    """Return why one dense covariance cannot hold the scenario, or nothing."""
-    sizes = (
-        (len(config.system.objects), limits.OBJECTS, "objects"),
-        (config.system.layout.size, limits.STATES, "states"),
-    )
-    for count, limit, what in sizes:
-        if count > limit:
-            return f"the scenario has {count} {what}, and a dense engine's limit is {limit}"
-    return ""
 
 
 def _run_dense(config: RunConfig, covariance_only: bool, engine: str, report: Progress) -> Result:

@@ -128,7 +128,7 @@ def test_a_saved_run_opens_and_exports(near, tmp_path):
     assert scaled_difference(pair.covariance[0, :12, :12], event.covariance) < 1e-5
     for format in ("cdm", "cdm-xml", "tdm", "mat", "json", "csv"):
         assert odxcorr.export(folder, format, tmp_path / format).files
-    assert_allclose(odxcorr.assess_file(tmp_path / "json").pc[:, 0], fleet.conjunction.pc[:, 0], rtol=0.02)
+    assert_allclose(odxcorr.assess_file(tmp_path / "json").pc[0, 0], event.pc, rtol=1e-6)
     files = odxcorr.export(folder, "oem", tmp_path / "oem", step="2 min").files
     assert [file.name for file in files] == ["S0.oem", "S1.oem", "S2.oem", "S3.oem", "cross_covariance.csv"]
     with pytest.raises(odxcorr.InputError, match="fleet engine cannot be carried on"):
