@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from odxcorr._support.arrays import Floats, gram
-from odxcorr.conjunction.encounter import canonical_correlation, independent
+from odxcorr._support.arrays import Floats
 from odxcorr.datasets import layout as names
 from odxcorr.datasets.layout import measure
 from odxcorr.earth.frames import rtn_axes
@@ -28,14 +27,6 @@ class PairHistory(NamedTuple):
     correlation: Floats  # (...): the canonical correlation of the two positions
     covariance: Floats  # (..., 3, 3): of the relative position in GCRF, with the cross terms
     sigma: Floats  # (..., 2, 3): of the same in the first object's RTN axes, with the cross terms and without
-
-    @classmethod
-    def of(cls, states: Floats, roots: Floats) -> "PairHistory":
-        """Return the history of a pair's states (k, 2, 6) and joint covariance roots (k, 12, any)."""
-        axes = rtn_axes(states[:, 0])
-        relative = [root[:, 6:9] - root[:, :3] for root in (roots, independent(roots))]
-        sigma = np.stack([np.linalg.norm(axes @ root, axis=-1) for root in relative], axis=1)
-        return cls(canonical_correlation(roots), gram(relative[0]), sigma)
 
     @classmethod
     def blank(cls, *shape: int) -> "PairHistory":

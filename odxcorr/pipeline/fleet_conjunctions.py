@@ -10,16 +10,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from odxcorr._support.arrays import Floats
+from odxcorr._support.arrays import Floats, gram
 from odxcorr._support.batches import batches
 from odxcorr._support.progress import Progress
 from odxcorr.conjunction import screening
-from odxcorr.conjunction.encounter import MIN_RADIUS, Encounters
+from odxcorr.conjunction.encounter import MIN_RADIUS, Encounters, canonical_correlation, independent
 from odxcorr.conjunction.rate_integral import RateIntegral
 from odxcorr.conjunction.relative_ephemeris import KNOTS_PER_ORBIT
 from odxcorr.conjunction.screening import ApproachSearch, CloseApproach, PairIndex
 from odxcorr.datasets.fleet import PairHistory
 from odxcorr.diagnostics import Diagnostic
+from odxcorr.earth.frames import rtn_axes
 from odxcorr.estimation.joint_estimate import DenseEstimate, DensePrediction, JointPrediction, MeanEphemeris
 from odxcorr.pipeline.approaches import combined_radius, estimate_encounters
 from odxcorr.pipeline.conjunctions import assess_events, trusted_of, with_window
@@ -98,7 +99,7 @@ class _PairEstimate:
             return self.dense.predict(times, parameters)
         both, layout = self.dense.predict(np.append(self.grid, times)), self.dense.layout
         means, roots = both.marginal_mean(layout.labels[: layout.orbit_size]), both.pair_root((0, 1))
-        self.history = PairHistory.of(both.states[: self.grid.size], roots[: self.grid.size])
+        self.history = _history(both.states[: self.grid.size], roots[: self.grid.size])
         return DensePrediction(layout, means[self.grid.size :], roots[self.grid.size :])
 
 
@@ -148,19 +149,19 @@ class PairAssessor:
         self, by_pair: Sequence[Sequence[CloseApproach]], history: PairHistory
     ) -> tuple[xr.Dataset, list[PairRisk]]:
         """Assess the events of a few pairs, and fill in their `history`."""
-        config, parts, times, notes, risks = self._config, [], [np.empty(0)], [], []
+        config, parts, times, notes, risks = self._config, [], list[float](), [], []
         for p, events in enumerate(by_pair):
             pair = events[0].pair
             encounters, tca, own_notes = self._encounters(events, PairHistory(*(array[p] for array in history)))
             if config.window:
                 risks.append(pair_risk(config, pair, encounters, trusted_of(own_notes), self.integrals[pair]))
             parts.append(encounters)
-            times.append(tca)
+            times += tca.tolist()
             notes += own_notes
         pairs = [event.pair for events in by_pair for event in events]
         data_end = [estimate.solution.data_end for estimate in self.estimates]
         encounters = _joined(parts, config.system.forces.field.mu)
-        dataset = assess_events(config, pairs, encounters, np.concatenate(times), notes, data_end, self.covariance_only)
+        dataset = assess_events(config, pairs, encounters, np.array(times), notes, data_end, self.covariance_only)
         return dataset, risks
 
     def _encounters(
@@ -190,6 +191,14 @@ class PairAssessor:
             if index not in paths:
                 paths[index] = self.estimates[span].path(index, self.times)
         return FleetEphemeris([paths[index] for index in pair])
+
+
+def _history(states: Floats, roots: Floats) -> PairHistory:
+    """Return the history of a pair's states (k, 2, 6) and joint covariance roots (k, 12, any)."""
+    axes = rtn_axes(states[:, 0])
+    relative = [root[:, 6:9] - root[:, :3] for root in (roots, independent(roots))]
+    sigma = np.stack([np.linalg.norm(axes @ root, axis=-1) for root in relative], axis=1)
+    return PairHistory(canonical_correlation(roots), gram(relative[0]), sigma)
 
 
 def _joined(parts: Sequence[Encounters], mu: float) -> Encounters:
