@@ -82,7 +82,8 @@ def reaching(branch: Branch, last: float) -> Branch:
     start, stop = arc(branch.config)
     config = replace(branch.config, interval=(start, max(stop, last)))
     env = environment(config, *arc(config))
-    return replace(branch, campaign=replace(branch.campaign, config=config, env=env))
+    problem = replace(branch.campaign.problem, dynamics=config.system.dynamics(env, branch.campaign.noise))
+    return replace(branch, campaign=replace(branch.campaign, config=config, env=env, problem=problem))
 
 
 def _remaining_risks(chosen: ChosenBurn, threshold: float, sides: list[int]) -> list[Diagnostic]:
