@@ -57,8 +57,7 @@ if __name__ == "__main__":
         position, velocity = result.covariance_at(when).state.values[0, 6 * passed : 6 * passed + 6].reshape(2, 3)
         up = position / np.linalg.norm(position)
         turned = Rotation.from_rotvec(np.radians(angle) * up).apply(velocity)
-        lines += [
-            name,
-            *fitted(np.concatenate([position + height * up, speed * turned]), time.parse_time(when), number),
-        ]
+        lag = 0 if angle == 0 else (-1) ** number * 0.05  # s, so that a burn either way worsens some approach
+        state, instant = np.concatenate([position + height * up, speed * turned]), time.parse_time(when)
+        lines += [name, *fitted(state, instant + round(lag * time.SECOND), number)]
     (EXAMPLES / "catalogue" / "catalogue.tle").write_text("\n".join(lines) + "\n")

@@ -105,7 +105,7 @@ def event_columns(screening: xr.Dataset) -> dict[str, list[Any]]:
     def as_stored(*names: str) -> dict[str, list[Any]]:
         return {name: screening[name].values.tolist() for name in names}
 
-    pc, position = screening.pc.values, screening.relative_position.values
+    pc, position = screening.pc.values, screening.relative_position.values.round(3)
     return {
         **as_stored("event", "object_1", "object_2", "number_1", "number_2"),
         "tca": np.datetime_as_string(screening.tca.values, unit="us", timezone="UTC").tolist(),
@@ -117,8 +117,8 @@ def event_columns(screening: xr.Dataset) -> dict[str, list[Any]]:
         **{f"{name}_m": numbers(position[:, k]) for k, name in enumerate(("radial", "transverse", "normal"))},
         "hbr_m": numbers(screening.hbr.values),
         **as_stored("hbr_assumed", "covariance_source_1", "covariance_source_2", "has_cross", "slow"),
-        "age_1_s": numbers(screening.age_1.values),
-        "age_2_s": numbers(screening.age_2.values),
+        "age_1_s": numbers(screening.age_1.values.round()),
+        "age_2_s": numbers(screening.age_2.values.round()),
         **as_stored("warnings"),
     }
 

@@ -1,6 +1,7 @@
 """CSV as spreadsheets save it, and as they can safely open it."""
 
 import csv
+import functools
 import io
 import itertools
 import re
@@ -217,13 +218,26 @@ def _has_decimal_commas(rows: list[Row], delimiter: str) -> bool:
 
 def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return CSV. Text that a spreadsheet would run as a formula gets an apostrophe, which `read_table` drops."""
+    return _as_csv(header, ([_cell(value) for value in row] for row in rows))
 
-    def cell(value: object) -> object:
-        if not isinstance(value, str):
-            return "" if value is None else value
-        text = printable(value).strip()
-        return f"'{text}" if text.startswith(_FORMULA) else text
 
+def format_columns(columns: Mapping[str, Sequence[object]]) -> str:
+    """Return what `format_table` does, but far sooner, from columns that hold either text alone or none."""
+    safe: list[Iterable[object]] = []
+    for values in columns.values():
+        is_text = bool(values) and isinstance(values[0], str)
+        safe.append(map(functools.cache(_cell), values) if is_text else values)
+    return _as_csv(list(columns), zip(*safe, strict=True))
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = printable(value).strip()
+    return f"'{text}" if text.startswith(_FORMULA) else text
+
+
+def _as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows([header, *([cell(value) for value in row] for row in rows)])
+    csv.writer(out, lineterminator="\n").writerows(itertools.chain([header], rows))  # None becomes an empty cell
     return out.getvalue()

@@ -14,6 +14,8 @@ from odxcorr.datasets.screening import NONE
 from odxcorr.diagnostics import FATAL, WARNING, Diagnostic, messages
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
+from odxcorr.pipeline.ephemeris_approaches import describe_span
+from odxcorr.pipeline.given_objects import GivenObject
 from odxcorr.pipeline.result import Result
 from odxcorr.pipeline.result_orbits import ResultOrbits
 from odxcorr.pipeline.screen_source import EventNotes, Roster, Source, Window, listed
@@ -31,7 +33,8 @@ class RunSource(Source):
             self._run = run = ResultOrbits(result, window.clock, 0.0, window.length)
         except InputError as error:
             raise InputError(f"{where}: it cannot be screened {window}: {error}") from None
-        conjunction = result.conjunction
+        self._length, conjunction = window.length, result.conjunction
+        self._given = {orbit.index: GivenObject(orbit, window.clock) for orbit in run._config.given}
         findings = _findings(result)
         fatal = [note for note in findings if note.severity == FATAL]
         distrusted = [name for name in run.names if any(name in note.objects or not note.objects for note in fatal)]
@@ -49,6 +52,21 @@ class RunSource(Source):
                     f"screening predicts from all its data, which end at {window.clock.text(run.data_end)}."
                 )
             )
+
+    def holds(self, rows: Ints, times: Floats) -> Bools:
+        holds = np.ones(rows.size, bool)
+        for row, given in self._given.items():
+            holds[rows == row] = given.covers(times[rows == row])
+        return holds
+
+    def remarks(self, rows: Ints, primary: Bools) -> list[Diagnostic]:
+        return [
+            codes.EPHEMERIS_GAP(
+                f"{given.name} is screened for only part of the window: {describe_span(given.ephemeris)}.", [given.name]
+            )
+            for row, given in self._given.items()
+            if row in rows and not given.covers_all(0.0, self._length)
+        ]
 
     @cached_property
     def _means(self) -> SampledOrbits:

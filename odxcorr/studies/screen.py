@@ -16,7 +16,7 @@ from odxcorr.datasets.screening import CSV_FILE, event_columns
 from odxcorr.diagnostics import emit
 from odxcorr.earth import time
 from odxcorr.errors import InputError
-from odxcorr.formats.table import format_table
+from odxcorr.formats.table import format_columns
 from odxcorr.inputs.arguments import as_flag, as_path, as_progress, as_text, describe
 from odxcorr.inputs.conversion import as_instant
 from odxcorr.io.results import Folder, save
@@ -78,9 +78,7 @@ def screen(
     dataset.attrs |= {"threshold": _THRESHOLD, **identity, **own[0].attrs, **attributes(notes)}
     if folder is not None:
         progress("Writing", 0.0)
-        columns = event_columns(dataset)
-        table = format_table(list(columns), zip(*columns.values(), strict=True))
-        save(folder, {"screening": dataset}, report, texts={CSV_FILE: table})
+        save(folder, {"screening": dataset}, report, texts={CSV_FILE: format_columns(event_columns(dataset))})
     emit(of_dataset(dataset), stacklevel=2)
     return dataset
 

@@ -82,8 +82,9 @@ def _screening(avoidance: xr.Dataset) -> str:
     text = (
         f" Against {counted(attrs['screened_secondaries'], 'other object')}, within "
         f"{format_distance(attrs['screened_max_miss'])} and up to {attrs['screened_stop'][:19].replace('T', ' ')}, the "
-        f"burn {effect if created + worsened else 'neither creates nor worsens an approach'}. There are "
-        f"{attrs['screened_events_after']} with it, and {attrs['screened_events_before']} without."
+        f"burn {effect if created + worsened else 'neither creates nor worsens an approach'}. In all, "
+        f"{attrs['object']} has {counted(attrs['screened_events_after'], 'approach', 'approaches')} with the burn, and "
+        f"{attrs['screened_events_before']} without."
     )
     return " ".join([text, *attrs["screened_assumptions"].splitlines()])
 

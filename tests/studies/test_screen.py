@@ -115,7 +115,7 @@ def test_a_run_has_its_own_pc_and_a_bound_against_element_sets(run, of_run):
 
 
 @REPEATED
-@pytest.mark.expect("covariance_missing", "covariance_default")
+@pytest.mark.expect("covariance_missing", "covariance_default", "pc_zero", "other_approach", "further_warnings")
 def test_cdms_read_back(run, of_run, tmp_path):
     assumed = odxcorr.screen(run, CATALOGUE, *WINDOW, tle_sigma=SIGMAS)
     assert_allclose(assumed.pc_max, of_run.pc_max)
@@ -152,6 +152,18 @@ def test_ephemerides_give_what_their_run_does(run, of_run, exported, tmp_path):
     assert "no cross terms are known" in alone.attrs["assumptions"]
     with pytest.raises(odxcorr.InputError, match=r"no primary has an orbit .*Lead.oem runs from"):
         odxcorr.screen(exported, CATALOGUE, "2025-06-12", "2025-06-13")
+
+
+@REPEATED
+@pytest.mark.expect("ephemeris_gap", "ephemeris_given", "span_chosen")
+def test_a_run_with_two_spans_and_an_object_that_follows_its_file(exported):
+    wing = {"ephemeris": str(exported / "Wing.oem"), "catalog_number": 90002, "radius": "2 m"}
+    run = odxcorr.run(odxcorr.load_scenario(SCENARIO, {"objects.Wing": wing, "conjunction.spans": ["4 h", "3 h"]}))
+    events = odxcorr.screen(run, CATALOGUE, *WINDOW)
+    assert {"span_chosen", "ephemeris_gap"} <= codes_of(events)
+    of_wing = events.isel(event=((events.number_1 == 90002) | (events.number_2 == 90002)).values)
+    assert of_wing.tca.max() < np.datetime64("2025-06-11T15:01") < events.tca.max()
+    assert_allclose(of_wing.pc[-1], run.conjunction.pc.sel(span=3 * 3600)[0], rtol=1e-3, atol=0)
 
 
 @REPEATED
