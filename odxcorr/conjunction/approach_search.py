@@ -13,11 +13,10 @@ from odxcorr._support.arrays import Bools, Floats, Ints
 from odxcorr._support.progress import Progress, silent
 from odxcorr.conjunction.close_steps import scan_close_steps
 from odxcorr.conjunction.orbit_source import Orbits, SampledOrbits
-from odxcorr.conjunction.step_minima import FINDING, Findings, examine_steps, pair_states
+from odxcorr.conjunction.step_minima import FINDING, SLOW, Findings, examine_steps, pair_states
 
 __all__ = ["Approaches", "Orbits", "SampledOrbits", "find_approaches"]
 
-_SLOW = 100.0  # m/s
 _LEAST_RISE = 1e-2, 1e-5  # in metres, and as a part of the distance: less than their sum does not part two passes
 
 
@@ -70,7 +69,7 @@ def find_approaches(
     found = _one_for_each_pass(np.concatenate([np.empty(0, FINDING), *chunks]))
     found = found[np.argsort(found["time"], kind="stable")]
     states = pair_states(orbits, found["pair"], found["time"])
-    listed = found["is_minimum"] | (np.linalg.norm(states[:, 1, 3:] - states[:, 0, 3:], axis=1) < _SLOW)
+    listed = found["is_minimum"] | (np.linalg.norm(states[:, 1, 3:] - states[:, 0, 3:], axis=1) < SLOW)
     found = found[listed]
     first, second = found["pair"].T.copy()
     return Approaches(first, second, found["time"].copy(), states[listed], found["is_minimum"].copy())

@@ -34,6 +34,7 @@ _LARGEST_VELOCITY_ERROR = 300.0  # m/s
 _SURVEY_STEP = 43_200.0  # s between the looks at every object's apsides
 _SURVEY_STATES = 20_000  # at once
 _CLOSE_STEP = 300.0  # s between the looks at a doubtful object
+_DECAY_MARGIN = 100e3  # m: what such an object may gain on its apogee between two looks
 _ROTATION_STEP = 3600.0  # s; linear interpolation of TEME's axes then errs by under a millimetre in a low orbit
 _J2 = 1.08263e-3
 
@@ -167,15 +168,18 @@ class ElementOrbits:
             lowest[rows], highest[rows] = np.where(is_sound, low.min(axis=1), np.nan), high.max(axis=1)
         self._radii[objects] = np.column_stack([lowest, highest])
         doubtful = objects[~(lowest > EARTH_RADIUS + 100e3)]
-        self._doubtful[doubtful], self.has_states[doubtful] = True, False
-        times = _grid(start, stop, _CLOSE_STEP)
+        self._doubtful[doubtful], self._radii[doubtful] = True, np.nan
+        times, highest = _grid(start, stop, _CLOSE_STEP), np.zeros(doubtful.size)
         for part in np.array_split(times, math.ceil(times.size / 300)):
-            codes = self._tested_on_grid(doubtful, part)[0]
-            self.has_states[doubtful] |= (codes == 0).any(axis=1)
+            codes, states = self._tested_on_grid(doubtful, part)
+            apogees = np.where(codes == 0, np.nan_to_num(_radial_range(states)[1], nan=np.inf), 0).max(axis=1)
+            highest = np.maximum(highest, apogees)
             for index, row in zip(doubtful.tolist(), codes, strict=True):
                 if row.any():
                     self.failures.setdefault(index, _CAUSES[row[row != 0][0]])
-        self._radii[doubtful] = np.where(self.has_states[doubtful, None], [0, np.inf], np.nan)
+        self.has_states[doubtful] = highest > 0
+        self._radii[doubtful[highest > 0]] = highest[highest > 0, None] + _DECAY_MARGIN
+        self._radii[doubtful[highest > 0], 0] = 0.0
 
 
 def _grid(start: float, stop: float, longest_step: float) -> Floats:

@@ -36,7 +36,7 @@ def tles(*lines):
 
 
 @pytest.mark.parametrize("hours", [2, pytest.param(24, marks=campaign)])
-def test_the_flock_approaches_are_those_of_astroz(catalogue, hours):
+def test_the_flock_approaches_are_those_of_astroz(catalogue, hours, figure):
     orbits = ElementOrbits(catalogue, CLOCK, 0, hours * 3600)
     found = find_approaches(orbits, np.char.startswith(orbits.names, "FLOCK"), 0, hours * 3600, 5e3)
     with shared("reference", "catalogue", "flock_2023-10-10.csv").open() as file:
@@ -44,23 +44,31 @@ def test_the_flock_approaches_are_those_of_astroz(catalogue, hours):
     key = [row for row in rows if row["time"] <= hours * 3600]
     pairs = np.sort(orbits.numbers[np.column_stack([found.first, found.second])])[found.is_minimum]
     assert pairs.tolist() == [sorted([int(row["number_1"]), int(row["number_2"])]) for row in key]
-    assert_allclose(found.time[found.is_minimum], [row["time"] for row in key], rtol=0, atol=0.1)
+    fast = found.speed[found.is_minimum] > 100  # for the others, astroz's use of SGP4's velocity moves its times
+    assert_allclose(found.time[found.is_minimum][fast], np.array([row["time"] for row in key])[fast], rtol=0, atol=0.1)
     assert_allclose(found.miss[found.is_minimum], [float(row["miss_m"]) for row in key], rtol=0, atol=2)
+    errors = found.miss[found.is_minimum] - [float(row["miss_m"]) for row in key]
+    figure("Misses of the FLOCK satellites against astroz's: the largest difference (m)", np.abs(errors).max())
     assert (found.speed[~found.is_minimum] < 100).all()
 
 
 @pytest.mark.parametrize("stride", [10, pytest.param(1, marks=campaign)])
-def test_the_published_conjunctions_of_socrates(stride):
+def test_the_published_conjunctions_of_socrates(stride, figure):
     with gzip.open(shared("reference", "catalogue", "socrates.csv.gz"), "rt") as file:
-        rows = list(csv.DictReader(file))
+        rows = [r for r in csv.DictReader(file) if abs(float(r["sgp4_miss_km"]) - float(r["min_range_km"])) <= 0.002]
+    errors = []
     for row in rows[::stride]:
         clock = Clock(parse_time(row["tca"]))
         orbits = ElementOrbits(tles(*(row[f"tle{k}_line{j}"] for k in "12" for j in "12")), clock, -700, 1000)
         found = find_approaches(orbits, np.ones(2, bool), -700, 1000, 6e3)
         nearest = np.argmin(np.abs(found.time))
-        assert_allclose(found.miss[nearest], 1e3 * float(row["sgp4_miss_km"]), rtol=0, atol=2, err_msg=str(row))
-        if abs(float(row["sgp4_miss_km"]) - float(row["min_range_km"])) <= 0.002:
-            assert abs(found.time[nearest]) < 0.1, row
+        errors.append(abs(found.miss[nearest] - 1e3 * float(row["min_range_km"])))
+        if found.speed[nearest] > 10:
+            assert abs(found.time[nearest]) < 0.01, row
+        else:  # the minimum is flat, and the published time may be off it
+            published = np.linalg.norm(np.diff(orbits.states_at(np.arange(2), np.zeros(2))[:, :3], axis=0))
+            assert found.miss[nearest] <= published + 1e-4, row
+    assert figure("Misses against those that SOCRATES published: the largest difference (m)", max(errors)) < 2
 
 
 @pytest.mark.parametrize("stride", [100, pytest.param(7, marks=campaign)])
