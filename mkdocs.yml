@@ -16,6 +16,7 @@ nav:
       - tutorials/daily-work.md
       - tutorials/calibration.md
       - tutorials/window.md
+      - tutorials/fleet.md
       - tutorials/forecast.md
       - tutorials/own-models.md
   - Reference:

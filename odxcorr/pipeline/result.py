@@ -15,6 +15,7 @@ from odxcorr._support.arrays import Floats, Ints
 from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_dataset
 from odxcorr.datasets.fleet import is_fleet
+from odxcorr.datasets.fleet_view import fleet_summary
 from odxcorr.datasets.identifiers import with_identifiers
 from odxcorr.datasets.identity import RUN_DATASETS
 from odxcorr.datasets.layout import FORMAT_VERSION
@@ -39,8 +40,11 @@ from odxcorr.scenario.arc import arc, following
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.text.conjunction import conjunction_headline, conjunction_table
 from odxcorr.text.estimate import describe_counts, orbits_table, undetermined
+from odxcorr.text.fleet import fleet_headline, risk_tables, sigma_tables
 from odxcorr.text.table import TextTable
 from odxcorr.text.window import window_headline, window_tables
+
+_FLEET_ROWS = 10
 
 
 class Result:
@@ -153,6 +157,10 @@ class Result:
     def _overview(self) -> tuple[list[str], TextTable]:
         """Return the answer in sentences, and its table."""
         lines = [describe_counts(self.estimate, self.residuals), *(f"Warning: {line}" for line in self.warnings)]
+        if is_fleet(self.estimate):
+            answers = [] if self.window is None else [window_headline(self.window)]
+            tables = risk_tables(self.conjunction, _FLEET_ROWS) or sigma_tables(self.estimate, _FLEET_ROWS)
+            return [*answers, fleet_headline(self.estimate, self.conjunction), *lines], tables[0]
         if self.window is not None:
             return [window_headline(self.window), *lines], window_tables(self.window)[0]
         if self.conjunction.sizes["event"]:
@@ -175,12 +183,16 @@ class Result:
         return fragment(*self._overview())
 
     def summary(self) -> dict[str, Any]:
-        """Return the content of `summary.json`."""
+        """Return the content of `summary.json`. A fleet's lists only the riskiest events, and counts all of them."""
         used = self.residuals.used.values
+        if is_fleet(self.estimate):
+            events = fleet_summary(self.estimate, self.conjunction)
+        else:
+            events = {"conjunctions": records(self.conjunction)}
         return {
             "format_version": FORMAT_VERSION,
             "measurements": {"used": int(used.sum()), "rejected": int((~used).sum())},
-            "conjunctions": records(self.conjunction),
+            **events,
             **({} if self.window is None else {"window": window_records(self.window)}),
             "undetermined": undetermined(self.estimate),
             "warnings": self.warnings,

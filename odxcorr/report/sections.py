@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 
 from odxcorr.datasets.avoidance import BURN_FILE, OEM_FILE
 from odxcorr.datasets.conjunction_view import by_risk, shortest_span, varied_keys
+from odxcorr.datasets.fleet import is_fleet
+from odxcorr.datasets.fleet_view import ranked_events
 from odxcorr.datasets.records import records
 from odxcorr.datasets.updates import newest_messages
 from odxcorr.report import (
@@ -18,6 +20,7 @@ from odxcorr.report import (
     conjunction,
     estimate,
     fit,
+    fleet,
     forecast,
     hindcast,
     prediction,
@@ -34,6 +37,7 @@ from odxcorr.text.budget import budget_headline, budget_tables
 from odxcorr.text.conjunction import conjunction_headline, conjunction_table
 from odxcorr.text.estimate import burn_tables, describe_counts, orbits_table, undetermined
 from odxcorr.text.fit import fit_headline, fit_tables
+from odxcorr.text.fleet import fleet_headline, orbits_headline, risk_note, risk_tables, sigma_tables
 from odxcorr.text.forecast import forecast_headline, passes_table, plans_table
 from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
 from odxcorr.text.realism import realism_headline, realism_tables
@@ -45,6 +49,7 @@ from odxcorr.text.window import window_headline, window_tables
 
 _MAX_EVENTS, _MAX_OBJECTS = 3, 10  # that get figures of their own
 _MAX_HISTORIES = 20
+_FLEET_ROWS, _MAX_MAPPED = 20, 40  # of a fleet's tables, and the objects of its map of pairs
 
 
 def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
@@ -52,10 +57,13 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
     has_events = "conjunction" in datasets and datasets["conjunction"].sizes["event"] > 0
     if "window" in datasets:
         yield _window(datasets["window"])
-    if has_events:
+    of_fleet = any(is_fleet(datasets[name]) for name in ("estimate", "conjunction") if name in datasets)
+    if of_fleet:
+        yield from _fleet(datasets)
+    elif has_events:
         yield _conjunction(newest_messages(datasets["conjunction"]), datasets.get("prediction"))
         yield from _histories(datasets["conjunction"])
-    if {"estimate", "residuals", "prediction"} <= set(datasets):
+    if not of_fleet and {"estimate", "residuals", "prediction"} <= set(datasets):
         yield _orbits(datasets["estimate"], datasets["residuals"], has_events)
         yield _tracking(datasets["estimate"], datasets["residuals"], datasets["prediction"])
     if "smoothed" in datasets:
@@ -109,6 +117,31 @@ def _conjunction(dataset: xr.Dataset, predicted: xr.Dataset | None) -> Section:
     )
 
 
+def _fleet(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
+    """Yield a fleet's risk and its orbits. Nothing in them grows with the objects or the events."""
+    events, estimated, residuals = (datasets.get(name) for name in ("conjunction", "estimate", "residuals"))
+    if events is not None and events.sizes["event"]:
+        caption = (
+            "Below the diagonal, ignoring the cross terms overstates the risk. Every event that has a Pc is here, "
+            "and one on the lower or left edge is lower still."
+        )
+        pictures = [_picture(fleet.pc_comparison, events, caption)]
+        caption = "0 means independent position errors; 1, that in some direction one tells the other exactly."
+        pictures.append(_picture(fleet.correlations, events, caption))
+        for e in ranked_events(events)[:2].tolist():
+            pictures.append(_picture(conjunction.encounter_plane, events, _encounter_caption(events, e), event=e))
+        tables, note = risk_tables(events, _FLEET_ROWS), risk_note(events, _FLEET_ROWS)
+        yield Section("Collision risk", fleet_headline(estimated, events), tables, pictures, note)
+    if estimated is not None and residuals is not None:
+        pictures = [_picture(fleet.position_sigmas, estimated)]
+        if residuals.sizes["measurement"] and not estimated.attrs["covariance_only"]:
+            caption = "If the models are right, they follow the curve. The outermost bars hold all that lie beyond."
+            pictures.append(_picture(fleet.innovations, residuals, caption))
+        tables = [*sigma_tables(estimated, _FLEET_ROWS), *burn_tables(estimated, _FLEET_ROWS)]
+        notes = [describe_counts(estimated, residuals), *undetermined(estimated), "Every object is in estimate.nc."]
+        yield Section("Orbits", orbits_headline(estimated), tables, pictures, " ".join(notes))
+
+
 def _histories(dataset: xr.Dataset) -> Iterator[Section]:
     """Yield a section for each of the riskiest events that have several messages."""
     updated = updates.updated_by_risk(dataset) if "event_id" in dataset else []
@@ -140,7 +173,8 @@ def _window(dataset: xr.Dataset) -> Section:
     if dataset.sizes["pair"]:
         caption = "The shade reaches from the lower bound to the upper."
         pictures += [_picture(window.cumulative_pc, dataset, caption), _picture(window.collision_rate, dataset)]
-    if dataset.sizes["pair"] > 1:
+    objects = np.union1d(dataset.object_1, dataset.object_2).size
+    if dataset.sizes["pair"] > 1 and (objects <= _MAX_MAPPED or not is_fleet(dataset)):
         pictures.append(_picture(window.pair_map, dataset))
     return Section("Risk over the window", window_headline(dataset), window_tables(dataset), pictures)
 

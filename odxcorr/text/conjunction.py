@@ -72,7 +72,7 @@ def conjunction_headline(conjunction: xr.Dataset) -> str:
     return text + mode_note(conjunction)
 
 
-def _side_of_threshold(pc: Floats, threshold: float) -> str:
+def side_of_threshold(pc: Floats, threshold: float) -> str:
     if np.isnan(pc).all():
         return "-"
     if straddles(pc, threshold):
@@ -107,7 +107,7 @@ def conjunction_table(conjunction: xr.Dataset) -> TextTable:
         if has_spans:
             row.append(format_duration(data["span"][s]))
         row += ["-" if np.isnan(value) else format_probability(value) + marks[e, s] for value in pc]
-        row.append(_side_of_threshold(pc, threshold))
+        row.append(side_of_threshold(pc, threshold))
         row.append(" / ".join(dict.fromkeys(data["method"][e, s][computed])) or "withheld")
         if computed.any():
             row.append("yes" if data["valid_2d"][e, s][computed].all() else "no")

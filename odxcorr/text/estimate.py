@@ -22,10 +22,10 @@ def orbits_table(estimate: xr.Dataset) -> TextTable:
     return TextTable(title, ["object", *RTN], rows)
 
 
-def burn_tables(estimate: xr.Dataset) -> list[TextTable]:
-    """Return the table of the burns, or none if there are no burns."""
-    rows = []
-    for k in range(estimate.sizes.get("burn", 0)):
+def burn_tables(estimate: xr.Dataset, most: int | None = None) -> list[TextTable]:
+    """Return the table of the burns, or of the first `most` of them; or none if there are no burns."""
+    rows, count = [], estimate.sizes.get("burn", 0)
+    for k in range(min(count, most or count)):
         burn = estimate.isel(burn=k)
         row = [burn.burn.item(), format_utc(burn.burn_time.values), format_duration(float(burn.burn_duration))]
         for vector in (burn.burn_planned, burn.burn_estimate, burn.burn_sigma):
@@ -33,9 +33,8 @@ def burn_tables(estimate: xr.Dataset) -> list[TextTable]:
         rows.append(row)
     if not rows:
         return []
-    return [
-        TextTable("Burns, in RTN (m/s)", ["burn", "start (UTC)", "duration", "planned", "estimated", "sigma"], rows)
-    ]
+    title = "Burns, in RTN (m/s)" + (f" (the first {len(rows)} of {count})" if len(rows) < count else "")
+    return [TextTable(title, ["burn", "start (UTC)", "duration", "planned", "estimated", "sigma"], rows)]
 
 
 def describe_counts(estimate: xr.Dataset, residuals: xr.Dataset) -> str:

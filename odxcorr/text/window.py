@@ -7,7 +7,7 @@ from odxcorr.datasets.conjunction_view import shortest_span, threshold_of
 from odxcorr.earth.time import format_duration
 from odxcorr.text.conjunction import compare_pc, mode_note, pair_name
 from odxcorr.text.numbers import format_probability, format_utc
-from odxcorr.text.table import TextTable, truncated_table
+from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 
 def window_headline(window: xr.Dataset) -> str:
@@ -39,9 +39,9 @@ def window_tables(window: xr.Dataset) -> list[TextTable]:
     if window.sizes["pair"] > 1:
         s = shortest_span(window)
         pairs = np.argsort(-at_end.pc.values[:, s, 0], kind="stable")
-        rows = [[pair_name(window, p), *_cells(at_end, "", (p, s))] for p in pairs]
+        rows = [[pair_name(window, p), *_cells(at_end, "", (p, s))] for p in pairs[:MAX_ROWS]]
         title = f"By pair, at the {format_duration(window.span.values[s])} span"
-        tables.append(truncated_table(title, ["pair", *columns], rows))
+        tables.append(truncated_table(title, ["pair", *columns], rows, pairs.size))
     return tables
 
 

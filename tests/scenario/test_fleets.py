@@ -18,6 +18,7 @@ from odxcorr.scenario.dense_limits import beyond_dense
 from odxcorr.scenario.loading import config_of
 from odxcorr.scenario.stored import dynamics_model, whole_model
 from odxcorr.scenario.subset import subset
+from tests.support import EXAMPLE
 
 TEXT = """\
 start = 2025-06-11T00:00:00Z
@@ -150,6 +151,14 @@ def test_a_fleet_is_saved_as_it_was_stated(path, tmp_path):
     assert scenario.to_dict()["fleets"]["Shell"]["walker"] == "8/4/3" and "objects" not in scenario.to_dict()
     for again in (scenario.to_dict(), scenario.save(tmp_path / "saved.toml")):
         assert_array_equal(config_of(odxcorr.load_scenario(again)).anchors, config_of(scenario).anchors)
+
+
+def test_a_sweep_varies_a_fleet():
+    keys = {"fleets.Old.walker": "1/1/0", "fleets.New.walker": "1/1/0", "forces.atmosphere": "exponential"}
+    scenario = odxcorr.load_scenario(EXAMPLE.with_stem("walker"), keys)
+    swept = odxcorr.sweep(scenario, {"fleets.New.altitude": ["450 km", "450.01 km"]}, covariance_only=True, workers=1)
+    # It is ahead at first. When 10 m higher, it falls back by 3 pi times that in each of the 11.7 orbits until TCA.
+    assert swept.miss.sum() == pytest.approx(3 * np.pi * 10 * 11.7, rel=0.05)
 
 
 def test_a_joint_prior_can_cover_a_fleet(path):
