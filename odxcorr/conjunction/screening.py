@@ -71,7 +71,9 @@ class ApproachSearch:
 
     def close_pairs(self, reach: Floats | float) -> Iterator[PairIndex]:
         """Yield, in order, each pair that may come within the sum of its objects' `reach`, and few others."""
-        count, padded = self._states.shape[1], reach + self._slack
+        if (count := self._states.shape[1]) == 2:
+            return iter([(0, 1)])
+        padded = reach + self._slack
         if (key := padded.tobytes()) not in self._close_pairs:
             numbers: set[int] = set()
 

@@ -2,8 +2,8 @@
 
 An object strays from the chord of a step h by at most g h^2 / 8, plus the table's error. A box round that goes into
 each cell of a grid that it touches. The grid wraps round, so it has a fixed size for any height or speed. Where two
-boxes overlap, the chord of the relative motion decides. That bends only by the difference of gravity: L d h^2 / 8, for
-the gravity gradient L and the larger distance d at the step's ends.
+objects share a cell and a range of radii, the chord of the relative motion decides. That bends only by the difference
+of gravity: L d h^2 / 8, for the gravity gradient L and the larger distance d at the step's ends.
 
 Where the primaries are few, a finer grid of flags marks their surroundings, and one look at it dismisses most others.
 """
@@ -14,6 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from odxcorr._support.arrays import Bools, Floats, Ints
+from odxcorr._support.inline import inline_kernel
 from odxcorr._support.kernel import kernel
 from odxcorr.conjunction.orbit_arcs import GRAVITY, GRAVITY_GRADIENT, PathTable
 
@@ -32,12 +33,12 @@ def close_in_table(
     p is one of the first `primaries` columns, and q is `first_secondary` or later.
     """
     reach = np.minimum(reach, _FAR)
-    side = 1 if primaries <= 2 else 8 if primaries <= 32 else 32  # cells along each axis
+    side = 1 if len(reach) <= 8 else 8 if len(reach) <= 200 else 32  # cells along each axis
     cell = _CELL + 2 * float(np.median(reach))
-    boxes, cells = np.empty((len(reach), 6), np.float32), np.empty((len(reach), 6), np.int32)
-    ends, columns = np.empty(side**3 + 1, np.int32), np.arange(len(reach))
+    shells, cells = np.empty((len(reach), 2), np.float32), np.empty((len(reach), 6), np.int32)
+    starts, columns = np.empty(side**3 + 1, np.int32), np.arange(len(reach))
     flags = np.empty(_FLAG_SIDE**3 if len(reach) > max(_FEW * primaries, 1000) else 0, bool)
-    members, found = np.empty(8 * primaries, np.int32), np.empty((2**16, 3), np.int64)
+    members, found = np.empty((8 * len(reach), 2), np.int32), np.empty((2**16, 3), np.int64)
     row = 0
     while row < len(table) - 1:
         row, count, entries = _scan(
@@ -49,13 +50,13 @@ def close_in_table(
             first_secondary,
             cell,
             side,
-            (boxes, cells, ends, members, columns, flags),
+            (shells, cells, starts, members, columns, flags),
             found,
         )
         if count:
             yield found[:count].copy()
         if entries > len(members):
-            members = np.empty(2 * entries, np.int32)
+            members = np.empty((2 * entries, 2), np.int32)
         elif not count and row < len(table) - 1:
             found = np.empty((2 * len(found), 3), np.int64)
 
@@ -105,21 +106,56 @@ def _sweep(
     scale: float,
     side: int,
     columns: Ints,
-    boxes: Floats,
+    shells: Floats,
     cells: Ints,
 ) -> None:
-    """Write the lowest and the highest corner of these columns' boxes, and their ranges of cells."""
+    """Write these columns' ranges of radii, and along each axis their first cell and the one past their last."""
     for k in columns:
         margin = table[row, k, 3] + reach[k] + pad
+        early_square = late_square = chord_square = 0.0
         for axis in range(3):
-            early, late = table[row, k, axis], table[row + 1, k, axis]
-            boxes[k, axis], boxes[k, axis + 3] = min(early, late) - margin, max(early, late) + margin
+            early, late = np.float64(table[row, k, axis]), np.float64(table[row + 1, k, axis])
+            early_square += early * early
+            late_square += late * late
+            chord_square += (late - early) ** 2
             cells[k, axis] = cells[k, axis + 3] = 0
             if margin < 100 * _FAR:  # else the object has no state
                 cells[k, axis], cells[k, axis + 3] = _cell_range(early, late, margin, scale, side)
+        shells[k, 0] = math.sqrt(max(min(early_square, late_square) - chord_square / 4, 0.0)) - margin
+        shells[k, 1] = math.sqrt(max(early_square, late_square)) + margin
 
 
 @kernel
+def _sort_by_cell(columns: Ints, cells: Ints, side: int, starts: Ints, members: Ints) -> int:
+    """List each cell's columns in order, and return the count of entries. Nothing is listed if they do not fit.
+
+    An entry is a column, and a bit for each axis along which this is its first cell.
+    """
+    wrap, entries = side - 1, 0
+    for slot in range(len(starts)):
+        starts[slot] = 0
+    for placing in range(2):  # a counting sort: the first round counts, and the second places
+        for index in range(len(columns) - 1, -1, -1):
+            column = columns[index]
+            i0, j0, k0 = cells[column, 0], cells[column, 1], cells[column, 2]
+            for i in range(i0, cells[column, 3]):
+                for j in range(j0, cells[column, 4]):
+                    for k in range(k0, cells[column, 5]):
+                        slot = ((i & wrap) * side + (j & wrap)) * side + (k & wrap)
+                        starts[slot] += 1 - 2 * placing
+                        if placing:
+                            members[starts[slot], 0] = column
+                            members[starts[slot], 1] = (i == i0) + 2 * (j == j0) + 4 * (k == k0)
+        if not placing:
+            for slot in range(len(starts)):
+                entries += int(starts[slot])
+                starts[slot] = entries
+            if entries > len(members):
+                break
+    return entries
+
+
+@inline_kernel
 def _may_meet(table: PathTable, row: int, p: int, q: int, step: float, limit: float) -> bool:
     early_square = late_square = product = 0.0
     for axis in range(3):
@@ -149,51 +185,44 @@ def _scan(
     found: Ints,
 ) -> tuple[int, int, int]:
     """Scan steps until `members` or `found` is full. Return the next row, the count found, and the entries needed."""
-    boxes, cells, ends, members, columns, flags = workspace
+    shells, cells, starts, members, columns, flags = workspace
     count, wrap, pad = 0, side - 1, GRAVITY * step * step / 8
+    lows, highs, near = (
+        np.empty(len(reach), np.float32),
+        np.empty(len(reach), np.float32),
+        np.empty(len(reach), np.int64),
+    )
     for row in range(first_row, len(table) - 1):
         kept = _dismiss(table, row, pad, reach, primaries, flags, columns) if len(flags) else len(columns)
-        _sweep(table, row, pad, reach, 1 / cell, side, columns[:kept], boxes, cells)
-        # A counting sort of the primaries by cell: the first round counts them, and the second places them.
-        for slot in range(len(ends)):
-            ends[slot] = 0
-        for placing in range(2):
-            for p in range(primaries - 1, -1, -1):
-                for i in range(cells[p, 0], cells[p, 3]):
-                    for j in range(cells[p, 1], cells[p, 4]):
-                        for k in range(cells[p, 2], cells[p, 5]):
-                            slot = ((i & wrap) * side + (j & wrap)) * side + (k & wrap)
-                            ends[slot] += 1 - 2 * placing
-                            if placing:
-                                members[ends[slot]] = p
-            if not placing:
-                entries = 0
-                for slot in range(len(ends)):
-                    entries += int(ends[slot])
-                    ends[slot] = entries
-                if entries > len(members):
-                    return row, count, entries
-        count_before = count
-        for q in columns[first_secondary:kept]:
-            x0, y0, z0, x1, y1, z1 = boxes[q, 0], boxes[q, 1], boxes[q, 2], boxes[q, 3], boxes[q, 4], boxes[q, 5]
-            for i in range(cells[q, 0], cells[q, 3]):
-                for j in range(cells[q, 1], cells[q, 4]):
-                    for k in range(cells[q, 2], cells[q, 5]):
-                        slot = ((i & wrap) * side + (j & wrap)) * side + (k & wrap)
-                        for entry in range(ends[slot], ends[slot + 1]):
-                            p = int(members[entry])
-                            if p >= q:
-                                break
-                            apart = (boxes[p, 0] > x1) | (boxes[p, 1] > y1) | (boxes[p, 2] > z1)
-                            apart |= (boxes[p, 3] < x0) | (boxes[p, 4] < y0) | (boxes[p, 5] < z0)
-                            # Two boxes may share several cells. The pair belongs to the first of them.
-                            elsewhere = (max(cells[p, 0], cells[q, 0]) - i) | (max(cells[p, 1], cells[q, 1]) - j)
-                            elsewhere |= max(cells[p, 2], cells[q, 2]) - k
-                            if apart | (elsewhere & wrap != 0):
-                                continue
-                            if _may_meet(table, row, p, q, step, reach[p] + reach[q]):
-                                if count == len(found):
-                                    return row, count_before, 0
-                                found[count, 0], found[count, 1], found[count, 2] = p, q, row
-                                count += 1
+        _sweep(table, row, pad, reach, 1 / cell, side, columns[:kept], shells, cells)
+        entries, count_before = _sort_by_cell(columns[:kept], cells, side, starts, members), count
+        if entries > len(members):
+            return row, count, entries
+        for slot in range(len(starts) - 1):
+            first, size = starts[slot], starts[slot + 1] - starts[slot]
+            if size < 2 or members[first, 0] >= primaries:
+                continue
+            own_primaries = 0
+            for b in range(size):
+                q, q_bits = int(members[first + b, 0]), members[first + b, 1]
+                low, high, nearby = shells[q, 0], shells[q, 1], 0
+                for a in range(own_primaries if q >= first_secondary else 0):
+                    # Two boxes may share several cells. The pair belongs to the first of them along each axis.
+                    near[nearby] = a
+                    nearby += (lows[a] <= high) & (highs[a] >= low) & (members[first + a, 1] | q_bits == 7)
+                lows[b], highs[b] = low, high
+                own_primaries += q < primaries
+                for index in range(nearby):
+                    p = int(members[first + near[index], 0])
+                    if not _may_meet(table, row, p, q, step, reach[p] + reach[q]):
+                        continue
+                    home = 0  # boxes that reach round the grid could have a second such cell
+                    for axis in range(3):
+                        home = home * side + (max(cells[p, axis], cells[q, axis]) & wrap)
+                    if home != slot:
+                        continue
+                    if count == len(found):
+                        return row, count_before, 0
+                    found[count, 0], found[count, 1], found[count, 2] = p, q, row
+                    count += 1
     return len(table) - 1, count, 0
