@@ -137,13 +137,15 @@ def _start_from_data(
     if tracking is None and not spec.tracking.files:
         raise needs_real_tracking(document, lacking)
     provisional = with_stand_ins(document, lacking)
-    system = _filter_system(provisional, check(provisional), _build_system(provisional, check(provisional), [])[0])
+    provisional_spec = check(provisional)
+    true_system, anchors, _ = _build_system(provisional, provisional_spec, [])
+    system = _filter_system(provisional, provisional_spec, true_system)
     stop = _optional_time(document, system.clock, "tracking.stop", spec.tracking.stop)
     measurements = read_measurements(
         document, _sources(document, spec, tracking), system, [], math.inf if stop is None else stop
     )
     with serial_blas():
-        return keys_from_data(document, spec, system, measurements, warnings)
+        return keys_from_data(document, spec, system, anchors, measurements, warnings)
 
 
 def _sources(document: Document, spec: schema.Root, tracking: GivenTracking | None) -> Sequence[Path | GivenTracking]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from odxcorr import codes
-from odxcorr._support.arrays import gram
+from odxcorr._support.arrays import Floats, gram
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.dynamics.force_model import make_environment
 from odxcorr.earth.frames import rtn_matrix
@@ -20,6 +20,7 @@ from odxcorr.scenario import schema
 from odxcorr.scenario.document import Document
 from odxcorr.scenario.joint_prior import covers
 from odxcorr.scenario.run_config import orbit_errors
+from odxcorr.scenario.subset import each_alone
 from odxcorr.tracking.trackers import Measurements
 
 Keys = Mapping[str, Mapping[str, Any]]  # some keys of some objects, by the object's name
@@ -64,22 +65,27 @@ def with_stand_ins(document: Document, lacking: Mapping[str, list[str]]) -> Docu
 
 
 def keys_from_data(
-    document: Document, spec: schema.Root, system: System, measurements: Measurements, warnings: list[Diagnostic]
+    document: Document,
+    spec: schema.Root,
+    system: System,
+    anchors: Floats,
+    measurements: Measurements,
+    warnings: list[Diagnostic],
 ) -> Keys:
     """Return the keys that start each object of `left_out` from its measurements. `system` has stand-ins for them."""
-    keys, clock = {}, system.clock
-    for name, lacking in left_out(spec).items():
-        index = system.layout.objects.index(name)
-        if not (fitted := initial_orbit(system, measurements, index)):
-            count = int(np.sum(measurements.target == index))
+    keys, clock, wanted = {}, system.clock, left_out(spec)
+    models = each_alone(system, anchors, measurements, [spec.places[name] for name in wanted])
+    for (name, lacking), (alone, own) in zip(wanted.items(), models, strict=True):
+        if not (fitted := initial_orbit(alone, own, 0)):
+            count = int(np.sum(measurements.target == spec.places[name]))
             raise document.error(
                 ("objects", name, lacking[0]),
                 f"this key is required, since no orbit was found from the object's {count} measurements. A start from "
                 "the data needs three positions on one orbit, less than a revolution apart and not within seconds: "
                 "fixes, or a station's ranges with both angles",
             )
-        with orbit_errors(document, clock, [name] * len(system.objects), "the orbit from the first data"):
-            fitted, is_covered = _as_stated(system, index, fitted)
+        with orbit_errors(document, clock, [name], "the orbit from the first data"):
+            fitted, is_covered = _as_stated(alone, 0, fitted)
         epoch, (position, velocity) = format_time(int(clock.instants(fitted.epoch)), 9), fitted.state.reshape(2, 3)
         covariance = gram(_WIDENING * rtn_matrix(fitted.state) @ fitted.root)
         made: dict[str, Any] = {

@@ -27,7 +27,7 @@ from odxcorr.scenario.document import Document
 from odxcorr.scenario.element_prior import nearest_set, prior_of
 from odxcorr.scenario.joint_prior import covers
 from odxcorr.scenario.objects import build_prior
-from odxcorr.scenario.orbit_files import content_of, gcrf_states, names_of, nearest_row, notes_of
+from odxcorr.scenario.orbit_files import OrbitFiles, gcrf_states, names_of, nearest_row, notes_of
 from odxcorr.scenario.prior_covariance import indefinite
 from odxcorr.scenario.validation import check_table
 
@@ -69,12 +69,12 @@ class GivenOrbit:
 
 def read_given(document: Document, spec: schema.Root, warnings: list[Diagnostic]) -> list[GivenOrbit]:
     """Read each object's `ephemeris`, and refuse what cannot go with it."""
-    given = []
+    given, files = [], OrbitFiles()
     for index, (name, table) in enumerate(spec.objects.items()):
         if table.ephemeris is None:
             continue
         _check_keys(document, spec, name)
-        segments, prior = _read(document, spec, name, document.file(table.ephemeris), warnings)
+        segments, prior = _read(document, spec, files, name, document.file(table.ephemeris), warnings)
         warnings += notes_of(segments, name)
         if not (segments := [segment for segment in segments if useable_rows(segment).size]):
             cause = "no state lies between USEABLE_START_TIME and USEABLE_STOP_TIME"
@@ -103,10 +103,10 @@ def read_given(document: Document, spec: schema.Root, warnings: list[Diagnostic]
 
 
 def _read(
-    document: Document, spec: schema.Root, name: str, path: Path, warnings: list[Diagnostic]
+    document: Document, spec: schema.Root, files: OrbitFiles, name: str, path: Path, warnings: list[Diagnostic]
 ) -> tuple[list[Segment], Prior | None]:
     """Return an object's states, and the prior that element sets bring if the scenario gives none."""
-    content = content_of(path, names_of(name, document.data["objects"][name]))
+    content = files.content_of(path, names_of(name, document.data["objects"][name]))
     if not (element_sets := [item for item in content if isinstance(item, ElementSet)]):
         return as_ephemeris(path, content, None), None
     prior, stated = None, spec.objects[name].prior

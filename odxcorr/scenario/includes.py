@@ -25,7 +25,7 @@ from odxcorr.scenario.fleets import compact, with_members
 from odxcorr.scenario.joint_prior import covers, expand_joint_prior
 from odxcorr.scenario.measured_density import spell_out_measured
 from odxcorr.scenario.names import identifier
-from odxcorr.scenario.orbit_files import Ephemeris, content_of, gcrf_states, names_of, nearest_row, notes_of, prior_keys
+from odxcorr.scenario.orbit_files import Ephemeris, OrbitFiles, gcrf_states, names_of, nearest_row, notes_of, prior_keys
 from odxcorr.scenario.prior_covariance import indefinite, symmetric
 from odxcorr.scenario.quantities import as_instant
 from odxcorr.scenario.validation import merge
@@ -69,12 +69,13 @@ def expand(document: Document, warnings: list[Diagnostic]) -> Document:
         del data["sensors"][sensor]["stations"]
     joint_prior = expand_joint_prior(document, data, warnings)
     objects = data["objects"] if isinstance(data.get("objects"), dict) else {}
+    files = OrbitFiles()
     for name, table in objects.items():
         if not isinstance(table, dict):
             continue
         has_prior = "prior" in table or "ephemeris" in table or covers(joint_prior, name)  # or needs none from `orbit`
         if isinstance(table.get("orbit"), dict) and "file" in table["orbit"]:
-            ephemerides[name] = _read_orbit(document, name, table, has_prior, warnings)
+            ephemerides[name] = _read_orbit(document, files, name, table, has_prior, warnings)
         elif not has_prior:
             _add_tle_prior(document, name, table, warnings)
     if data == stated.data:
@@ -85,7 +86,7 @@ def expand(document: Document, warnings: list[Diagnostic]) -> Document:
 
 
 def _read_orbit(
-    document: Document, name: str, table: dict[str, Any], has_prior: bool, warnings: list[Diagnostic]
+    document: Document, files: OrbitFiles, name: str, table: dict[str, Any], has_prior: bool, warnings: list[Diagnostic]
 ) -> Ephemeris:
     key, orbit = ("objects", name, "orbit"), table["orbit"]
     if others := set(orbit) - {"file", "epoch"}:
@@ -95,7 +96,7 @@ def _read_orbit(
     except ValueError as error:
         raise document.error((*key, "epoch") if "epoch" in orbit else "start", str(error)) from None
     path = document.file(str(orbit["file"]))
-    content = content_of(path, names_of(name, table))
+    content = files.content_of(path, names_of(name, table))
     _check_name(document, name, content[0].meta, warnings)
     if element_sets := [item for item in content if isinstance(item, ElementSet)]:
         _take_elements(name, table, element_sets, epoch, has_prior, warnings)

@@ -4,12 +4,12 @@ import hashlib
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odxcorr._support.arrays import Ints, triangular
+from odxcorr._support.arrays import Floats, Ints, triangular
 from odxcorr.dynamics.force_model import Spacecraft
 from odxcorr.dynamics.orbits import RelativeState
 from odxcorr.estimation.prediction import StateEstimate
@@ -39,12 +39,17 @@ def subset(config: RunConfig, objects: Sequence[int]) -> RunConfig:
     index: _Index = config.derived["subset"]
 
     kept = index.trackers.among(config.system.trackers, places)
-    system = true_system = _cut_system(config, config.system, places, kept)
+    system = true_system = _cut_system(config.system, places, kept, config.anchors)
     if config.true_system is not config.system:
         true_kept = index.true_trackers.among(config.true_system.trackers, places)
-        true_system = _cut_system(config, config.true_system, places, true_kept)
+        true_system = _cut_system(config.true_system, places, true_kept, config.anchors)
         if config.true_system.forces is config.system.forces:
             true_system = replace(true_system, forces=system.forces)
+
+    measurements = config.measurements
+    if measurements is not None:
+        theirs = measurements.select(np.concatenate([index.rows[old] for old in places]))
+        measurements = _cut_measurements(theirs, config.system, system, places, kept)
 
     names = list(system.layout.objects)
     states = [config.system.layout.find(label) for label in system.layout.labels]
@@ -59,13 +64,24 @@ def subset(config: RunConfig, objects: Sequence[int]) -> RunConfig:
         anchors=config.anchors[list(places)],
         ephemerides={name: config.ephemerides[name] for name in names if name in config.ephemerides},
         identifiers={name: config.identifiers[name] for name in names},
-        measurements=_cut_measurements(config, index, system, places, kept),
+        measurements=measurements,
         checkpoint=config.checkpoint and _cut_checkpoint(config.checkpoint, names, states),
         warnings=[config.warnings[number] for number in warnings],
         started={name: config.started[name] for name in names if name in config.started},
         given=[replace(config.given[index.given[old]], index=new) for old, new in places.items() if old in index.given],
         whole=replace(index.whole, digest=digest),
     )
+
+
+def each_alone(
+    system: System, anchors: Floats, measurements: Measurements, objects: Iterable[int]
+) -> Iterator[tuple[System, Measurements]]:
+    """Yield the model and the measurements of each of these objects by itself, as a `subset` would have them."""
+    trackers, rows = _Trackers.of(system), _rows_by_target(measurements, len(system.objects))
+    for index in objects:
+        kept = trackers.among(system.trackers, {index: 0})
+        alone = _cut_system(system, {index: 0}, kept, anchors)
+        yield alone, _cut_measurements(measurements.select(rows[index]), system, alone, {index: 0}, kept)
 
 
 def shared_draws(system: System) -> tuple[tuple[str, ...], str] | None:
@@ -128,10 +144,7 @@ class _Index:
             true_orbits=bounding_orbits(config, config.true_system),
             shared_draws=config.whole.shared_draws if config.whole else shared_draws(config.true_system),
         )
-        rows: list[Ints] = []
-        if config.measurements is not None:
-            counts = np.bincount(config.measurements.target, minlength=len(config.system.objects))
-            rows = np.split(np.argsort(config.measurements.target, kind="stable"), np.cumsum(counts)[:-1])
+        rows = [] if config.measurements is None else _rows_by_target(config.measurements, len(config.system.objects))
         warnings = defaultdict(list)
         for number, warning in enumerate(config.warnings):
             for name in warning.objects or ("",):
@@ -141,8 +154,13 @@ class _Index:
         return cls(whole, *trackers, rows, frozenset(config.considered), dict(warnings), given)
 
 
-def _cut_system(config: RunConfig, system: System, places: Mapping[int, int], trackers: Sequence[int]) -> System:
-    objects, references = _cut_objects(config, system, places)
+def _rows_by_target(measurements: Measurements, objects: int) -> list[Ints]:
+    counts = np.bincount(measurements.target, minlength=objects)
+    return np.split(np.argsort(measurements.target, kind="stable"), np.cumsum(counts)[:-1])
+
+
+def _cut_system(system: System, places: Mapping[int, int], trackers: Sequence[int], anchors: Floats) -> System:
+    objects, references = _cut_objects(system, places, anchors)
     forces = system.forces
     if forces.custom:
         names = [craft.name for craft in (*objects, *references)]
@@ -162,7 +180,7 @@ def _cut_system(config: RunConfig, system: System, places: Mapping[int, int], tr
 
 
 def _cut_objects(
-    config: RunConfig, system: System, places: Mapping[int, int]
+    system: System, places: Mapping[int, int], anchors: Floats
 ) -> tuple[list[Spacecraft], list[Spacecraft]]:
     """Return the objects that stay, and the others that their orbits are placed from, directly or not."""
     order, numbers, count = list(places), dict(places), len(system.objects)
@@ -170,7 +188,7 @@ def _cut_objects(
     for old in order:  # it grows as references are met
         craft = system.objects[old] if old < count else system.references[old - count]
         if old not in places and craft.acceleration_noise is None:
-            craft = replace(craft, acceleration_noise=white_noise(system.forces, craft, config.anchors[old]))
+            craft = replace(craft, acceleration_noise=white_noise(system.forces, craft, anchors[old]))
         if isinstance(craft.orbit, RelativeState):
             if craft.orbit.other not in numbers:
                 numbers[craft.orbit.other] = len(order)
@@ -190,13 +208,11 @@ def _cut_tracker(tracker: Tracker, places: Mapping[int, int]) -> Tracker:
 
 
 def _cut_measurements(
-    config: RunConfig, index: _Index, system: System, places: Mapping[int, int], trackers: Sequence[int]
-) -> Measurements | None:
-    if config.measurements is None:
-        return None
-    theirs = config.measurements.select(np.concatenate([index.rows[old] for old in places]))
+    theirs: Measurements, whole: System, system: System, places: Mapping[int, int], trackers: Sequence[int]
+) -> Measurements:
+    """Return those of the objects' measurements whose trackers stay, numbered as in the cut `system`."""
     theirs = theirs.select(np.isin(theirs.tracker, trackers))
-    kinds = np.array([system.kinds.get(name, -1) for name in config.system.kinds], np.int64)
+    kinds = np.array([system.kinds.get(name, -1) for name in whole.kinds], np.int64)
 
     def renumbered(objects: Ints) -> Ints:
         distinct, inverse = np.unique(objects, return_inverse=True)

@@ -1,6 +1,7 @@
 """`[fleets]`, against Walker's definition and against a numerical propagation; and scenarios of many objects."""
 
 import pickle
+import tomllib
 import tracemalloc
 
 import numpy as np
@@ -14,6 +15,7 @@ import odxcorr
 from odxcorr import limits
 from odxcorr.earth.frames import gcrf_matrix
 from odxcorr.pipeline.campaign import prepare
+from odxcorr.scenario import orbit_files
 from odxcorr.scenario.dense_limits import beyond_dense
 from odxcorr.scenario.loading import config_of
 from odxcorr.scenario.stored import dynamics_model, whole_model
@@ -264,3 +266,17 @@ def test_the_limit_on_states_is_the_dense_engines(path, monkeypatch):
     assert beyond_dense(config) is None
     monkeypatch.setattr(limits, "STATES", 35)
     assert "36 entries" in beyond_dense(config)[1]
+
+
+def test_a_file_that_many_objects_share_is_read_once(tmp_path, monkeypatch):
+    def oem(k):
+        meta = f"OBJECT_NAME = S {k}\nOBJECT_ID = 2025-00{k}A\nCENTER_NAME = EARTH\nREF_FRAME = GCRF\nTIME_SYSTEM = UTC"
+        span = "START_TIME = 2025-06-11T00:00:00\nSTOP_TIME = 2025-06-11T00:00:00"
+        return f"META_START\n{meta}\n{span}\nMETA_STOP\n2025-06-11T00:00:00 700{k} 0 0 0 7.5 0\n"
+
+    file, reads, read = tmp_path / "all.oem", [], orbit_files.read_orbit_file
+    file.write_text("CCSDS_OEM_VERS = 2.0\n" + "".join(map(oem, range(1, 5))))
+    monkeypatch.setattr(orbit_files, "read_orbit_file", lambda path: reads.append(path) or read(path))
+    objects = {f"S_{k}": PLAIN | {"orbit": {"file": str(file)}} for k in (3, 1, 4)}
+    config = config_of(odxcorr.load_scenario(tomllib.loads(TEXT), {"fleets": None, "objects": objects}))
+    assert config.anchors[:, 0].tolist() == [7003e3, 7001e3, 7004e3] and len(reads) == 1
