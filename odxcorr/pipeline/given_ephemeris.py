@@ -113,13 +113,8 @@ class GivenEphemeris:
     @property
     def stretches(self) -> list[tuple[int, int]]:
         """The first and the last instant, `reach` included, of each stretch without a gap, in order."""
-        return self.stretches_within(self._reach / time.SECOND)
-
-    def stretches_within(self, reach: float) -> list[tuple[int, int]]:
-        """Return the `stretches` that another reach (s) would give."""
         merged: list[tuple[int, int]] = []
-        margin = round(reach * time.SECOND)
-        for first, last in sorted((piece.first - margin, piece.last + margin) for piece in self._pieces):
+        for first, last in sorted((piece.first - self._reach, piece.last + self._reach) for piece in self._pieces):
             if merged and first <= merged[-1][1]:
                 merged[-1] = merged[-1][0], max(last, merged[-1][1])
             else:

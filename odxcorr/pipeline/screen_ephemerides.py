@@ -22,7 +22,6 @@ from odxcorr.pipeline.ephemeris_cross import CrossHistory
 from odxcorr.pipeline.given_ephemeris import EDGE_REACH, GivenEphemeris
 from odxcorr.pipeline.screen_source import CROSS_FILE, SAME_ORBIT, EventNotes, Roster, Source, Window, listed
 
-_SEARCH_REACH = 900.0  # s beyond a file's states, so that the search has a sample on each side of an approach there
 _NAMED_ONE_BY_ONE = 5
 
 
@@ -37,7 +36,7 @@ class _Object:
     @classmethod
     def of(cls, path: Path, segments: list[Segment]) -> "_Object":
         name = segments[0].meta.name("OBJECT_NAME", "") or segments[0].meta.name("OBJECT_ID", "") or path.stem
-        return cls(path, segments, GivenEphemeris(segments, str(path), name, _SEARCH_REACH))
+        return cls(path, segments, GivenEphemeris(segments, str(path), name, EDGE_REACH))
 
     @property
     def key(self) -> str:
@@ -108,7 +107,7 @@ class EphemerisSource(Source):
         objects, repeated = _objects_in(files)
         self._window, self._paths = window, [each.path for each in objects]
         self._given = [each.ephemeris for each in objects]
-        self._stretches = [window.clock.seconds(each.stretches_within(EDGE_REACH)) for each in self._given]
+        self._stretches = [window.clock.seconds(each.stretches) for each in self._given]
         covered = [np.diff(np.clip(stretches, 0, window.length)).sum() for stretches in self._stretches]
         self._shares = np.array(covered) / window.length
         covariances = ["ephemeris" if each.has_covariance else NONE for each in self._given]
@@ -140,10 +139,6 @@ class EphemerisSource(Source):
         if names := [self._given[row].name for row in rows[_NAMED_ONE_BY_ONE:]]:
             notes.append(codes.EPHEMERIS_GAP(f"The same goes for {listed(names)}.", names))
         return notes
-
-    def holds(self, rows: Ints, times: Floats) -> Bools:
-        stretches = (self._stretches[row].T for row in rows)
-        return np.array([np.any((a <= t) & (t <= b)) for (a, b), t in zip(stretches, times, strict=True)], bool)
 
     def doubts(self, rows: Ints, times: Floats) -> EventNotes:
         instants = self._window.clock.instants(times).tolist()

@@ -62,7 +62,8 @@ class JoinedOrbits:
         states = orbits.sample(rows, np.linspace(0, self.length, math.ceil(self.length / _STEP) + 1))
         radius = np.linalg.norm(states[..., :3], axis=2)
         swing = np.abs(np.sum(states[..., :3] * states[..., 3:], axis=2)) / radius * _STEP + _MARGIN
-        return np.column_stack([np.fmin.reduce(radius - swing, axis=1), np.fmax.reduce(radius + swing, axis=1)])
+        bounds = np.column_stack([(radius - swing).min(axis=1), (radius + swing).max(axis=1)])
+        return np.where(np.isnan(bounds), [0.0, np.inf], bounds)  # an orbit with gaps may lie between the samples
 
     def _split(self, objects: Ints) -> Iterator[tuple[Orbits, Bools]]:
         for number, orbits in enumerate(self.parts):

@@ -9,7 +9,7 @@ from odxcorr.datasets.screening import CSV_FILE, SLOW, has_assumed
 from odxcorr.text.numbers import format_number, format_probability, format_utc
 from odxcorr.text.table import MAX_ROWS, TextTable
 
-_PRIMARY_ROWS = 10
+_BUSIEST = 10
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -46,8 +46,10 @@ def _by_pc(screening: xr.Dataset) -> Ints:
     return _ranked(screening, pc, ~np.isnan(pc))
 
 
-def _by_bound(screening: xr.Dataset) -> Ints:
-    return _ranked(screening, screening.pc_max.values, np.isnan(screening.pc.values[:, 0]))
+def _by_bound(screening: xr.Dataset, slow: bool) -> Ints:
+    """Slow events are ranked apart: in a catalogue, docked and formation-flying pairs would hide all others."""
+    among = np.isnan(screening.pc.values[:, 0]) & (screening.slow.values == slow)
+    return _ranked(screening, screening.pc_max.values, among)
 
 
 def _scope(screening: xr.Dataset) -> str:
@@ -71,17 +73,21 @@ def _on_pc(screening: xr.Dataset, events: Ints) -> str:
     )
 
 
-def _on_bounds(screening: xr.Dataset, events: Ints) -> str:
-    if events.size == screening.sizes["event"]:
-        which = "No event has a covariance for both objects, so there is no Pc"
+def _on_bounds(screening: xr.Dataset, closest: int) -> str:
+    fast, slow = _by_bound(screening, slow=False), _by_bound(screening, slow=True)
+    if fast.size + slow.size == screening.sizes["event"]:
+        text = "No event has a covariance for both objects, so there is no Pc."
     else:
-        which = f"For {counted(events.size, 'event')} a covariance is lacking, so there is no Pc"
-    bound = format_probability(screening.pc_max.values[events[0]])
-    is_closest = events[0] == np.argmin(screening.miss.values)
-    return (
-        f"{which}. The most that it could be is {bound}, for "
-        f"{'the closest approach' if is_closest else _meeting(screening, events[0])}."
-    )
+        text = f"For {counted(fast.size + slow.size, 'event')} a covariance is lacking, so there is no Pc."
+    if fast.size:
+        text += (
+            f" The most that it could be{', slow encounters aside,' * bool(slow.size)} is "
+            f"{format_probability(screening.pc_max.values[fast[0]])}, for "
+            f"{'that closest approach' if fast[0] == closest else _meeting(screening, fast[0])}."
+        )
+    if slow.size:
+        text += f" For {counted(slow.size, 'encounter')} slower than {SLOW:g} m/s, a maximum Pc may be no bound."
+    return text
 
 
 def screening_headline(screening: xr.Dataset) -> str:
@@ -95,20 +101,22 @@ def screening_headline(screening: xr.Dataset) -> str:
         f"{_scope(screening)}.",
         f"The closest is {format_number(screening.miss.values[closest])} m, of {_meeting(screening, closest)}.",
     ]
+    if screening.slow.values[closest] and (fast := np.flatnonzero(~screening.slow.values)).size:
+        closest = int(fast[np.argmin(screening.miss.values[fast])])
+        miss = format_number(screening.miss.values[closest])
+        sentences.append(f"That pair is slow; the closest fast one is {miss} m, of {_meeting(screening, closest)}.")
     if (events := _by_pc(screening)).size:
         sentences.append(_on_pc(screening, events))
-    if (events := _by_bound(screening)).size:
-        sentences.append(_on_bounds(screening, events))
+    if events.size < count:
+        sentences.append(_on_bounds(screening, closest))
     return " ".join(sentences)
 
 
 def screening_note(screening: xr.Dataset, rows: int = MAX_ROWS) -> str:
     """Say what is assumed, and what tables of so many `rows` leave out."""
     sentences = screening.attrs["assumptions"].splitlines()
-    with_pc, bounded = _by_pc(screening), _by_bound(screening)
-    if screening.slow.values[bounded[:rows]].any():
-        sentences.append(f"A maximum Pc with ? is of an encounter slower than {SLOW:g} m/s, and may be no bound.")
-    if left_out := with_pc[rows:].size + bounded[rows:].size:
+    rankings = _by_pc(screening), _by_bound(screening, slow=False), _by_bound(screening, slow=True)
+    if left_out := sum(events[rows:].size for events in rankings):
         sentences.append(f"The tables leave out {counted(left_out, 'event')} of lower risk: {CSV_FILE} has them all.")
     return " ".join(sentences)
 
@@ -139,11 +147,11 @@ def event_tables(screening: xr.Dataset, rows: int = MAX_ROWS) -> list[TextTable]
             lines.append([*_geometry(screening, event), *pcs, basis])
         title = _title("Approaches with a Pc", "Pc with cross terms", events.size, rows)
         tables.append(TextTable(title, [*header, "Pc with\ncross terms", "Pc\nwithout", "covariance"], lines))
-    if (events := _by_bound(screening)).size:
-        bounds, slow = screening.pc_max.values, screening.slow.values
-        lines = [[*_geometry(screening, e), format_probability(bounds[e]) + "?" * int(slow[e])] for e in events[:rows]]
-        title = _title("Approaches that lack a covariance", "maximum Pc", events.size, rows)
-        tables.append(TextTable(title, [*header, "maximum\nPc"], lines))
+    for slow, subject in enumerate(("Approaches that lack a covariance", "Slow approaches that lack a covariance")):
+        if (events := _by_bound(screening, bool(slow))).size:
+            bounds = screening.pc_max.values
+            lines = [[*_geometry(screening, e), format_probability(bounds[e]) + "?" * slow] for e in events[:rows]]
+            tables.append(TextTable(_title(subject, "maximum Pc", events.size, rows), [*header, "maximum\nPc"], lines))
     return tables
 
 
@@ -158,7 +166,7 @@ def busiest_objects(screening: xr.Dataset) -> list[TextTable]:
     misses: dict[tuple[str, int], list[float]] = {}
     for name, number, miss in zip(names, numbers, 2 * screening.miss.values.tolist(), strict=True):
         misses.setdefault((name, number), []).append(miss)
-    busiest = sorted(misses, key=lambda key: -len(misses[key]))[:_PRIMARY_ROWS]
+    busiest = sorted(misses, key=lambda key: -len(misses[key]))[:_BUSIEST]
     rows = [[object_label(*key), f"{len(misses[key]):,}", format_number(min(misses[key]))] for key in busiest]
-    title = _title("Objects", "their number of approaches", len(misses), _PRIMARY_ROWS)
+    title = _title("Objects", "their number of approaches", len(misses), _BUSIEST)
     return [TextTable(title, ["object", "approaches", "closest\n(m)"], rows)]

@@ -22,6 +22,7 @@ from odxcorr.cli.commands import app
 from odxcorr.conjunction.miss_bound import with_both_unknown
 from odxcorr.datasets.avoidance import avoidance_summary
 from odxcorr.earth.frames import rtn_axes
+from odxcorr.text.screening import screening_headline
 from tests.support import ROOT, shared
 from tests.test_imports import modules_after
 
@@ -234,6 +235,18 @@ def test_the_command_its_files_and_a_hostile_name(tmp_path):
     assert "There is no approach within 1 m" in command(file, "--miss", "1", "--cdm", tmp_path / "none", "-o", folder)
     assert xr.load_dataset(folder / "screening.nc").sizes["event"] == 0
     assert odxcorr.write_report(folder).is_file() and len((folder / "screening.csv").read_text().splitlines()) == 1
+
+
+@pytest.mark.expect("invalid_2d")
+def test_a_docked_pair_is_flagged_and_hides_nothing(tmp_path):
+    docked = ["FERRY", *(line.replace("90001", "90010")[:68] for line in LINES[1:3])]
+    file = written(tmp_path / "all.tle", [*LINES, *docked])
+    events = odxcorr.screen(file, None, *WINDOW)
+    slow = events.isel(event=events.slow.values)
+    assert (slow.number_2.values.tolist(), slow.miss.item(), slow.pc_max.item()) == ([90010], 0, 1)
+    assert f"the closest fast one is {np.sort(events.miss)[1]:.3g} m" in screening_headline(events)
+    assumed = odxcorr.screen(file, None, WINDOW[0], "2025-06-11T12:10", tle_sigma=SIGMAS)
+    assert assumed.method.values.tolist() == [["curved3d"] * 2] and 0 < assumed.pc[0, 0] < 1e-2
 
 
 def test_the_page_of_many_events_is_small(of_run, tmp_path):
