@@ -155,6 +155,7 @@ def test_a_fleet_is_saved_as_it_was_stated(path, tmp_path):
         assert_array_equal(config_of(odxcorr.load_scenario(again)).anchors, config_of(scenario).anchors)
 
 
+@pytest.mark.campaign
 def test_a_sweep_varies_a_fleet():
     keys = {"fleets.Old.walker": "1/1/0", "fleets.New.walker": "1/1/0", "forces.atmosphere": "exponential"}
     scenario = odxcorr.load_scenario(EXAMPLE.with_stem("walker"), keys)
