@@ -26,7 +26,7 @@ from odxcorr.inputs.conversion import as_scalar, span_index
 from odxcorr.io.conjunction_export import ENDINGS, conjunction_files
 from odxcorr.io.oem_export import ephemeris_files, fleet_ephemeris_files
 from odxcorr.io.run_folder import NEEDED, read_run_dataset
-from odxcorr.io.screening_export import screening_messages
+from odxcorr.io.screening_export import SCREENING_VARIABLES, screening_messages
 from odxcorr.io.stored_model import stored_dynamics
 from odxcorr.scenario.run_config import RunConfig
 
@@ -137,6 +137,8 @@ def _screening_in(run: object) -> xr.Dataset | None:
         run = read_dataset(file)
     if not isinstance(run, xr.Dataset) or not is_screening(run):
         return None
+    if lacking := [name for name in SCREENING_VARIABLES if name not in run.variables]:
+        raise InputError(f"run: the screening lacks {', '.join(lacking)}. Select from it along `event` alone.")
     if "event" not in run.dims:
         names = {name: ("event", [run[name].item()]) for name in ("object_1", "object_2")}
         run = run.expand_dims("event").assign_coords(names)

@@ -10,10 +10,15 @@ from odxcorr.datasets.diagnostics import of_cases
 from odxcorr.datasets.identifiers import Identifiers
 from odxcorr.datasets.screening import ASSUMED, NONE, SLOW, has_assumed
 from odxcorr.earth.utc import from_utc
+from odxcorr.errors import InputError
 from odxcorr.formats.cdm_writer import format_cdm
 from odxcorr.formats.message import Message
 from odxcorr.io.conjunction_export import ENDINGS
 from odxcorr.text.screening import counted
+
+_OF_EVENT = ("event", "tca", "state", "pc", "pc_max", "method", "has_cross", "slow", "hbr", "hbr_assumed", "warnings")
+_OF_OBJECT = ("object", "number", "international_designator", "covariance_source")
+SCREENING_VARIABLES = (*_OF_EVENT, *(f"{name}_{side}" for name in _OF_OBJECT for side in (1, 2)))  # that a CDM needs
 
 
 def screening_messages(screening: xr.Dataset, format: str, notes: list[str]) -> dict[str, str]:
@@ -23,6 +28,10 @@ def screening_messages(screening: xr.Dataset, format: str, notes: list[str]) -> 
     Both that and an assumed one have COVARIANCE_METHOD = DEFAULT.
     """
     data = {name: variable.values for name, variable in screening.variables.items() if "event" in variable.dims}
+    is_lacking = (data["covariance_source_1"] == NONE) | (data["covariance_source_2"] == NONE)
+    is_known = (data["covariance_source_1"] != NONE) | (data["covariance_source_2"] != NONE)
+    if is_known.any() and "covariance_root" not in data:
+        raise InputError("run: the screening lacks covariance_root. Select from it along `event` alone.")
     files = {}
     for row, diagnostics in enumerate(of_cases(screening)):
         event = {str(name): values[row] for name, values in data.items()}
@@ -48,7 +57,7 @@ def screening_messages(screening: xr.Dataset, format: str, notes: list[str]) -> 
         files[f"{stem}.{ENDINGS[format]}"] = format_cdm(
             message, float(event["pc"][0]), str(event["method"][0]), remarks, False, format == "cdm-xml"
         )
-    if lacking := int(((data["covariance_source_1"] == NONE) | (data["covariance_source_2"] == NONE)).sum()):
+    if lacking := int(is_lacking.sum()):
         notes.append(f"In {counted(lacking, 'message')} a covariance is unknown: it is zero, and no Pc is stated.")
     if assumed := int(has_assumed(screening).sum()):
         notes.append(f"In {counted(assumed, 'message')} a covariance is assumed, and is marked as DEFAULT.")

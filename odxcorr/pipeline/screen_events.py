@@ -94,8 +94,10 @@ def find_events(
 
 def _approaches(screened: Screened, window: Window, max_miss: float, progress: Progress) -> tuple[Ints, Floats, Floats]:
     """Return each approach's objects (m, 2), with a primary first, its time (m,) and its states (m, 2, 6)."""
-    progress("Searching", 0.0)
-    found = find_approaches(screened.orbits(window), screened.primary, 0.0, window.length, max_miss, progress=progress)
+    orbits = screened.orbits(window)
+    found = find_approaches(
+        orbits, screened.primary, 0.0, window.length, max_miss, progress=lambda _, done: progress("Searching", done)
+    )
     screened.take_remarks()
     pairs = np.column_stack([found.first, found.second])
     order = np.argsort(pairs, axis=1)  # the primaries come first among the objects
