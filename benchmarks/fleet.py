@@ -1,4 +1,8 @@
-"""The fleet engine: against the dense one, and how its cost for each object grows. FLEET_5000=1 adds 5,000 objects."""
+"""The fleet engine: against the dense one, and how its cost for each object grows.
+
+The shells of 100 and 1,000 are phased so that no pair meets. A second, crowded shell of 1,000 shows what events cost.
+FLEET_5000=1 adds a shell of 5,000.
+"""
 
 import os
 import sys
@@ -16,17 +20,18 @@ import xarray as xr
 from benchmarks import scenarios
 from benchmarks.timing import Cost, Line, agree, shown, versus
 
-_PLANES = {100: 10, 200: 10, 1000: 25, 5000: 50}
+# On circular orbits, the closest pairs of these pass 498, 119, 6.7 and 54 km apart.
+_SHELLS, _LARGEST = ("100/10/1", "1000/50/1", "1000/25/1"), "5000/50/1"
 
 
-def constellation(count: int, days: float = 0.0) -> dict[str, Any]:
+def constellation(walker: str, days: float = 0.0) -> dict[str, Any]:
     """Return a Walker constellation that eight stations track for a day, with a window of so many `days` after it."""
     keys = scenarios.campaign({"density_error": {"sigma": 0.2, "half_life": "4 h"}}, hours=24)
     for kind in scenarios.ERRORS:
         keys["sensors"]["radar"][kind]["bias"]["half_life"] = "1 d"
     craft = {key: value for key, value in keys.pop("objects")["S0"].items() if key != "orbit"}
     craft |= {"acceleration_noise": "1e-11 m2/s3", "drag_error": {"sigma": 0.05, "half_life": "1 d"}, "radius": "2 m"}
-    shell = {"walker": f"{count}/{_PLANES.get(count, 10)}/1", "altitude": "550 km", "inclination": "53 deg"}
+    shell = {"walker": walker, "altitude": "550 km", "inclination": "53 deg"}
     del keys["crosslinks"]
     if days:
         del keys["output"]
@@ -49,7 +54,7 @@ def _run(scenario: Path, output: Path, *options: str) -> Cost:
 
 
 def _against_dense(folder: Path) -> Line:
-    scenario, costs, sigmas = scenarios.written(constellation(200), folder / "200.toml"), [], []
+    scenario, costs, sigmas = scenarios.written(constellation("200/10/1"), folder / "200.toml"), [], []
     for engine in ("fleet", "compiled"):
         costs.append(_run(scenario, folder / engine, "--engine", engine))
         final = xr.load_dataset(folder / engine / "prediction.nc").covariance.isel(span=0, time=-1).values
@@ -61,11 +66,12 @@ def _against_dense(folder: Path) -> Line:
 def measure(folder: Path) -> Iterator[Line]:
     yield _against_dense(folder)
     base = 0.0
-    for count in (100, 1000, 5000) if os.environ.get("FLEET_5000") else (100, 1000):
-        scenario, output = scenarios.written(constellation(count, 3), folder / f"{count}.toml"), folder / str(count)
+    for walker in (*_SHELLS, _LARGEST) if os.environ.get("FLEET_5000") else _SHELLS:
+        count, output = int(walker.partition("/")[0]), folder / "results"
+        scenario = scenarios.written(constellation(walker, 3), folder / "shell.toml")
         cost = _run(scenario, output, "--engine", "fleet")
         with xr.open_dataset(output / "conjunction.nc") as conjunction:
-            work = f"{count} objects: a day of tracking, then three days with {conjunction.sizes['event']} events"
+            work = f"Walker {walker}: a day of tracking, then three days with {conjunction.sizes['event']} events"
         each, spent = cost.seconds / count, f"{shown(cost.seconds)}, {cost.megabytes:.0f} MB in all"
         if base:
             yield work, spent, f"100 objects, {shown(base)} each", f"{each / base:.2f}x the time for each"

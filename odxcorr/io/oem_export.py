@@ -23,7 +23,8 @@ from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.formats.comments import format_diagnostics
 from odxcorr.formats.cross_covariance import CrossBlock, format_cross_blocks
 from odxcorr.formats.oem import format_oem
-from odxcorr.scenario.arc import acceleration_noise, environment, following, with_own_forces
+from odxcorr.io.stored_model import with_own_forces
+from odxcorr.scenario.arc import acceleration_noise, environment, following
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.scenario.subset import subset
 

@@ -11,10 +11,12 @@ import xarray as xr
 from odxcorr._support.arrays import Floats
 from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.restart import stored_origins, stored_seconds
-from odxcorr.dynamics.force_model import Forces
+from odxcorr.dynamics.force_model import Forces, custom_callback
+from odxcorr.dynamics.forces.base import Environment
 from odxcorr.errors import InputError
 from odxcorr.estimation.prediction import StateEstimate, predict_states
 from odxcorr.model.custom import Models
+from odxcorr.model.system import System
 from odxcorr.scenario.arc import environment, following
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.scenario.stored import dynamics_model, force_file
@@ -69,6 +71,11 @@ def stored_config(prediction: xr.Dataset, folder: Path | None, build: Callable[[
 def stored_dynamics(prediction: xr.Dataset, folder: Path | None, models: Models = ()) -> RunConfig:
     """Return as much of a run's configuration as predicts its orbits."""
     return stored_config(prediction, folder, partial(dynamics_model, models=models))
+
+
+def with_own_forces(env: Environment, system: System) -> Environment:
+    """Return a whole scenario's tables for a subset of it, in which the user's forces go by other indices."""
+    return env._replace(custom_forces=custom_callback(system.forces, system.clock))
 
 
 def with_any_orbits(config: RunConfig, stored: StateEstimate) -> StateEstimate:

@@ -20,7 +20,8 @@ from odxcorr.dynamics.joint_propagator import JointDynamics
 from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.estimation.fleet_solution import FleetSolution
 from odxcorr.estimation.joint_estimate import DenseEstimate, JointPrediction, MeanEphemeris
-from odxcorr.scenario.arc import following, with_own_forces
+from odxcorr.io.stored_model import with_own_forces
+from odxcorr.scenario.arc import following
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.scenario.subset import subset
 

@@ -12,8 +12,9 @@ from odxcorr.datasets.burns import with_burns
 from odxcorr.datasets.fleet import fleet_estimate_dataset
 from odxcorr.dynamics.propagator import OrbitError
 from odxcorr.estimation.joint_estimate import DenseEphemeris, MeanEphemeris
+from odxcorr.io.stored_model import with_own_forces
 from odxcorr.pipeline.fleet_estimate import FleetEphemeris, FleetEstimate, FleetModel, NoOrbit, map_with_progress
-from odxcorr.scenario.arc import acceleration_noise, arc, environment, epoch_span, following, with_own_forces
+from odxcorr.scenario.arc import acceleration_noise, arc, environment, epoch_span, following
 from odxcorr.simulation.truth import nominal_truth, random_truth
 from odxcorr.state_layout import ORBIT, orbit_slice
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,7 +24,7 @@ from odxcorr.io.stored_model import model_digests
 from odxcorr.pipeline.approaches import _SCREENING_SIGMAS, _SIGMA_SAMPLES, find_events, screening_times
 from odxcorr.pipeline.conjunctions import PRIORS_ONLY, no_measurements
 from odxcorr.pipeline.diagnostics import below_density_table, coverage_diagnostics
-from odxcorr.pipeline.fleet_conjunctions import FleetConjunctions, PairAssessor, window_events
+from odxcorr.pipeline.fleet_conjunctions import Findings, FleetAssessment, Screened
 from odxcorr.pipeline.fleet_estimate import FleetEphemeris, FleetEstimate, FleetModel, map_with_progress
 from odxcorr.pipeline.fleet_filter import FleetPass, filter_fleet
 from odxcorr.pipeline.fleet_knots import span_times
@@ -35,6 +35,7 @@ from odxcorr.pipeline.fleet_objects import (
     predict_objects,
     true_states,
 )
+from odxcorr.pipeline.fleet_window import WindowRates
 from odxcorr.pipeline.result import Result
 from odxcorr.pipeline.time_grids import multiples_until, prediction_stop
 from odxcorr.scenario.arc import acceleration_noise, arc, environment, following
@@ -64,7 +65,7 @@ def run_fleet(
     model = FleetModel(config, environment(config, *arc(config)), acceleration_noise(config))
     estimates = [FleetEstimate(model, solution) for solution in filtered.solutions]
     rising = sorted({estimate.time: estimate for estimate in estimates}.values(), key=lambda estimate: estimate.time)
-    lost = [k for k in range(len(system.objects)) if any(estimate.is_lost(k) for estimate in rising)]
+    lost = {k for k in range(len(system.objects)) if any(estimate.is_lost(k) for estimate in rising)}
 
     searched = np.linspace(config.window.start, config.window.stop, _SIGMA_SAMPLES) if config.window else np.empty(0)
     own = predict_objects(estimates, grid, searched, partial(progress, "Predicting"))
@@ -75,7 +76,11 @@ def run_fleet(
         truth = true_states(model, times, covariance_only, lost, partial(progress, "Drawing the truth"))
     findings = [_findings(config, filtered, s, covariance_only) for s in range(len(estimates))]
     with following(config, "the predicted orbit"):
-        found = _conjunctions(estimates, own, truth, findings, grid, covariance_only, progress)
+        screened = _screen(estimates, own, truth, findings, covariance_only, progress)
+        screened = screened._replace(events=[event for event in screened.events if lost.isdisjoint(event.pair)])
+        _check_pairs(config, screened.events, grid)
+        found = FleetAssessment(estimates, findings, screened, grid, covariance_only).run(workers, scheduler, progress)
+    del screened  # the mean ephemerides are large
 
     progress("Laying out the datasets", 0.0)
     data_end = clock.utc([solution.data_end for solution in filtered.solutions])
@@ -130,47 +135,40 @@ def _grid(config: RunConfig, first: float) -> Floats:
     return multiples_until(config, first, stop, step, bytes_per_time)
 
 
-def _conjunctions(
+def _screen(
     estimates: Sequence[FleetEstimate],
     own: OwnPredictions,
     truth: Floats | None,
-    findings: Sequence[Mapping[str | None, Sequence[Diagnostic]]],
-    grid: Floats,
+    findings: Sequence[Findings],
     covariance_only: bool,
     progress: Progress,
-) -> FleetConjunctions:
-    """Find the events as `events_of` does for the dense engine, and assess them. `truth` ends with that at `near`."""
+) -> Screened:
+    """Find the events as `events_of` does for the dense engine. A simulation's `truth` ends with that at `near`."""
     model, config = estimates[0].model, estimates[0].model.config
-    assessor = PairAssessor(estimates, np.empty(0), [{} for _ in estimates], findings, grid, covariance_only)
     if config.near is None:
-        return assessor.assess([], progress)
-    best, assessor = int(np.argmin(config.spans)), replace(assessor, times=screening_times(config))
-    events: list[CloseApproach]
+        return Screened()
+    best, times = int(np.argmin(config.spans)), screening_times(config)
     if truth is not None and not config.window:
         progress("Screening", 0.0)
-        events = find_events(config, ephemeris_through(model, config.near, truth[-1], assessor.times))
-    else:
-        objects, path = range(len(config.system.objects)), partial(estimates[best].path, times=assessor.times)
-        mean = FleetEphemeris(map_with_progress(path, objects, partial(progress, "Screening")))
-        assessor.paths[best].update(enumerate(mean.paths))
-        if config.window:
-            bounds = _SCREENING_SIGMAS * own.largest_sigmas[int(np.argmax(config.spans))]
-            events, integrals = window_events(estimates, mean, bounds, progress)
-            assessor = replace(assessor, integrals=integrals)
-        else:
-            diverged = any(worst_severity(each) == FATAL for each in findings[best].values())
-            events = find_events(config, mean, estimates[best], diverged, f" {PRIORS_ONLY}" if covariance_only else "")
-    events = [e for e in events if not any(estimate.is_lost(index) for estimate in estimates for index in e.pair)]
+        return Screened(find_events(config, ephemeris_through(model, config.near, truth[-1], times)), times)
+    objects, path = range(len(config.system.objects)), partial(estimates[best].path, times=times)
+    mean = FleetEphemeris(map_with_progress(path, objects, partial(progress, "Screening")))
+    if config.window:
+        rates = WindowRates(estimates, mean, _SCREENING_SIGMAS * own.largest_sigmas[int(np.argmax(config.spans))])
+        return Screened(rates.events(progress), times, mean, rates)
+    diverged = any(worst_severity(each) == FATAL for each in findings[best].values())
+    hint = f" {PRIORS_ONLY}" if covariance_only else ""
+    return Screened(find_events(config, mean, estimates[best], diverged, hint), times, mean)
+
+
+def _check_pairs(config: RunConfig, events: Sequence[CloseApproach], grid: Floats) -> None:
     pairs = len({event.pair for event in events})
-    if (needed := _BYTES_OF_PAIR * pairs * len(estimates) * grid.size) > limits.RESULT_BYTES:
+    if (needed := _BYTES_OF_PAIR * pairs * len(config.spans) * grid.size) > limits.RESULT_BYTES:
         cause = f"the prediction of {pairs} pairs would take {needed / 1e9:.3g} GB. Use a longer step"
         raise config.origin.error("output.step", cause)
-    return assessor.assess(events, progress)
 
 
-def _findings(
-    config: RunConfig, filtered: FleetPass, span: int, covariance_only: bool
-) -> dict[str | None, list[Diagnostic]]:
+def _findings(config: RunConfig, filtered: FleetPass, span: int, covariance_only: bool) -> Findings:
     """Return what goes with an object's encounters in a span, by its name, and under None with every encounter."""
     findings: dict[str | None, list[Diagnostic]] = defaultdict(list)
     for finding in filtered.findings[span]:

@@ -1,6 +1,6 @@
 """The collision risk of a whole window, from the collision rate along each encounter's segment of the prediction."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -55,7 +55,10 @@ def assess_window(
     pairs, span_count, risks = sorted({event.pair for event in events}), len(estimates), []
     for pair in pairs:
         own = np.flatnonzero(np.repeat([event.pair == pair for event in events], span_count))
-        risks.append(pair_risk(config, pair, encounters.select(own), trusted[own]))
+        of_pair, is_trusted = encounters.select(own), trusted[own].reshape(-1, span_count).all(axis=0)
+        by_path = along_path(config, of_pair, is_trusted)
+        integrals = {case: _rate_integrals(batch.segments) for case, batch in _by_case(of_pair, span_count)}
+        risks.append(pair_risk(config, pair, integrals, is_trusted, *by_path))
     dataset = window_of(config, pairs, risks)
     if window.samples and trusted.all():
         hits = np.transpose([count_hits(config, estimate, pairs) for estimate in estimates])
@@ -64,38 +67,52 @@ def assess_window(
     return dataset
 
 
+def _by_case(encounters: Encounters, span_count: int) -> Iterator[tuple[tuple[int, int], Encounters]]:
+    """Yield a pair's encounters for each span and cross."""
+    for s in range(span_count):
+        with_cross = encounters.select(slice(s, None, span_count))
+        yield (s, 0), with_cross
+        yield (s, 1), with_cross.without_cross()
+
+
+def along_path(config: RunConfig, encounters: Encounters, trusted: Bools) -> tuple[Floats, list[Diagnostic]]:
+    """Return one pair's Pc (span, cross) and its warnings, if the method is one of `ALONG_PATH`; else NaN.
+
+    Its `encounters` go event by event and span by span, and must have segments. `trusted` goes by span.
+    """
+    assert config.window is not None
+    if not encounters.segments:
+        raise config.origin.error("conjunction", "a window needs elliptic orbits, with an eccentricity below 0.99")
+    pc, notes = np.full((trusted.size, 2), np.nan), []
+    for (s, c), batch in _by_case(encounters, trusted.size) if config.method in ALONG_PATH else ():
+        if trusted[s]:
+            pc[s, c], warnings = _pc_along_path(config.method, batch, config.window.stop)
+            notes += warnings
+    return pc, notes
+
+
 def pair_risk(
     config: RunConfig,
     pair: PairIndex,
-    encounters: Encounters,
+    integrals: Mapping[tuple[int, int], Sequence[RateIntegral]],
     trusted: Bools,
-    whole: Mapping[tuple[int, int], RateIntegral] | None = None,
+    path_pc: Floats,
+    path_notes: Sequence[Diagnostic],
 ) -> PairRisk:
-    """Return the risk of one pair, whose `encounters` and `trusted` go event by event and span by span.
+    """Return one pair's risk, from the `integrals` over its consecutive segments of the window, by span and cross.
 
-    `whole` is its collision rate over the whole window, by span and cross, if that has been integrated already.
+    `trusted` goes by span. The last two are what `along_path` returns.
     """
-    window, span_count = config.window, len(config.spans)
-    assert window is not None
-    if not encounters.segments:
-        raise config.origin.error("conjunction", "a window needs elliptic orbits, with an eccentricity below 0.99")
+    assert config.window is not None
     names = [config.system.objects[index].name for index in pair]
-    curves, pc, notes = {}, np.full((span_count, 2), np.nan), []
-    for s in range(span_count):
-        with_cross = encounters.select(slice(s, None, span_count))
-        for c, batch in enumerate((with_cross, with_cross.without_cross())):
-            integrals = [whole[s, c]] if whole else _rate_integrals(batch.segments)
-            curves[s, c] = accumulate(integrals, window.start, window.stop)
-            if sum(integral.unconverged for integral in integrals) > 0.01 * curves[s, c].upper[-1]:
-                notes.append(codes.PC_IMPRECISE(_NOT_LINEAR, names, config.spans[s]))
-            if not trusted[s::span_count].all():
-                continue
-            if config.method in ALONG_PATH:
-                pc[s, c], warnings = _pc_along_path(config.method, batch, window.stop)
-                notes += warnings
-            else:
-                pc[s, c] = curves[s, c].cumulative[-1]
-    return PairRisk(curves, pc, notes)
+    curves, pc, notes = {}, path_pc.copy(), []
+    for (s, c), pieces in integrals.items():
+        curves[s, c] = accumulate(pieces, config.window.start, config.window.stop)
+        if sum(piece.unconverged for piece in pieces) > 0.01 * curves[s, c].upper[-1]:
+            notes.append(codes.PC_IMPRECISE(_NOT_LINEAR, names, config.spans[s]))
+        if trusted[s] and config.method not in ALONG_PATH:
+            pc[s, c] = curves[s, c].cumulative[-1]
+    return PairRisk(curves, pc, [*notes, *path_notes])
 
 
 def window_of(

@@ -12,7 +12,6 @@ from odxcorr.dynamics.force_model import (
     _HEIGHT_MARGIN,
     Forces,
     Spacecraft,
-    custom_callback,
     extreme_orbits,
     make_environment,
 )
@@ -65,11 +64,6 @@ def environment(config: RunConfig, first: float, last: float, system: System | N
     """Tabulate the environment between two times, for the filter's model or else for `system`."""
     system = system or config.system
     return make_environment(system.forces, system.clock, first, last, bounding_orbits(config, system))
-
-
-def with_own_forces(env: Environment, system: System) -> Environment:
-    """Return a whole scenario's tables for a subset of it, in which the user's forces go by other indices."""
-    return env._replace(custom_forces=custom_callback(system.forces, system.clock))
 
 
 def bounding_orbits(config: RunConfig, system: System) -> Sequence[Floats]:

@@ -25,13 +25,17 @@ TCA = 8.0  # h
 
 
 def meeting(count, conjunction):
-    """Return a fleet in which each odd object crosses the path of the one before it, a little later than the last."""
+    """Return a fleet in which each odd object crosses the path of the one before it, a little later than the last.
+
+    In a window, the second pair is a slow one.
+    """
     scenario = keys(count, hours=6) | {"conjunction": conjunction}
     del scenario["tracking"]
     for k in range(count):
         pair, craft = k // 2, scenario["objects"][f"S{k}"]
         orbit = {"semi_major_axis": f"{6860 + 5 * pair + 0.01 * (k % 2)} km", "eccentricity": 0.0}
-        orbit |= {"inclination": f"{97.4 - (0.02 if pair == 1 else 30) * (k % 2)} deg"}
+        angle = 0.02 if pair == 1 and "start" in conjunction else 30
+        orbit |= {"inclination": f"{97.4 - angle * (k % 2)} deg"}
         orbit |= {"ascending_node": f"{50 * pair} deg", "true_anomaly": "0 deg", "epoch": after(TCA + pair / 60)}
         craft |= {"orbit": orbit, "radius": "5 m"}
     return scenario
@@ -60,7 +64,7 @@ def assert_same_events(dense, fleet, seconds):
 
 @pytest.mark.parametrize("conjunction", [NEAR, WINDOW], ids=["near", "window"])
 def test_twelve_objects_have_the_dense_engines_events_and_pc(conjunction, figure, monkeypatch):
-    monkeypatch.setattr(fleet_conjunctions, "_PAIRS_IN_A_BATCH", 4)
+    monkeypatch.setattr(fleet_conjunctions, "_PAIRS_IN_A_JOB", 4)
     dense, fleet = both(meeting(12, conjunction), True)
     assert_same_events(dense.conjunction, fleet.conjunction, 0.01)
     pairs = [(fleet.conjunction.pc, dense.conjunction.pc)]
@@ -133,6 +137,24 @@ def test_a_saved_run_opens_and_exports(near, tmp_path):
     assert [file.name for file in files] == ["S0.oem", "S1.oem", "S2.oem", "S3.oem", "cross_covariance.csv"]
     with pytest.raises(odxcorr.InputError, match="fleet engine cannot be carried on"):
         odxcorr.load_scenario(keys(4) | {"tracking": {"resume": str(folder), "files": []}})
+
+
+@pytest.mark.campaign
+def test_workers_do_not_change_the_result(monkeypatch):
+    monkeypatch.setattr(fleet_conjunctions, "_PAIRS_IN_A_JOB", 1)
+    one, two = (odxcorr.run(meeting(12, WINDOW), engine="fleet", workers=workers) for workers in (1, 2))
+    for name, dataset in one._datasets.items():
+        xr.testing.assert_identical(dataset, two._datasets[name])
+
+
+def test_real_tracking_with_a_burn(tmp_path):
+    scenario, burn = meeting(2, NEAR), {"time": after(3), "delta_v": "[0, 1, 0] mm/s", "magnitude_error": 0.05}
+    scenario["objects"]["S1"]["burns"] = {"trim": burn}
+    (path,) = (file for file in odxcorr.simulate(scenario, tmp_path) if file.suffix == ".toml")
+    dense, fleet = both(path, False)
+    assert_same_events(dense.conjunction, fleet.conjunction, 0.01)
+    assert_allclose(fleet.conjunction.ellipsoid, dense.conjunction.ellipsoid, rtol=0.03)
+    assert_allclose(fleet.estimate.burn_sigma, dense.estimate.burn_sigma, rtol=0.03)
 
 
 def test_past_the_dense_limit_the_command_takes_the_fleet_engine(tmp_path, monkeypatch):
