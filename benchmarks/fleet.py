@@ -20,8 +20,8 @@ import xarray as xr
 from benchmarks import scenarios
 from benchmarks.timing import Cost, Line, agree, shown, versus
 
-# On circular orbits, the closest pairs of these pass 498, 119, 6.7 and 54 km apart.
-_SHELLS, _LARGEST = ("100/10/1", "1000/50/1", "1000/25/1"), "5000/50/1"
+# On circular orbits, the closest pairs of these pass 498, 119, 6.7 and 35 km apart.
+_SHELLS, _LARGEST = ("100/10/1", "1000/50/1", "1000/25/1"), "5000/125/5"
 
 
 def constellation(walker: str, days: float = 0.0) -> dict[str, Any]:

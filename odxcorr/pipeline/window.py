@@ -55,7 +55,7 @@ def assess_window(
     pairs, span_count, risks = sorted({event.pair for event in events}), len(estimates), []
     for pair in pairs:
         own = np.flatnonzero(np.repeat([event.pair == pair for event in events], span_count))
-        of_pair, is_trusted = encounters.select(own), trusted[own].reshape(-1, span_count).all(axis=0)
+        of_pair, is_trusted = encounters.select(own), np.logical_and.reduce(trusted[own].reshape(-1, span_count))
         by_path = along_path(config, of_pair, is_trusted)
         integrals = {case: _rate_integrals(batch.segments) for case, batch in _by_case(of_pair, span_count)}
         risks.append(pair_risk(config, pair, integrals, is_trusted, *by_path))
