@@ -20,6 +20,7 @@ PARTS = (
     "probability",
     "growth",
     "fleet",
+    "screening",
     "studies",
     "avoidance",
     "own_models",

@@ -70,7 +70,7 @@ def _records(path: Path, text: str) -> Iterator["_Omm"]:
 
 def _json_records(path: Path, text: str) -> list[Any]:
     """Return the records of a list, of a single object, or of several of either in a row."""
-    records, decoder, blank = [], json.JSONDecoder(), re.compile(r"\s*")
+    records, decoder, blank = [], json.JSONDecoder(parse_float=str), re.compile(r"\s*")
     end = 0
     try:
         while (start := blank.match(text, end).end()) < len(text):  # type: ignore[union-attr]

@@ -176,7 +176,7 @@ def _rows(lines: Iterable[str], delimiter: str, header: list[str]) -> Iterator[R
             continue
         if cells[0].startswith("#") and (delimiter == _SPACES or not any(cells[2:])):
             continue
-        if cells[0][:1].isalpha() and _headings(cells) == header:
+        if cells[0][:1].isalpha() and _headings(cells[:1]) == header[:1] and _headings(cells) == header:
             continue
         if delimiter == _SPACES and len(cells) != len(header):
             raise _BrokenRowError(line, f"{len(cells)} cells under {len(header)} columns. Part the cells with commas")

@@ -77,7 +77,9 @@ def decode(content: bytes, path: Path) -> str:
         text = content.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: this is not a text file.")
-    text = re.sub(r"\r+\n?", "\n", text.rstrip("\0\x1a"))
+    text = text.rstrip("\0\x1a")
+    if "\r" in text:
+        text = re.sub(r"\r+\n?", "\n", text)
     return _FENCED.sub(r"\1\2", text if text.isascii() else text.translate(_PLAIN))
 
 
