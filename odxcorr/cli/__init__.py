@@ -10,6 +10,12 @@ import warnings
 from odxcorr.errors import InputError, OdxcorrWarning
 
 
+def allow_dask() -> None:
+    """Undo the hiding of Dask by `main`, for a command that turns out to need workers."""
+    if "dask" in sys.modules and sys.modules["dask"] is None:
+        del sys.modules["dask"]
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we never use more, and starting them takes time
     if not {"sweep", "realism"} & set(sys.argv):  # a long study needs Dask, and its garbage collected

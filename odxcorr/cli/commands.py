@@ -9,7 +9,7 @@ import typer
 import odxcorr
 from odxcorr._support.files import check_folder
 from odxcorr._support.resources import data_path
-from odxcorr.cli import studies
+from odxcorr.cli import allow_dask, studies
 from odxcorr.cli.avoid import avoid
 from odxcorr.cli.console import exit_if_warned, progress
 from odxcorr.cli.options import (
@@ -96,12 +96,16 @@ def run(
 
     Example: odxcorr run scenario.toml -o results --set seed=3
     """
+    from odxcorr.scenario.dense_limits import beyond_dense
     from odxcorr.text.run import describe_run
 
     check_folder(output)
     with progress() as show_progress:
+        loaded = load(scenario, settings)
+        if engine.lower() == "fleet" or beyond_dense(loaded._config):
+            allow_dask()
         result = odxcorr.run(
-            load(scenario, settings),
+            loaded,
             covariance_only,
             engine,
             progress=show_progress,

@@ -18,7 +18,7 @@ from odxcorr.earth.time import Clock
 from odxcorr.pipeline import fleet_conjunctions
 from odxcorr.pipeline.result_orbits import ResultOrbits
 from tests.pipeline.fleets import after, keys
-from tests.support import codes_of, scaled_difference
+from tests.support import cli, codes_of, scaled_difference
 
 pytestmark = pytest.mark.expect(*codes.BY_NAME)
 TCA = 8.0  # h
@@ -145,6 +145,27 @@ def test_workers_do_not_change_the_result(monkeypatch):
     one, two = (odxcorr.run(meeting(12, WINDOW), engine="fleet", workers=workers) for workers in (1, 2))
     for name, dataset in one._datasets.items():
         xr.testing.assert_identical(dataset, two._datasets[name])
+
+
+@pytest.mark.campaign
+def test_the_command_starts_workers(tmp_path):
+    (path := tmp_path / "fleet.toml").write_text(tomli_w.dumps(keys(26, hours=2)))
+    finished = cli("run", path, "-o", tmp_path / "run", "--engine", "fleet", "--workers", 2)
+    assert finished.returncode == 0, finished.stderr
+    assert (tmp_path / "run" / "report.html").is_file()
+
+
+def test_a_users_force_follows_its_object(tmp_path):
+    """The force is the second object's, which is the first and only one where it is predicted by itself."""
+    scenario = keys(2, hours=1) | {"output": {"stop": after(2)}}
+    scenario["objects"]["S1"]["custom_forces"] = {"leak": {}}
+    leak, other = (odxcorr.ForceModel("leak", lambda state, _, k=k: k * state[3:]) for k in (1e-9, 2e-9))
+    dense, fleet = both(odxcorr.load_scenario(scenario, models=[leak]), True)
+    assert_allclose(fleet.prediction.state[0, -1].values.ravel(), dense.prediction.state[0, -1], atol=0.01, rtol=0)
+    fleet.save(tmp_path, report=False)
+    odxcorr.open_result(tmp_path, models=[leak]).covariance_at(after(2))
+    with pytest.raises(odxcorr.InputError, match="ForceModel has changed"):
+        odxcorr.open_result(tmp_path, models=[other]).covariance_at(after(2))
 
 
 def test_real_tracking_with_a_burn(tmp_path):
