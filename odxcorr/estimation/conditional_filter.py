@@ -9,6 +9,9 @@ not depend on q, so its estimate is x* + X (1, q) and each innovation is v (1, q
 The innovations are independent with variances w, so the sum of v' v / w is the cluster's share of the normal equations
 of q. This is Friedland's separate-bias filter (1969, "Treatment of bias in recursive filtering", IEEE Transactions on
 Automatic Control 14(4)), with the whole history as the bias. An unknown gets its column of X when it is first touched.
+
+Drag is the product of an object's own scale and the density's, which one object's data cannot tell apart. So where the
+history has a `guess` of the density, the filter is linearised about that, and not about the EKF's own estimate of it.
 """
 
 import math
@@ -27,7 +30,7 @@ from odxcorr.dynamics.step_control import OK
 from odxcorr.estimation.filter_pass import FilterPass
 from odxcorr.estimation.measurement_update import measurement_update, project, renew_bias
 from odxcorr.estimation.problem import FilterProblem
-from odxcorr.estimation.shared_history import SharedHistory
+from odxcorr.estimation.shared_history import GUESS_STEP, SharedHistory
 from odxcorr.estimation.sqrt_covariance import (
     SqrtEstimate,
     flush_bias_noise,
@@ -78,6 +81,7 @@ class _Drivers(NamedTuple):
     firsts: Ints  # the unknown of its first Legendre term
     starts: Ints
     knots: Floats
+    guesses: Floats  # (drivers, any): each one's `SharedProcess.guess`; with no rows, the EKF's estimate serves
 
 
 class _Affine(NamedTuple):
@@ -173,9 +177,10 @@ def _drivers(dynamics: JointDynamics, history: SharedHistory, processes: Ints) -
     numbers = processes[inputs[slots]]
     knots = [history.processes[number].knots for number in numbers]
     starts = np.cumsum([0, *map(len, knots)])
-    return _Drivers(
-        inputs[slots], WHITE_ACCELERATIONS + slots, history.firsts[numbers] + 1, starts, np.concatenate([[], *knots])
-    )
+    paths = [path for number in numbers if (path := history.processes[number].guess) is not None]
+    guesses = np.array(paths) if paths else np.zeros((0, 0))
+    firsts, sources = history.firsts[numbers] + 1, WHITE_ACCELERATIONS + slots
+    return _Drivers(inputs[slots], sources, firsts, starts, np.concatenate([[], *knots]), guesses)
 
 
 @kernel
@@ -203,6 +208,10 @@ def _replay_epochs(
     for epoch in range(begin, end):
         while t != epochs.times[epoch]:
             start = t
+            for d in range(len(drivers.guesses)):
+                guess = drivers.guesses[d, min(int(t / GUESS_STEP + 0.5), drivers.guesses.shape[1] - 1)]
+                x[drivers.states[d], 0] += nominal[drivers.states[d]] - guess
+                nominal[drivers.states[d]] = guess
             t, status, culprit = take_step(dynamics, nominal, t, epochs.times[epoch], step)
             if status != OK:
                 return t, status, culprit

@@ -20,6 +20,8 @@ from odxcorr._support.arrays import Floats, Ints
 from odxcorr.dynamics.process_noise import TERMS
 from odxcorr.state_layout import GaussMarkov
 
+GUESS_STEP = 120.0  # s
+
 
 @dataclass(frozen=True)
 class SharedProcess:
@@ -30,6 +32,7 @@ class SharedProcess:
     drives_force: bool
     knots: Floats  # rising times
     resolution: float = math.inf  # s; where a bias's knots are further apart, what they miss counts as noise
+    guess: Floats | None = None  # a force parameter at the multiples of `GUESS_STEP`, to linearise about
 
     @property
     def size(self) -> int:

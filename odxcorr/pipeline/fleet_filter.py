@@ -25,6 +25,7 @@ from odxcorr.pipeline.executor import Done, Executor
 from odxcorr.pipeline.fleet_clusters import jobs_of, linked_objects, refuse_unsupported
 from odxcorr.pipeline.fleet_job import Setting, fleet, renumbered
 from odxcorr.pipeline.fleet_knots import MOST_UNKNOWNS, choose_history, span_times, too_many_unknowns
+from odxcorr.pipeline.fleet_pilot import with_guesses
 from odxcorr.pipeline.fleet_share import Share
 from odxcorr.scenario.run_config import LostOrbitError, RunConfig
 from odxcorr.scenario.subset import subset
@@ -68,22 +69,16 @@ def filter_fleet(
     refuse_unsupported(config, covariance_only)
     stops, stop_of_span = np.unique(span_times(config), return_inverse=True)
     history, notes = choose_history(config, stops)
-    jobs = jobs_of(linked_objects(config))
+    clusters, setting = linked_objects(config), Setting(covariance_only, stops, history)
     if workers is None and not scheduler and len(config.system.objects) * config.tracking_stop < _WORTH_WORKERS * DAY:
         workers = 1
-    executor = Executor(fleet, Setting(covariance_only, stops, history), folder, workers, scheduler)
-
-    total = Share.empty(stops.size)
+    executor = Executor(fleet, setting, folder, workers, scheduler)
     progress("Filtering", 0.0)
-    for number, outcome in _in_order(executor.results((subset(config, job) for job in jobs), len(jobs))):
-        part = subset(config, jobs[number]).system
-        if isinstance(outcome, str):
-            raise InputError(outcome if str(config.origin.path) in outcome else _failure(part.layout.objects, outcome))
-        share = Share.from_parcel(outcome, stops.size)
-        if (count := np.union1d(total.equations[-1].unknowns, share.equations[-1].unknowns).size) > MOST_UNKNOWNS:
-            raise too_many_unknowns(config, count)
-        total.add(replace(share, measurements=[renumbered(m, part, config.system) for m in share.measurements]))
-        progress("Filtering", (number + 1) / len(jobs))
+    if not covariance_only and len(clusters) > 1 and any(process.drives_force for process in history.processes):
+        executor = replace(
+            executor, setting=replace(setting, history=with_guesses(config, clusters, history, stops[-1]))
+        )
+    total = _gather(config, jobs_of(clusters), executor, progress)
     if not total.measurements:  # no cluster came through
         raise LostOrbitError(total.diagnostics[0].message)
 
@@ -103,6 +98,22 @@ def filter_fleet(
         distinct([*config.warnings, *notes, *_without_repeats(total.diagnostics), *idle]),
         executor.finish,
     )
+
+
+def _gather(config: RunConfig, jobs: Sequence[Sequence[int]], executor: Executor, progress: Progress) -> Share:
+    """Run the jobs, and return the sum of their shares."""
+    stops = executor.setting.stops.size
+    total = Share.empty(stops)
+    for number, outcome in _in_order(executor.results((subset(config, job) for job in jobs), len(jobs))):
+        part = subset(config, jobs[number]).system
+        if isinstance(outcome, str):
+            raise InputError(outcome if str(config.origin.path) in outcome else _failure(part.layout.objects, outcome))
+        share = Share.from_parcel(outcome, stops)
+        if (count := np.union1d(total.equations[-1].unknowns, share.equations[-1].unknowns).size) > MOST_UNKNOWNS:
+            raise too_many_unknowns(config, count)
+        total.add(replace(share, measurements=[renumbered(m, part, config.system) for m in share.measurements]))
+        progress("Filtering", (number + 1) / len(jobs))
+    return total
 
 
 def _in_order(results: Iterator[tuple[int, Done]]) -> Iterator[tuple[int, Done]]:

@@ -39,7 +39,7 @@ _PROMISED = 0.03  # of a sigma
 
 @dataclass(frozen=True)
 class Setting:
-    """What all jobs of a fleet have in common. The scenario decides all but the first."""
+    """What all jobs have in common. Checkpoints go by its `repr`, which omits what follows from the scenario."""
 
     covariance_only: bool
     stops: Floats = field(repr=False)  # the spans' distinct times, rising
@@ -53,20 +53,20 @@ def fleet(config: RunConfig, setting: Setting) -> xr.Dataset:
     for objects in linked_objects(config):
         part = subset(config, objects.tolist())
         try:
-            _add_cluster(share, config, _prepare(part, setting, tables), setting)
+            _add_cluster(share, config, prepare_part(part, setting.covariance_only, tables), setting)
         except LostOrbitError as error:
             _add_lost(share, part, setting.history, str(error))
     return share.as_dataset()
 
 
-def _prepare(part: RunConfig, setting: Setting, tables: Sequence[Environment]) -> Campaign:
-    """Set a cluster up in the job's tables. Its truth ends with the tracking, since nothing later is compared."""
+def prepare_part(part: RunConfig, covariance_only: bool, tables: Sequence[Environment]) -> Campaign:
+    """Set some objects up in these `environments`. Their truth ends with the tracking, since nothing later is compared."""
     env, true_env = (
         table._replace(custom_forces=custom_callback(system.forces, system.clock))
         for table, system in zip(tables, (part.system, part.true_system), strict=True)
     )
     tracked = replace(part, interval=(arc(part)[0], max(part.tracking_stop, epoch_span(part)[1])))
-    return replace(prepare(tracked, setting.covariance_only, (env, true_env)), config=replace(part, warnings=[]))
+    return replace(prepare(tracked, covariance_only, (env, true_env)), config=replace(part, warnings=[]))
 
 
 def _add_cluster(share: Share, job: RunConfig, campaign: Campaign, setting: Setting) -> None:
@@ -78,9 +78,10 @@ def _add_cluster(share: Share, job: RunConfig, campaign: Campaign, setting: Sett
     snapshots = _by_stop(config, setting.stops, filtered.snapshots)
     with following(config, "the filter has diverged: its estimate"):
         conditionals = _conditionals(campaign, filtered, snapshots, history, processes, setting.stops)
-        diagnostics = [note for note in run_diagnostics(campaign, filtered) if note.code != codes.TRACKER_IDLE.name]
-        if share.equations[-1].unknowns.size == 1 and conditionals[-1].normal[1:].any():  # the job's first
-            diagnostics += _check_knots(campaign, snapshots[-1], conditionals[-1], history, setting.stops[-1])
+        diagnostics = run_diagnostics(campaign, filtered)
+        is_first = share.equations[-1].unknowns.size == 1 and conditionals[-1].normal[1:].any()
+        if is_first and not campaign.arcs:
+            diagnostics += _check_knots(campaign, filtered, snapshots[-1], history, processes, setting.stops[-1:])
     own = processes == ABSENT
     drivers = np.flatnonzero(~own[: config.system.layout.dynamic_size])
     for stop, (snapshot, given) in enumerate(zip(snapshots, conditionals, strict=True)):
@@ -94,7 +95,7 @@ def _add_cluster(share: Share, job: RunConfig, campaign: Campaign, setting: Sett
             share.drivers[stop] = Block(
                 labels[drivers].tolist(), given.unknowns, given.affine[drivers], np.zeros((0, 0))
             )
-    share.diagnostics += diagnostics
+    share.diagnostics += [note for note in diagnostics if note.code != codes.TRACKER_IDLE.name]
     share.measurements.append(renumbered(campaign.measurements, config.system, job.system))
     share.residuals.append(residual_values(config.system, campaign.measurements, campaign.problem, filtered))
 
@@ -125,11 +126,21 @@ def _conditionals(
 
 
 def _check_knots(
-    campaign: Campaign, exact: StateEstimate, given: Conditional, history: SharedHistory, time: float
+    campaign: Campaign,
+    filtered: FilterPass,
+    exact: StateEstimate,
+    history: SharedHistory,
+    processes: Ints,
+    stop: Floats,
 ) -> list[Diagnostic]:
-    """Hold a cluster's covariance through the knots, as if it were alone, against that of its own exact filter."""
-    names = campaign.config.system.layout.objects
-    (state,), (root,) = predict(campaign.problem.dynamics, exact, time, ORBIT)
+    """Hold a cluster's covariance through the knots, as if it were alone, against that of its own exact filter.
+
+    Both are linearised alike, so that they differ by the knots alone.
+    """
+    names, problem = campaign.config.system.layout.objects, campaign.problem
+    unguessed = SharedHistory([replace(process, guess=None) for process in history.processes])
+    (given,) = condition(problem, filtered, unguessed, processes, stop)
+    (state,), (root,) = predict(problem.dynamics, exact, stop, ORBIT)
     factor = solve_history(history, given.unknowns, given.normal)[1]
     alone = np.hstack([given.root[:ORBIT], solve_triangular(factor, given.affine[:ORBIT, 1:].T, lower=True).T])
     sigmas = [np.linalg.norm(rtn_matrix(state) @ each, axis=1) for each in (alone, root)]

@@ -3,10 +3,13 @@
 import numpy as np
 
 import odxcorr
+from odxcorr._support.arrays import gram
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.estimation.prediction import StateEstimate, predict
 from odxcorr.pipeline.filtering import filter_spans
+from odxcorr.scenario.arc import acceleration_noise, arc, environment
 from odxcorr.scenario.loading import config_of
+from odxcorr.simulation.truth import random_truth
 
 START = np.datetime64("2025-06-10T00:00:00")
 SITES = [(78, 15), (65, -148), (38, -76), (-33, -71), (-26, 28), (-29, 115)]
@@ -61,7 +64,7 @@ def deviations(config, solutions, covariance_only=False, ahead=(0.0, 43200.0)):
     layout, dynamics, worst = config.system.layout, campaign.problem.dynamics, np.zeros(4)
     first, second = np.triu_indices(len(layout.objects), 1)
     for dense, solution in zip(filtered.snapshots, solutions, strict=True):
-        times, results = solution.time + np.array(ahead), []
+        times, results = np.minimum(solution.time + np.array(ahead), arc(config)[1]), []
         for start in (StateEstimate(dense.time, dense.state, dense.root), solution.marginal(layout.labels)):
             states, roots = predict(dynamics, start, times, layout.size)
             orbits = states[:, : layout.orbit_size].reshape(len(times), -1, 6)
@@ -75,3 +78,20 @@ def deviations(config, solutions, covariance_only=False, ahead=(0.0, 43200.0)):
             worst[k] = max(worst[k], np.abs(found_sigma / sigma - 1).max(initial=0.0))
             worst[3] = max(worst[3], (np.abs(found[..., 0] - expected[..., 0]) / sigma).max(initial=0.0))
     return worst
+
+
+def pair_scores(config, solution, pairs):
+    """Return each pair's squared relative position error over its covariance, a third: with cross terms and without."""
+    first, last = 0.0, solution.time
+    system = config.system
+    truth = random_truth(
+        system, environment(config, *arc(config)), acceleration_noise(config), config.seed, first, last
+    )
+    scores = []
+    for pair in pairs:
+        estimate = solution.marginal([f"{system.layout.objects[k]}.{axis}" for k in pair for axis in "xyz"])
+        errors = estimate.state - np.concatenate([truth.paths[k].at(last)[0, :3] for k in pair])
+        error, (one, other) = errors[3:] - errors[:3], np.split(estimate.root, 2)
+        covariances = gram(other - one), gram(one) + gram(other)
+        scores.append([error @ np.linalg.solve(covariance, error) / 3 for covariance in covariances])
+    return np.array(scores)
