@@ -80,7 +80,7 @@ def _unsupported(config: RunConfig, covariance_only: bool) -> tuple[tuple[str, .
     if config.checkpoint:
         return ("tracking", "resume"), "a stored estimate ties all the objects together. Filter the whole arc"
     if config.smooth:
-        return ("output", "smooth"), "the fleet engine keeps no history of the estimate to smooth. Remove this key"
+        return ("filter", "smooth"), "the fleet engine keeps no history of the estimate to smooth. Remove this key"
     if config.considered:
         labels = system.layout.labels
         cause = f"the fleet engine has no consider states, such as {labels[config.considered[0]]}. Estimate them"

@@ -60,7 +60,7 @@ def fleet(config: RunConfig, setting: Setting) -> xr.Dataset:
 
 
 def prepare_part(part: RunConfig, covariance_only: bool, tables: Sequence[Environment]) -> Campaign:
-    """Set some objects up in these `environments`. Their truth ends with the tracking, since nothing later is compared."""
+    """Set some objects up in these `environments`. Their truth ends with the tracking, as nothing later is used."""
     env, true_env = (
         table._replace(custom_forces=custom_callback(system.forces, system.clock))
         for table, system in zip(tables, (part.system, part.true_system), strict=True)
@@ -92,9 +92,8 @@ def _add_cluster(share: Share, job: RunConfig, campaign: Campaign, setting: Sett
         block = Block(labels[own].tolist(), given.unknowns, given.affine[own], triangular(given.root[own]))
         share.clusters[stop].append(block)
         if share.drivers[stop] is None and drivers.size:
-            share.drivers[stop] = Block(
-                labels[drivers].tolist(), given.unknowns, given.affine[drivers], np.zeros((0, 0))
-            )
+            names = labels[drivers].tolist()
+            share.drivers[stop] = Block(names, given.unknowns, given.affine[drivers], np.zeros((0, 0)))
     share.diagnostics += [note for note in diagnostics if note.code != codes.TRACKER_IDLE.name]
     share.measurements.append(renumbered(campaign.measurements, config.system, job.system))
     share.residuals.append(residual_values(config.system, campaign.measurements, campaign.problem, filtered))
