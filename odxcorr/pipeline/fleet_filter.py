@@ -17,7 +17,7 @@ from odxcorr.datasets.history import with_residuals
 from odxcorr.diagnostics import Diagnostic, distinct
 from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError
-from odxcorr.estimation.fleet_equations import shared_block, solve_fleet
+from odxcorr.estimation.fleet_equations import Block, shared_block, solve_fleet
 from odxcorr.estimation.fleet_solution import FleetSolution
 from odxcorr.io.results import Folder
 from odxcorr.pipeline.diagnostics import idle_trackers
@@ -90,7 +90,9 @@ def filter_fleet(
             progress("Solving for the shared errors", stop / stops.size)
             end = float(measurements.time[measurements.time <= time].max(initial=0.0))
             shared = shared_block(history, time, total.drivers[stop])
-            solutions.append(solve_fleet(history, total.equations.pop(0), total.clusters.pop(0), shared, time, end))
+            blocks = total.clusters.pop(0)
+            blocks += _unused(config, [*blocks, shared])
+            solutions.append(solve_fleet(history, total.equations.pop(0), blocks, shared, time, end))
     return FleetPass(
         [solutions[stop] for stop in stop_of_span],
         residuals,
@@ -114,6 +116,16 @@ def _gather(config: RunConfig, jobs: Sequence[Sequence[int]], executor: Executor
         total.add(replace(share, measurements=[renumbered(m, part, config.system) for m in share.measurements]))
         progress("Filtering", (number + 1) / len(jobs))
     return total
+
+
+def _unused(config: RunConfig, blocks: Sequence[Block]) -> list[Block]:
+    """Return the priors of the states that are in no cluster: the biases of crosslinks that have no data."""
+    known = {label for block in blocks for label in block.labels}
+    return [
+        Block([bias.label], np.zeros(1, np.int64), np.array([[bias.model.mean]]), np.array([[bias.model.sigma]]))
+        for bias in config.system.layout.biases
+        if bias.label not in known
+    ]
 
 
 def _in_order(results: Iterator[tuple[int, Done]]) -> Iterator[tuple[int, Done]]:

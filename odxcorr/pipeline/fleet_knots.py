@@ -27,6 +27,7 @@ from odxcorr.tracking.trackers import Tracker
 from odxcorr.tracking.visibility import sample_times
 
 MOST_UNKNOWNS = 12_000  # their normal equations take 1.2 GB
+_MOST_EXPECTED = 8_000  # before the filter starts, when a simulation's passes are not yet known
 _BUDGET = 5_000  # unknowns, beyond which the older knots are spread out
 _FORCE_SPACING, _LAST_FORCE_SPACING = 3600.0, 600.0  # s
 _FORCE_DECAY, _BIAS_DECAY = 3.0, 0.25  # the most that the rate times a spacing may be
@@ -72,8 +73,8 @@ def choose_history(config: RunConfig, stops: Floats) -> tuple[SharedHistory, lis
         sizes = np.array([plan.coverage * process.size for plan, process in zip(plans, processes, strict=True)])
         if sizes.sum() <= _BUDGET or (widening > _WIDEST_FORCE and sizes[len(air) :].sum() <= _BUDGET / 2):
             break
-    if sizes.sum() > MOST_UNKNOWNS:
-        raise too_many_unknowns(config, int(sizes.sum()))
+    if sizes.sum() > _MOST_EXPECTED:
+        raise too_many_unknowns(config, int(sizes.sum()), _MOST_EXPECTED)
     if widening <= _HARMLESS:
         return SharedHistory(processes), []
     message = (
@@ -84,10 +85,10 @@ def choose_history(config: RunConfig, stops: Floats) -> tuple[SharedHistory, lis
     return SharedHistory(processes), [codes.FLEET_APPROXIMATE(message)]
 
 
-def too_many_unknowns(config: RunConfig, count: int) -> Exception:
+def too_many_unknowns(config: RunConfig, count: int, limit: int = MOST_UNKNOWNS) -> Exception:
     cause = (
         f"the history of the density and of the stations' errors needs {count} unknowns, and the fleet engine's limit "
-        f"is {MOST_UNKNOWNS}. Filter a shorter arc, or use fewer errors that change"
+        f"is {limit}. Filter a shorter arc, or use fewer errors that change"
     )
     return config.origin.error("start", cause)
 

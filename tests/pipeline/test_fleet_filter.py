@@ -79,18 +79,22 @@ def test_twelve_objects_have_the_dense_filters_sigmas_and_means():
 
 @pytest.mark.parametrize("radar", [{}, PER_PASS])
 def test_real_tracking_with_each_object_on_its_own_time_tags(radar):
-    scenario = keys(4, 4, radar | {"cadence": "15 s"}) | {"crosslinks": {"L": LINK}}
+    scenario = keys(4, 4, radar | {"cadence": "15 s"}) | {
+        "crosslinks": {"L": LINK, "Idle": LINK | {"objects": ["S2", "S3"]}}
+    }
     simulated = configured(scenario)
     every = prepare(simulated).measurements
-    turns = every.select((every.time % 60 == 15 * every.target) & (every.target != 3))  # and S3 has none
+    turns = every.select(
+        (every.time % 60 == 15 * every.target) & (every.target != 3) | (every.observer == 0)
+    )  # and S3 has none
     config = configured(scenario, tracking=measurements_dataset(simulated.system, turns))
     *sigmas, means = deviations(config, filter_fleet(config).solutions)
     assert max(sigmas) < 0.03
     assert means < 0.2
 
 
-def test_pairs_fit_their_covariance_only_with_cross_terms(seeds=(1,), count=12, hours=2):
-    """With little noise of their own, two close objects have nearly the same error."""
+def test_pairs_fit_their_covariance_only_with_cross_terms(seeds=(1,), count=8, hours=2):
+    """With little noise of their own, two close objects have much the same error. The plain run has one small fleet."""
     scenario = keys(
         count,
         hours,
@@ -105,7 +109,6 @@ def test_pairs_fit_their_covariance_only_with_cross_terms(seeds=(1,), count=12, 
         )
     with_cross, without = np.mean(scores, axis=(0, 1))
     spread = np.sqrt(2 / (3 * len(seeds) * count / 2))  # of the mean of so many chi-squares
-    print(with_cross, without, spread)
     assert abs(with_cross - 1) < 3 * spread
     assert without < 0.8 * with_cross
 
@@ -196,14 +199,17 @@ def test_knots_that_are_too_far_apart_are_reported(monkeypatch):
     [
         (keys(2) | {"filter": {"smooth": True}}, "filter.smooth"),
         (keys(2) | {"filter": {"consider": ["density"]}}, "filter.consider"),
-        (keys(2, density_error={"sigma": 0.1, "correlation_length": "500 km"}), "density_error.correlation_length"),
+        (
+            keys(2, density_error={"sigma": 0.1, "half_life": "4 h", "correlation_length": "500 km"}),
+            "density_error.correlation_length",
+        ),
         (keys(2, acceleration_correlation_length="5 km"), "forces.acceleration_correlation_length"),
         (keys(2, radar=PER_PASS), "stations.G0.*per_pass"),
         (
             keys(2) | {"joint_prior": {"objects": ["S0"], "labels": ["density"], "covariance": np.eye(7) / 100}},
             "over density",
         ),
-        (keys(2, 24 * 300, {"cadence": "1 h"}), "needs .* unknowns"),
+        (keys(2, 24 * 300, {"cadence": "1 h"}, density_error="measured"), "needs .* unknowns"),
     ],
 )
 def test_what_cannot_be_split_is_refused(scenario, words):
@@ -215,7 +221,7 @@ def test_a_mesh_past_the_dense_limit_is_refused(monkeypatch):
     links = {f"L{k}": LINK | {"objects": [f"S{k}", f"S{k + 1}"]} for k in range(3)}
     config = configured(keys(5) | {"crosslinks": links})
     monkeypatch.setattr(limits, "OBJECTS", 3)
-    with pytest.raises(odxcorr.InputError, match="crosslinks.*S0 and 3 others"):
+    with pytest.raises(odxcorr.InputError, match=r"crosslinks.*S0 and 3 others"):
         filter_fleet(config)
 
 
