@@ -20,6 +20,7 @@ from odxcorr.conjunction import tca
 from odxcorr.conjunction.close_steps import CloseSteps, scan_close_steps
 from odxcorr.conjunction.orbit_source import SampledOrbits
 from odxcorr.conjunction.rate_integral import RateIntegral
+from odxcorr.conjunction.step_minima import examine_steps
 from odxcorr.errors import InputError
 
 PairIndex = tuple[int, int]  # the places of two objects in the ephemeris
@@ -76,11 +77,13 @@ class ApproachSearch:
         padded = reach + self._slack
         if (key := padded.tobytes()) not in self._close_pairs:
             numbers: set[int] = set()
+            orbits, everyone = SampledOrbits(self.times, self._states), np.ones(count, bool)
 
             def keep(close: CloseSteps) -> None:
-                numbers.update(np.unique(close.first * count + close.second).tolist())
+                found = examine_steps(orbits, np.max(padded[close.first] + padded[close.second]), close)
+                pairs = found["pair"][found["distance"] <= padded[found["pair"]].sum(axis=1)]
+                numbers.update((pairs[:, 0] * count + pairs[:, 1]).tolist())
 
-            orbits, everyone = SampledOrbits(self.times, self._states), np.ones(count, bool)
             scan_close_steps(orbits, everyone, everyone, self.times[0], self.times[-1], padded, keep)
             self._close_pairs[key] = np.array(sorted(numbers), np.int64)
         return (divmod(int(number), count) for number in self._close_pairs[key])

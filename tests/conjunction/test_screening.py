@@ -76,7 +76,7 @@ def test_approaches_beyond_the_limit_are_listed_by_their_risk(search):
 
 def test_only_pairs_that_come_close_are_looked_at(search):
     assert list(search.close_pairs(500.0)) == [(0, 1)]
-    assert list(search.close_pairs(np.array([0, 0, 3 * RADIUS]))) == [(0, 1), (0, 2), (1, 2)]
+    assert list(search.close_pairs(np.array([0, 0, 3 * RADIUS]))) == [(0, 2), (1, 2)]
 
 
 def test_too_many_approaches_are_refused(search, monkeypatch):
