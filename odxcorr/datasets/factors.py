@@ -8,6 +8,7 @@ import xarray as xr
 from odxcorr.datasets import layout as names
 from odxcorr.datasets.restart import stored_seconds
 from odxcorr.earth.time import Clock
+from odxcorr.earth.utc import Times
 from odxcorr.estimation.fleet_solution import FleetSolution
 from odxcorr.state_layout import StateLayout
 
@@ -15,17 +16,23 @@ _ROOT = "covariance = blockdiag(own roots squared) + shared_root @ shared_root.T
 
 
 def factors_dataset(
-    layout: StateLayout, clock: Clock, spans: Sequence[float], solutions: Sequence[FleetSolution]
+    layout: StateLayout, clock: Clock, spans: Sequence[float], solutions: Sequence[FleetSolution], tags: Times
 ) -> xr.Dataset:
-    """Lay out one solution for each span. They have the same states; where one has fewer factors, the rest are zero."""
+    """Lay out one solution for each span. They have the same states; where one has fewer factors, the rest are zero.
+
+    `tags` are the rising times of all the measurements, whether or not a span uses them.
+    """
     first, units = solutions[0], layout.units
     shared_root = np.zeros((len(spans), len(first.labels), max(s.shared_root.shape[1] for s in solutions)))
     for padded, solution in zip(shared_root, solutions, strict=True):
         padded[:, : solution.shared_root.shape[1]] = solution.shared_root
     own = {"long_name": "each cluster's square root given the shared history, row by row", "comment": _ROOT}
+    data_end = clock.utc([s.data_end for s in solutions])
+    next_data = np.append(tags, np.datetime64("NaT"))[np.searchsorted(tags, data_end, side="right")]
     variables = {
         "epoch": ("span", clock.utc([s.time for s in solutions]), {"long_name": "when all the states hold"}),
-        "data_end": ("span", clock.utc([s.data_end for s in solutions]), {"long_name": "time of the last measurement"}),
+        "data_end": ("span", data_end, {"long_name": "time of the last measurement"}),
+        "next_data": ("span", next_data, {"long_name": "time of the first measurement that the span leaves out"}),
         "state": (("span", "parameter"), [s.mean for s in solutions], names.IN_UNIT),
         "shared_root": (("span", "parameter", "factor"), shared_root, {"comment": _ROOT}),
         "own_roots": (("span", "entry"), [s.own_roots for s in solutions], own),

@@ -23,7 +23,7 @@ NEEDED = {  # the variables by which each dataset is recognised
     "prediction": "span time owner state covariance origin_time origin_state origin_root",
     "window": "span time total_pc",
     "smoothed": f"{_ESTIMATE} consistency",
-    "factors": "span parameter epoch data_end state shared_root own_roots cluster_start",
+    "factors": "span parameter epoch data_end next_data state shared_root own_roots cluster_start",
 }
 _NEEDED_OF_FLEET = NEEDED | {
     "estimate": "time parameter state sigma orbit_covariance acceleration_noise",

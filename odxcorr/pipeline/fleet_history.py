@@ -27,8 +27,11 @@ class FleetHistory:
     def __init__(self, config: RunConfig, estimate: xr.Dataset, factors: xr.Dataset) -> None:
         self.config, self._noise = config, estimate.acceleration_noise.values
         solutions = stored_solutions(factors, config.system.clock)
-        self._solutions = [solutions[s] for s in np.argsort(config.cutoffs, kind="stable")]
-        self._cutoffs = np.sort(config.cutoffs)
+        order = np.argsort(config.cutoffs, kind="stable")
+        self._solutions, self._cutoffs = [solutions[s] for s in order], config.cutoffs[order]
+        self._next_data = np.full(order.size, np.inf)
+        known = ~np.isnat(factors.next_data.values[order])
+        self._next_data[known] = stored_seconds(config.system.clock, factors.next_data[order[known]])
 
     @classmethod
     def reopen(
@@ -73,7 +76,7 @@ class FleetHistory:
                 "past the limit on size. Name fewer, as in objects=['A', 'B'], or give fewer times."
             )
         estimates = self.estimates(cutoff, seconds)
-        chosen = [self._holding_at(estimates, time) for time in seconds.tolist()]
+        chosen = [self._holding_at(estimates, time, cutoff) for time in seconds.tolist()]
         model = estimates[0].model
         part = model.part([model.places[name] for name in shown.objects])
         for k in set(chosen):
@@ -83,14 +86,19 @@ class FleetHistory:
         dynamics = dense[chosen[0]].dynamics
         return joint_covariance(part, dynamics, [dense[k].snapshot for k in chosen], seconds, frame, shown)
 
-    def _holding_at(self, estimates: list[FleetEstimate], time: float) -> int:
-        """Return which of the estimates has all the measurements up to `time`, and no later one."""
+    def _holding_at(self, estimates: list[FleetEstimate], time: float, cutoff: float) -> int:
+        """Return which of the estimates has all the measurements up to `time` and `cutoff`, and no later one."""
         for k in reversed(range(len(estimates))):
-            solution = estimates[k].solution
-            if solution.data_end <= time and (k == len(estimates) - 1 or time <= self._cutoffs[k]):
+            if estimates[k].solution.data_end <= min(time, cutoff) < self._next_data[k]:
                 return k
-        text = self.config.system.clock.text
+        text, last = self.config.system.clock.text, estimates[-1].solution.data_end
+        if time < last:
+            cause, advice = (
+                f"is before the last data, at {text(last, 3)}",
+                "a `span` that ends earlier, or a later time",
+            )
+        else:
+            cause, advice = "comes after measurements that no span uses", "a `span`, or run with a shorter one"
         raise InputError(
-            f"times: {text(time)} is before the last data, at {text(estimates[-1].solution.data_end, 3)}, and the "
-            "fleet engine keeps only each span's last estimate. Choose a `span` that ends earlier, or a later time."
+            f"times: {text(time)} {cause}, and the fleet engine keeps only each span's last estimate. Choose {advice}."
         )

@@ -95,7 +95,9 @@ def run_fleet(
         "residuals": filtered.residuals,
         "prediction": prediction.assign_attrs(model_digests(system.forces)),
         "conjunction": found.conjunction,
-        "factors": factors_dataset(system.layout, clock, config.spans, filtered.solutions),
+        "factors": factors_dataset(
+            system.layout, clock, config.spans, filtered.solutions, filtered.residuals.time.values
+        ),
     }
     notes = [*notes, *of_objects, *coverage_diagnostics(config)]
     if lost and config.near is not None:

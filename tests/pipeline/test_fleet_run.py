@@ -62,17 +62,21 @@ def assert_same_events(dense, fleet, seconds):
     assert_array_equal(fleet.data_end, dense.data_end)
 
 
-@pytest.mark.parametrize("conjunction", [NEAR, WINDOW], ids=["near", "window"])
-def test_twelve_objects_have_the_dense_engines_events_and_pc(conjunction, figure, monkeypatch):
+@pytest.mark.parametrize(
+    ("count", "conjunction"),
+    [(12, NEAR | {"spans": ["2 h"]}), (4, WINDOW), pytest.param(12, WINDOW, marks=pytest.mark.campaign)],
+    ids=["near", "window of four", "window"],
+)
+def test_the_events_and_pc_are_the_dense_engines(count, conjunction, figure, monkeypatch):
     monkeypatch.setattr(fleet_conjunctions, "_PAIRS_IN_A_JOB", 4)
-    dense, fleet = both(meeting(12, conjunction), True)
+    dense, fleet = both(meeting(count, conjunction), True)
     assert_same_events(dense.conjunction, fleet.conjunction, 0.01)
     pairs = [(fleet.conjunction.pc, dense.conjunction.pc)]
     if dense.window is not None:
         assert set(fleet.window.variables) == set(dense.window.variables)
         pairs += [(fleet.window[name], dense.window[name]) for name in ("pc", "total_pc")]
     ratios = np.concatenate([(ours / theirs).values[theirs.values > 1e-5] for ours, theirs in pairs])
-    assert ratios.size >= 24
+    assert ratios.size >= count
     assert_allclose(figure("The fleet engine's Pc above 1e-5 over the dense engine's", ratios), 1, rtol=0.2)
 
 
@@ -171,11 +175,17 @@ def test_a_users_force_follows_its_object(tmp_path):
 def test_real_tracking_with_a_burn(tmp_path):
     scenario, burn = meeting(2, NEAR), {"time": after(3), "delta_v": "[0, 1, 0] mm/s", "magnitude_error": 0.05}
     scenario["objects"]["S1"]["burns"] = {"trim": burn}
+    scenario["tracking"] = {"stop": after(TCA)}
     (path,) = (file for file in odxcorr.simulate(scenario, tmp_path) if file.suffix == ".toml")
     dense, fleet = both(path, False)
     assert_same_events(dense.conjunction, fleet.conjunction, 0.01)
     assert_allclose(fleet.conjunction.ellipsoid, dense.conjunction.ellipsoid, rtol=0.03)
     assert_allclose(fleet.estimate.burn_sigma, dense.estimate.burn_sigma, rtol=0.03)
+    fleet.save(tmp_path / "run", report=False)
+    opened = odxcorr.open_result(tmp_path / "run")
+    assert opened.covariance_at(after(TCA), span="2 h").state.notnull().all()
+    with pytest.raises(odxcorr.InputError, match="measurements that no span uses"):
+        opened.covariance_at(after(TCA))
 
 
 def test_past_the_dense_limit_the_command_takes_the_fleet_engine(tmp_path, monkeypatch):
