@@ -189,18 +189,18 @@ def test_real_tracking_with_a_burn(tmp_path):
 
 
 def test_past_the_dense_limit_the_command_takes_the_fleet_engine(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "OBJECTS", 2)
-    (path := tmp_path / "fleet.toml").write_text(tomli_w.dumps(keys(3, hours=2)))
+    monkeypatch.setattr(limits, "OBJECTS", 12)
+    (path := tmp_path / "fleet.toml").write_text(tomli_w.dumps(keys(13, hours=1)))
     outcome = CliRunner().invoke(app, ["run", str(path), "-o", str(tmp_path / "run"), "--no-report", "--json"])
     assert outcome.exit_code == 0, outcome.exception
     assert json.loads(outcome.stdout)["diagnostics"][0]["code"] == "fleet_engine"
     assert not list((tmp_path / "run").glob(".*"))
     opened = odxcorr.open_result(tmp_path / "run")
-    with pytest.raises(odxcorr.InputError, match="objects: the joint covariance of 3 objects"):
+    with pytest.raises(odxcorr.InputError, match="objects: the joint covariance of 13 objects"):
         opened.covariance_at(after(3))
     monkeypatch.setattr(limits, "DEFAULT_HISTORY_BYTES", 1000)
     exported = odxcorr.export(opened, "oem", tmp_path / "oem", step="1 h")
-    assert len(exported.files) == 3
+    assert len(exported.files) == 13
     assert "cross terms" in exported.notes[0]
 
 
