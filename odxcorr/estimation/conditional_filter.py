@@ -158,12 +158,11 @@ def _rows(problem: FilterProblem, filtered: FilterPass, history: SharedHistory, 
         partial = partials[k, ROW_SCALARS + place]
         weights[k, place] = partial[:, None] * knot_weights
         unknowns[k, place] = np.where(weights[k, place] != 0, history.firsts[number] + knots, 0)
-        # What lies between two knots is much the same in all measurements there, so it must not average out.
-        _, interval, counts = np.unique(knots[:, 0], return_inverse=True, return_counts=True)
-        gaps = np.diff(process.knots[knots], axis=1)[:, 0]
-        wide = gaps > process.resolution
-        unresolved = 1 - (process.resolution / gaps[wide]) ** 2
-        variance[k[wide]] += unresolved * (np.maximum(counts[interval] / 2, 1) * between * partial**2)[wide]
+        gaps = process.knots[knots[:, 1]] - process.knots[knots[:, 0]]
+        if (wide := (gaps > process.resolution) & (between > 0)).any():
+            # What lies between two knots is much the same in all measurements there, so it must not average out.
+            alike = np.maximum(np.bincount(knots[:, 0])[knots[:, 0]] / 2, 1)
+            variance[k[wide]] += (1 - (process.resolution / gaps[wide]) ** 2) * (alike * between * partial**2)[wide]
     renewed = np.where(packed.renew & (process_of[packed.columns[:, BIAS]] == ABSENT), packed.columns[:, BIAS], ABSENT)
     flat = len(value), 2 * scalars.shape[1]
     return _Rows(

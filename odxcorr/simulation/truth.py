@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from odxcorr.tracking.trackers import Measurements, Tracker
 from odxcorr.tracking.visibility import sample_times, visible
 
 _TRANSPONDER_STEP = 5.0  # s; every tracker sees this bias, so its grid cannot follow any one of them
+_REMEMBERED_TIMES = 30_000  # of a history that is kept for the next simulation
 _BATCH = 20_000  # measurements, or pairs of objects, in one call of compiled code
 
 History = Callable[[Floats], Floats]  # a parameter's values at any times
@@ -130,9 +131,18 @@ def _gauss_markov_history(parameter: Parameter, seed: int, grid: Callable[[], Fl
     @cache
     def history(past_zero: bool) -> History:
         times = grid() if past_zero else np.zeros(1)
-        return _interpolated(times, gauss_markov(parameter.model, seed, parameter.label, times))
+        draw = _remembered_history if times.size <= _REMEMBERED_TIMES else _drawn_history
+        return draw(parameter, seed, times.tobytes())
 
     return lambda at: history(bool(np.any(at > 0)))(at)
+
+
+def _drawn_history(parameter: Parameter, seed: int, grid: bytes) -> History:
+    times = np.frombuffer(grid)
+    return _interpolated(times, gauss_markov(parameter.model, seed, parameter.label, times))
+
+
+_remembered_history = lru_cache(maxsize=128)(_drawn_history)  # each cluster of a fleet asks for the stations' again
 
 
 def _mixings(system: System, env: Environment, first: float, last: float) -> dict[int, Mixing]:

@@ -9,6 +9,7 @@ from odxcorr.estimation.prediction import StateEstimate, predict
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import acceleration_noise, arc, environment
 from odxcorr.scenario.loading import config_of
+from odxcorr.scenario.subset import subset
 from odxcorr.simulation.truth import random_truth
 
 START = np.datetime64("2025-06-10T00:00:00")
@@ -80,18 +81,16 @@ def deviations(config, solutions, covariance_only=False, ahead=(0.0, 43200.0)):
     return worst
 
 
-def pair_scores(config, solution, pairs):
-    """Return each pair's squared relative position error over its covariance, a third: with cross terms and without."""
-    first, last = 0.0, solution.time
-    system = config.system
-    truth = random_truth(
-        system, environment(config, *arc(config)), acceleration_noise(config), config.seed, first, last
-    )
-    scores = []
+def pair_scores(config, solution, pairs, ahead=21600.0):
+    """Return a third of each pair's normalised squared error in relative position: with cross terms and without."""
+    env, noise, time = environment(config, *arc(config)), acceleration_noise(config), solution.time + ahead
+    truth, scores = random_truth(config.system, env, noise, config.seed, 0.0, time), []
     for pair in pairs:
-        estimate = solution.marginal([f"{system.layout.objects[k]}.{axis}" for k in pair for axis in "xyz"])
-        errors = estimate.state - np.concatenate([truth.paths[k].at(last)[0, :3] for k in pair])
-        error, (one, other) = errors[3:] - errors[:3], np.split(estimate.root, 2)
+        system = subset(config, pair).system
+        start = solution.marginal(system.layout.labels[: system.layout.dynamic_size])
+        (state,), (root,) = predict(system.dynamics(env, noise[pair]), start, time, 12)
+        errors = state - np.concatenate([truth.paths[k].at(time)[0] for k in pair])
+        error, one, other = errors[6:9] - errors[:3], root[:3], root[6:9]
         covariances = gram(other - one), gram(one) + gram(other)
         scores.append([error @ np.linalg.solve(covariance, error) / 3 for covariance in covariances])
     return np.array(scores)
