@@ -607,6 +607,12 @@ OBJECT_REPEATED = Code(
     "A screening was given an object more than once, and uses it once. The note says which orbit holds.",
     "Nothing, unless two objects have been given one number or name.",
 )
+COVARIANCE_UNUSED = Code(
+    "covariance_unused",
+    NOTE,
+    "An OMM has a covariance. That holds at its epoch, and a screening does not predict it.",
+    "Give an ephemeris with covariances, or screen a run whose object starts from this OMM.",
+)
 SPAN_CHOSEN = Code(
     "span_chosen", NOTE, "A run with several spans is screened by the prediction from all its data.", "Nothing."
 )

@@ -18,6 +18,7 @@ from odxcorr.earth.constants import EARTH_MU, EARTH_RADIUS
 from odxcorr.errors import InputError
 from odxcorr.formats.element_set import ElementSet
 
+PLACEHOLDER_NUMBERS = (0, 99_999)  # given to any object that the catalogue lacks, as before a launch
 UNREADABLE = "the element set is garbled, or is not for SGP4"
 _UNPHYSICAL = 7  # our own code, after SGP4's
 _CAUSES = {
@@ -40,7 +41,10 @@ _J2 = 1.08263e-3
 
 
 def one_for_each_object(element_sets: Sequence[ElementSet], instant: int) -> list[ElementSet]:
-    """Return each object's set whose epoch is nearest to an instant; of equals, the last. Nameless sets all stay."""
+    """Return each object's set whose epoch is nearest to an instant; of equals, the last.
+
+    An object is known by its number, or without a real one by its name and designator. Sets without any all stay.
+    """
 
     def remoteness(elements: ElementSet) -> float:
         try:
@@ -50,9 +54,11 @@ def one_for_each_object(element_sets: Sequence[ElementSet], instant: int) -> lis
             return math.inf
 
     chosen: dict[object, ElementSet] = {}
+    placeholders = {"", *map(str, PLACEHOLDER_NUMBERS)}
     for index, elements in enumerate(element_sets):
         name, designator, number = elements.labels()
-        key = number or ((name.upper(), designator.upper()) if name or designator else index)
+        by_name = (name.upper(), designator.upper()) if name or designator else index
+        key = by_name if number in placeholders else number
         if key not in chosen or remoteness(elements) <= remoteness(chosen[key]):
             chosen[key] = elements
     return list(chosen.values())

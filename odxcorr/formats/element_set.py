@@ -55,6 +55,10 @@ class ElementSet(ABC):
     def satellite(self) -> Any:
         """Return the sgp4 package's `Satrec`, or raise an `InputError`."""
 
+    @property
+    def has_covariance(self) -> bool:
+        return False
+
     def covariances(self) -> list[Covariance]:
         return []
 

@@ -168,8 +168,12 @@ class _Omm(ElementSet):
         )
         return satellite
 
+    @property
+    def has_covariance(self) -> bool:
+        return (not self._is_usual or "CX_X" in self.written) and "CX_X" in self.meta
+
     def covariances(self) -> list[Covariance]:
-        if (self._is_usual and "CX_X" not in self.written) or "CX_X" not in self.meta:
+        if not self.has_covariance:
             return []
         return [Covariance(self.epoch(), self.meta.triangle(_AXES, "km"), self.meta)]
 

@@ -37,6 +37,7 @@ class ResultOrbits:
         self.names = list(system.layout.objects)
         self.identifiers = [self._config.identifiers[name] for name in self.names]
         self.radii = np.array([craft.radius for craft in system.objects])
+        self.given = self._config.given  # the orbits that follow a file
         self.mu = system.forces.field.mu
         self.data_end = self._estimate.time - self._offset
 

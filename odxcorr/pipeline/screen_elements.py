@@ -65,6 +65,21 @@ class ElementSource(Source):
                 # Any whole catalogue has some. One that is in an event gets a warning there.
                 is_usual = not are_primaries and old.size < side.sum() / 2
                 notes.append(replace(note, severity=NOTE) if is_usual else note)
+            notes += self._on_contents(rows[side], are_primaries)
+        return notes
+
+    def _on_contents(self, rows: Ints, are_primaries: bool) -> list[Diagnostic]:
+        """Tell of wrong checksums, in an event or not, since a wrong digit can hide one; and of unused covariances."""
+        sets, notes = self._orbits.element_sets, []
+        if (altered := rows[[bool(sets[row].notes()) for row in rows.tolist()]]).size:
+            text = "The checksum fails, so a character may be wrong and approaches may be missed"
+            where = f"{self._described(altered, are_primaries)}. The first is at {sets[altered[0]].place}"
+            notes.append(codes.TLE_CHECKSUM(f"{text}: {where}.", self._named(altered)))
+        if (with_own := rows[[sets[row].has_covariance for row in rows.tolist()]]).size:
+            text = "The covariance in the OMM holds at its epoch only, and is not used"
+            notes.append(
+                codes.COVARIANCE_UNUSED(f"{text}: {self._described(with_own, are_primaries)}.", self._named(with_own))
+            )
         return notes
 
     def doubts(self, rows: Ints, times: Floats) -> EventNotes:

@@ -12,6 +12,7 @@ from odxcorr._support.arrays import Bools, Ints
 from odxcorr.conjunction.approach_search import Orbits
 from odxcorr.diagnostics import Diagnostic, messages
 from odxcorr.errors import InputError, excerpt, suggest
+from odxcorr.formats.element_orbits import PLACEHOLDER_NUMBERS
 from odxcorr.pipeline.screen_orbits import JoinedOrbits
 from odxcorr.pipeline.screen_source import SAME_ORBIT, Roster, Source, Window, listed
 from odxcorr.text.screening import counted
@@ -142,9 +143,11 @@ def _repeats(part: _Part, earlier: _Part, window: Window) -> Bools:
     """Tell which of a part's objects an earlier part has.
 
     Catalogue numbers decide; where one is lacking, international designators; and failing those, a name that both
-    give to nearly the same orbit.
+    give to nearly the same orbit. A placeholder such as 99999 counts as no number.
     """
     new, old = part.source.roster[part.rows], earlier.source.roster[earlier.rows]
+    for roster in (new, old):
+        roster.numbers = np.where(np.isin(roster.numbers, PLACEHOLDER_NUMBERS), -1, roster.numbers)
     same = np.isin(new.numbers, old.numbers[old.numbers >= 0])
     designated = old.designators != ""
     same |= np.isin(new.designators, old.designators[designated & (old.numbers < 0)])

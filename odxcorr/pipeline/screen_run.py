@@ -34,7 +34,7 @@ class RunSource(Source):
         except InputError as error:
             raise InputError(f"{where}: it cannot be screened {window}: {error}") from None
         self._length, conjunction = window.length, result.conjunction
-        self._given = {orbit.index: GivenObject(orbit, window.clock) for orbit in run._config.given}
+        self._given = {orbit.index: GivenObject(orbit, window.clock) for orbit in run.given}
         findings = _findings(result)
         fatal = [note for note in findings if note.severity == FATAL]
         distrusted = [name for name in run.names if any(name in note.objects or not note.objects for note in fatal)]

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 from sgp4.api import Satrec, jday
+from sgp4.exporter import export_omm
 from typer.testing import CliRunner
 
 import odxcorr
@@ -179,6 +180,33 @@ def test_a_name_is_one_object_only_on_one_orbit(run, tmp_path):
 
 
 @REPEATED
+@pytest.mark.parametrize("number", ["99999", "00000"])
+def test_objects_that_share_a_placeholder_number_are_not_one(number, tmp_path):
+    lines = [line if k % 3 == 0 else f"{line[:2]}{number}{line[7:68]}" for k, line in enumerate(LINES)]
+    expected = odxcorr.screen(CATALOGUE, None, *WINDOW)
+    assert expected.sizes["event"]
+    in_one = odxcorr.screen(written(tmp_path / "all.tle", lines), None, *WINDOW)
+    in_two = odxcorr.screen(tmp_path / "all.tle", written(tmp_path / "again.tle", lines[:3]), *WINDOW)
+    apart = odxcorr.screen(tmp_path / "again.tle", written(tmp_path / "rest.tle", lines[3:]), *WINDOW)
+    assert_allclose([in_one.miss, in_two.miss], [expected.miss] * 2)
+    assert apart.attrs["secondaries"] == len(LINES) // 3 - 1
+
+
+def test_a_wrong_checksum_is_told_even_without_an_event(tmp_path):
+    lines = [*LINES[:-1], LINES[-1][:68] + str((int(LINES[-1][68]) + 1) % 10)]
+    with pytest.warns(odxcorr.OdxcorrWarning, match=f"checksum fails.*line {len(LINES) - 1}"):
+        assert not odxcorr.screen(written(tmp_path / "all.tle", lines), None, *WINDOW, "1 mm").sizes["event"]
+
+
+@pytest.mark.expect("covariance_unused")
+def test_an_unused_covariance_of_an_omm_is_told(tmp_path):
+    records = [export_omm(Satrec.twoline2rv(*LINES[k + 1 : k + 3]), LINES[k]) for k in (0, 3)]
+    for keys, expected in (({}, set()), ({"CX_X": 0.01}, {"covariance_unused"})):
+        file = written(tmp_path / "all.json", [json.dumps([records[0] | keys, records[1]])])
+        assert codes_of(odxcorr.screen(file, None, *WINDOW, "1 mm")) == expected
+
+
+@REPEATED
 @pytest.mark.expect("elements_failed", "tle_stale", "tle_checksum")
 def test_faulty_repeated_and_stale_element_sets(tmp_path):
     clean = odxcorr.screen(CATALOGUE, None, *WINDOW)
@@ -191,7 +219,7 @@ def test_faulty_repeated_and_stale_element_sets(tmp_path):
     events = odxcorr.screen(file, file, *WINDOW)
     assert_allclose(events.miss, clean.miss)
     assert events.attrs["failed_element_sets"] == 2 and events.attrs["primaries"] == 9
-    assert codes_of(events) == {"object_repeated", "elements_failed", "tle_stale"}
+    assert codes_of(events) == {"object_repeated", "elements_failed", "tle_stale", "tle_checksum"}
 
 
 @pytest.mark.parametrize(
