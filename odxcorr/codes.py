@@ -607,6 +607,12 @@ OBJECT_REPEATED = Code(
     "A screening was given an object more than once, and uses it once. The note says which orbit holds.",
     "Nothing, unless two objects have been given one number or name.",
 )
+OBJECT_UNIDENTIFIED = Code(
+    "object_unidentified",
+    WARNING,
+    "An object with neither a number nor a designator flies along with an element set, which may be its own.",
+    "Give it its `catalog_number`, or in an ephemeris its OBJECT_ID.",
+)
 COVARIANCE_UNUSED = Code(
     "covariance_unused",
     NOTE,

@@ -136,7 +136,7 @@ class _Omm(ElementSet):
             name, designator = self.written.get("OBJECT_NAME", "").strip(), self.written.get("OBJECT_ID", "").strip()
         else:
             name, designator = self.meta.name("OBJECT_NAME", ""), self.meta.name("OBJECT_ID", "")
-            number = self.meta.text("NORAD_CAT_ID", "")
+            number = self.meta.text("NORAD_CAT_ID", "").removesuffix(".0")  # as pandas writes a column with blanks
         return name, designator, standard_identifier(number)
 
     def epoch(self) -> int:

@@ -17,12 +17,13 @@ from odxcorr.diagnostics import Diagnostic, worst_severity
 from odxcorr.errors import InputError, printable
 from odxcorr.inputs.conversion import as_scalar, as_si
 from odxcorr.pipeline.screen_objects import Screened
-from odxcorr.pipeline.screen_source import EventNotes, Window, add_notes
+from odxcorr.pipeline.screen_source import EventNotes, Roster, Window, add_notes, listed
 from odxcorr.text.screening import counted, format_distance
 
 DEFAULT_RADIUS = 5.0  # m, of an object whose size nothing gives
 
 _FARTHEST = 1e7  # m
+_ALONGSIDE = 10.0  # m/s: two orbits of one object differ by less, in a low orbit up to 9 km apart
 _SLOW = codes.INVALID_2D(f"The encounter is slower than {SLOW:g} m/s. pc_max rests on 2D Pc, and may be no bound.")
 
 
@@ -89,7 +90,23 @@ def find_events(
         "assumed_covariance": _assumed_covariance(options.tle_sigma) if has_assumed(dataset).any() else "",
     }
     dataset.attrs["assumptions"] = "\n".join(_assumptions(dataset, options))
-    return dataset, [*screened.notes, *_summarised(notes, objects.names)]
+    return dataset, [*screened.notes, *_on_own_sets(roster, pairs, states), *_summarised(notes, objects.names)]
+
+
+def _on_own_sets(roster: Roster, pairs: Ints, states: Floats) -> list[Diagnostic]:
+    """Warn of objects that nothing identifies, and that may have been screened against their own element sets."""
+    is_set = np.isfinite(roster.epochs)
+    unidentified = ~is_set & (roster.numbers < 0) & (roster.designators == "")
+    alongside = np.linalg.norm(states[:, 1, 3:] - states[:, 0, 3:], axis=1) < _ALONGSIDE
+    suspects = np.unique(pairs[alongside & unidentified[pairs].any(axis=1) & is_set[pairs].any(axis=1)], axis=0)
+    if not suspects.size:
+        return []
+    names = roster.names[suspects]
+    message = (
+        f"These fly together, and may each be one object: {listed([' and '.join(pair) for pair in names])}. If so, "
+        "their events are false. Give the object its `catalog_number`, or in an ephemeris its OBJECT_ID."
+    )
+    return [codes.OBJECT_UNIDENTIFIED(printable(message), list(dict.fromkeys(names.ravel().tolist())))]
 
 
 def _approaches(screened: Screened, window: Window, max_miss: float, progress: Progress) -> tuple[Ints, Floats, Floats]:

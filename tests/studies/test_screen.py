@@ -22,7 +22,9 @@ import odxcorr
 from odxcorr.cli.commands import app
 from odxcorr.conjunction.miss_bound import with_both_unknown
 from odxcorr.datasets.avoidance import avoidance_summary
-from odxcorr.earth.frames import rtn_axes
+from odxcorr.earth.frames import gcrf_matrix, rtn_axes
+from odxcorr.earth.time import SECOND, format_time, parse_time
+from odxcorr.formats.state_table import read_orbit_file
 from odxcorr.text.screening import screening_headline
 from tests.support import ROOT, shared
 from tests.test_imports import modules_after
@@ -190,6 +192,24 @@ def test_objects_that_share_a_placeholder_number_are_not_one(number, tmp_path):
     apart = odxcorr.screen(tmp_path / "again.tle", written(tmp_path / "rest.tle", lines[3:]), *WINDOW)
     assert_allclose([in_one.miss, in_two.miss], [expected.miss] * 2)
     assert apart.attrs["secondaries"] == len(LINES) // 3 - 1
+
+
+def test_a_number_written_as_a_float_is_that_number(tmp_path):
+    records = pd.DataFrame([export_omm(Satrec.twoline2rv(*LINES[k + 1 : k + 3]), LINES[k]) for k in (0, 3)])
+    records.astype({"NORAD_CAT_ID": float}).to_csv(tmp_path / "all.csv", index=False)
+    events = odxcorr.screen(tmp_path / "all.csv", None, *WINDOW, "1000 km")
+    assert {*events.number_1.values, *events.number_2.values} == {*records.NORAD_CAT_ID}
+
+
+@pytest.mark.expect("invalid_2d")
+def test_an_unnamed_orbit_beside_its_own_element_set_is_told(tmp_path):
+    (elements,) = read_orbit_file(written(tmp_path / "own.tle", LINES[:3]))
+    instants = parse_time(WINDOW[0]) + 60 * SECOND * np.arange(61)
+    states = (gcrf_matrix("TEME", instants) @ np.array(elements.at(instants).states)[..., None])[..., 0]
+    rows = [",".join([format_time(int(t)), *map(str, state)]) for t, state in zip(instants, states, strict=True)]
+    file = written(tmp_path / "mine.csv", ["time,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s", *rows])
+    with pytest.warns(odxcorr.OdxcorrWarning, match=f"may each be one object: mine and {LINES[0]}"):
+        odxcorr.screen(file, CATALOGUE, WINDOW[0], "2025-06-11T13:00")
 
 
 def test_a_wrong_checksum_is_told_even_without_an_event(tmp_path):
