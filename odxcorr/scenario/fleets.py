@@ -25,7 +25,7 @@ _NOT_SHARED = {
     "orbit": "`walker`, `altitude` and `inclination` give a fleet's orbits",
     "ephemeris": "a file is one object's orbit, so give it under `objects`",
 }
-_OF_THE_ORBIT = ("altitude", "inclination", "epoch")
+_OF_THE_ORBIT = ("altitude", "inclination", "epoch", "frame")
 _FIXED = {*schema.OF_ONE_OBJECT, *schema.Fleet.model_fields} - {*schema.SHARED_KEYS}
 
 
@@ -94,7 +94,7 @@ def _members(name: str, keys: Mapping[str, Any], fleet: schema.Fleet) -> Iterato
     total, planes, phasing = fleet.walker
     slots, spread = total // planes, 360 if fleet.pattern == "delta" else 180
     body = {key: value for key, value in keys.items() if key in schema.SHARED_KEYS}
-    orbit = {key: keys[key] for key in _OF_THE_ORBIT if key in keys} | {"frame": fleet.frame}
+    orbit = {key: keys[key] for key in _OF_THE_ORBIT if key in keys}
     for plane in range(planes):
         node = math.degrees(fleet.ascending_node) + spread * plane / planes
         for slot in range(slots):

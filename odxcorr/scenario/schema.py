@@ -237,8 +237,7 @@ class _Pattern(Table):
     argument_of_latitude: q.Angle = key("Of the first member.", 0.0)
     epoch: q.Instant | None = key("When the pattern holds. By default `start`.")
     frame: Annotated[Literal["GCRF", "EME2000", "TEME"], UPPER] = key(
-        "Of these angles. Unlike an object's default, TEME has the true equator, so all planes precess alike.",
-        "TEME",
+        'Of these angles. "TEME" has the true equator, so that all planes precess alike.', "GCRF"
     )
 
 

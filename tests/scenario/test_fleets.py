@@ -80,8 +80,7 @@ def test_the_members_are_where_walker_puts_them(path, planes, slots, phasing, is
     for degree, angle, length in ((0, 1e-9, 1e-6), (20, 0.06, 10e3)):
         config = config_of(odxcorr.load_scenario(path, keys | {"forces.gravity_degree": degree}))
         assert config.system.layout.objects == [f"Shell-{a + 1}-{b + 1}" for a, b in zip(p, s, strict=True)]
-        of_date = config.anchors @ gcrf_matrix("TEME", config.system.clock.origin)
-        assert_allclose((angles(of_date) - expected + 180) % 360 - 180, 0, atol=angle)
+        assert_allclose((angles(config.anchors) - expected + 180) % 360 - 180, 0, atol=angle)
         assert_allclose(np.linalg.norm(config.anchors[:, :3], axis=1), 6928137.0, rtol=0, atol=length)
 
 
@@ -94,11 +93,11 @@ def drift(config):
 
 
 @pytest.mark.parametrize(
-    ("frame", "inclination", "degree", "most"), [("GCRF", 53, 2, 0.5), (None, 53, 12, 1.5), ("TEME", 97.6, 12, 1.5)]
+    ("frame", "inclination", "degree", "most"), [("GCRF", 53, 2, 0.5), ("TEME", 53, 12, 1.5), ("TEME", 97.6, 12, 1.5)]
 )
 def test_the_pattern_holds(path, frame, inclination, degree, most):
     """A kilometre a day is 7 m of semi-major axis. With one osculating axis the members part by over 1,000."""
-    keys = fleet(walker="5/5/1", inclination=f"{inclination} deg", gnss=None) | (fleet(frame=frame) if frame else {})
+    keys = fleet(walker="5/5/1", frame=frame, inclination=f"{inclination} deg", gnss=None)
     keys |= {"forces.gravity_degree": degree, "output.stop": "2025-06-13T00:00:00Z"}
     assert drift(config_of(odxcorr.load_scenario(path, keys))) < most
 
@@ -144,7 +143,7 @@ def test_a_member_is_the_object_that_the_same_keys_make(path):
         "burns": {"Raise": {"time": "2025-06-11T00:10:00Z", "delta_v": "[0, 1, 0] m/s"}},
         "prior": PRIOR,
     }
-    lone = PLAIN | keys | {"orbit": {"altitude": "550 km", "inclination": "53 deg", "frame": "TEME"}}
+    lone = PLAIN | keys | {"orbit": {"altitude": "550 km", "inclination": "53 deg"}}
     plain, member = config_of(odxcorr.load_scenario(path, fleet(**keys) | {"objects.Lone": lone})).system.objects[:2]
     assert repr(member) == repr(plain).replace("Lone", "Shell-1-1")
 
