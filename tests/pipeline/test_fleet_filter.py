@@ -115,7 +115,7 @@ def test_pairs_fit_their_covariance_only_with_cross_terms(seeds=(1,), count=8, h
 
 @pytest.mark.campaign
 def test_a_hundred_objects_fit_their_covariance_only_with_cross_terms():
-    test_pairs_fit_their_covariance_only_with_cross_terms(range(5), 100, 8)
+    test_pairs_fit_their_covariance_only_with_cross_terms(range(20), 100, 8)
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, monkeypatch):
