@@ -11,7 +11,7 @@ from odxcorr._support.files import check_folder
 from odxcorr._support.resources import data_path
 from odxcorr.cli import allow_dask, studies
 from odxcorr.cli.avoid import avoid
-from odxcorr.cli.console import exit_if_warned, progress
+from odxcorr.cli.console import announcing_resume, exit_if_warned, progress
 from odxcorr.cli.options import (
     AsJson,
     CovarianceOnly,
@@ -108,7 +108,7 @@ def run(
             loaded,
             covariance_only,
             engine,
-            progress=show_progress,
+            progress=announcing_resume(show_progress, output),
             workers=workers,
             scheduler=scheduler,
             checkpoints=output,

@@ -19,6 +19,21 @@ def print_status(level: str, message: object) -> None:
     print(f"{level}: {printable(str(message))}", file=sys.stderr)
 
 
+def announcing_resume(report: Callable[[str, float], None], folder: object) -> Callable[[str, float], None]:
+    """Return a `report` of progress that also says, once, when the work goes on from checkpoints in `folder`."""
+    announced = False
+
+    def announcing(stage: str, fraction: float) -> None:
+        nonlocal announced
+        if stage != "Resuming":
+            report(stage, fraction)
+        elif not announced:
+            announced = True
+            print_status(NOTE, f"Resuming an interrupted run: the jobs that it finished are taken from {folder}.")
+
+    return announcing
+
+
 def print_study(tables: Iterable[object], headline: str, folder: object) -> None:
     """Print what a study ends with."""
     print(*tables, textwrap.fill(printable(headline), 100), f"Results are in {folder}", sep="\n")

@@ -57,8 +57,13 @@ class Executor:
     def _checkpoint_folder(self) -> Path | None:
         return None if self.folder is None else Path(self.folder, f".unfinished-{self.work.__name__.strip('_')}")
 
-    def results(self, configs: Iterable[RunConfig | str], count: int) -> Iterator[tuple[int, Done]]:
-        """Yield each case's number and outcome, in any order. Text in place of a configuration is a failure already."""
+    def results(
+        self, configs: Iterable[RunConfig | str], count: int, on_resume: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, Done]]:
+        """Yield each case's number and outcome, in any order. Text in place of a configuration is a failure already.
+
+        `on_resume` is called for each case that an interrupted call has finished.
+        """
         code = source_digest(self.work.__module__)
         ready: deque[tuple[int, Done | Path]] = deque()  # a finished case is read only when its turn comes
         files: dict[int, Path] = {}
@@ -73,6 +78,7 @@ class Executor:
                     name = hashlib.sha256(f"{code} {self.setting} {config.fingerprint()}".encode()).hexdigest()[:32]
                     if (file := self._checkpoint_folder / name).is_file() and is_whole(file.read_bytes()):
                         ready.append((number, file))
+                        on_resume()
                         continue
                     files[number] = file
                 yield number, config

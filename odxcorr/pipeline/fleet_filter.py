@@ -6,6 +6,7 @@ workers can take (`fleet_job`), and the history is then solved for once (`estima
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -106,7 +107,8 @@ def _gather(config: RunConfig, jobs: Sequence[Sequence[int]], executor: Executor
     """Run the jobs, and return the sum of their shares."""
     stops = executor.setting.stops.size
     total = Share.empty(stops)
-    for number, outcome in _in_order(executor.results((subset(config, job) for job in jobs), len(jobs))):
+    parts = (subset(config, job) for job in jobs)
+    for number, outcome in _in_order(executor.results(parts, len(jobs), partial(progress, "Resuming", 0.0))):
         part = subset(config, jobs[number]).system
         if isinstance(outcome, str):
             raise InputError(outcome if str(config.origin.path) in outcome else _failure(part.layout.objects, outcome))

@@ -129,7 +129,9 @@ def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         filter_fleet(config, folder=tmp_path, progress=interrupt)
     monkeypatch.setattr(executor, "_attempt", lambda *job: attempts.append(job) or attempt(*job))
-    resumed = filter_fleet(config, folder=tmp_path)
+    stages = []
+    resumed = filter_fleet(config, folder=tmp_path, progress=lambda stage, _: stages.append(stage))
+    assert stages.count("Resuming") == 2
     assert len(attempts) == 1
     assert_same(resumed, filter_fleet(config))
     resumed.finish()
