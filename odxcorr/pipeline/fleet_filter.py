@@ -26,7 +26,7 @@ from odxcorr.pipeline.executor import Done, Executor
 from odxcorr.pipeline.fleet_clusters import jobs_of, linked_objects, refuse_unsupported
 from odxcorr.pipeline.fleet_job import Setting, fleet, renumbered
 from odxcorr.pipeline.fleet_knots import MOST_UNKNOWNS, choose_history, span_times, too_many_unknowns
-from odxcorr.pipeline.fleet_pilot import with_guesses
+from odxcorr.pipeline.fleet_pilot import fly_pilot
 from odxcorr.pipeline.fleet_share import Share
 from odxcorr.scenario.run_config import LostOrbitError, RunConfig
 from odxcorr.scenario.subset import subset
@@ -75,10 +75,11 @@ def filter_fleet(
         workers = 1
     executor = Executor(fleet, setting, folder, workers, scheduler)
     progress("Filtering", 0.0)
+    pilot = None
     if not covariance_only and len(clusters) > 1 and any(process.drives_force for process in history.processes):
-        executor = replace(
-            executor, setting=replace(setting, history=with_guesses(config, clusters, history, stops[-1]))
-        )
+        pilot = fly_pilot(config, clusters, history, stops[-1])
+    if pilot:
+        executor = replace(executor, setting=replace(setting, history=pilot.history))
     total = _gather(config, jobs_of(clusters), executor, progress)
     if not total.measurements:  # no cluster came through
         raise LostOrbitError(total.diagnostics[0].message)
@@ -94,10 +95,12 @@ def filter_fleet(
             blocks = total.clusters.pop(0)
             blocks += _unused(config, [*blocks, shared])
             solutions.append(solve_fleet(history, total.equations.pop(0), blocks, shared, time, end))
+    solutions, findings = [solutions[stop] for stop in stop_of_span], [total.findings[stop] for stop in stop_of_span]
+    notes += pilot.check(solutions, findings) if pilot else []
     return FleetPass(
-        [solutions[stop] for stop in stop_of_span],
+        solutions,
         residuals,
-        [total.findings[stop] for stop in stop_of_span],
+        findings,
         distinct([*config.warnings, *notes, *_without_repeats(total.diagnostics), *idle]),
         executor.finish,
     )

@@ -5,7 +5,8 @@ constant sigma sqrt(c) / s. Faster changes are lost in the noise, so that sets t
 where measurements are further apart than that, nothing is approximated.
 
 A force acts through two integrations, and its noise is resolved up to a few cycles in each orbit. Knots close up before
-the end of each span, since the latest noise matters most.
+the end of each span, since the latest noise matters most. Precise receivers follow faster changes of the density, and
+then all its knots close up.
 """
 
 import math
@@ -17,12 +18,14 @@ import numpy as np
 from odxcorr import codes
 from odxcorr._support.arrays import Floats
 from odxcorr.diagnostics import Diagnostic
+from odxcorr.earth.atmosphere import exponential_density
 from odxcorr.earth.constants import DAY, EARTH_RADIUS
 from odxcorr.estimation.shared_history import SharedHistory, SharedProcess
 from odxcorr.model.system import ATMOSPHERE
 from odxcorr.pipeline.fleet_clusters import shared_parameters
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import GaussMarkov, Parameter
+from odxcorr.tracking.measurements.base import Platform
 from odxcorr.tracking.trackers import Tracker
 from odxcorr.tracking.visibility import sample_times
 
@@ -31,6 +34,7 @@ _MOST_EXPECTED = 8_000  # before the filter starts, when a simulation's passes a
 _BUDGET = 5_000  # unknowns, beyond which the older knots are spread out
 _FORCE_SPACING, _LAST_FORCE_SPACING = 3600.0, 600.0  # s
 _FORCE_DECAY, _BIAS_DECAY = 3.0, 0.25  # the most that the rate times a spacing may be
+_FORCE_PHASE = 6.0  # rad between a force's knots, at the highest frequency that the receivers follow
 _TIME_CONSTANTS = 1.0  # between the knots of a bias
 _WEAK = 0.1  # of the strongest spectral density of a force's noise, below which the spacing grows
 _WIDEST_FORCE, _WIDEST_WEAK = 3.0, 12.0  # factors on a force's spacing: for the budget, and for weak noise
@@ -63,7 +67,8 @@ def choose_history(config: RunConfig, stops: Floats) -> tuple[SharedHistory, lis
     """Return the history up to the last of the rising `stops`, each of which is a knot, and any warning."""
     system, shared = config.system, shared_parameters(config.system)
     air = [parameter for parameter in shared if parameter.owner == ATMOSPHERE]
-    plans = [_force_plan(parameter, air) for parameter in air]
+    information = _drag_information(config, stops[-1]) if air else 0.0
+    plans = [_force_plan(parameter, air, information) for parameter in air]
     stations = {parameter.owner for parameter in shared}
     for number, tracker in enumerate(system.trackers):
         if tracker.site is not None and tracker.name in stations:
@@ -98,12 +103,42 @@ def _density(model: GaussMarkov) -> float:
     return 2 * model.rate * model.sigma**2
 
 
-def _force_plan(parameter: Parameter, air: Sequence[Parameter]) -> _Plan:
+def _drag_information(config: RunConfig, end: float) -> float:
+    """Return the sum over the receivers of drag^2 / (noise^2 cadence), in 1/s5, with the drag of an exponential air.
+
+    A relative error of the density with the spectral density s^2 reaches the positions through three integrations. So
+    a filter follows it up to the angular frequency (s^2 times this sum)^(1/6), where its spectrum meets the noise's.
+    """
+    system, rows = config.system, config.measurements
+    rates = np.zeros(len(system.objects))  # of the information on one axis of each position, 1/(m2 s)
+    noises = np.full(len(system.trackers), math.inf)
+    is_length = np.array([kind.unit == "m" for kind in system.types], bool)
+    for number, tracker in enumerate(system.trackers):
+        if tracker.enabled and tracker.platform is Platform.RECEIVER:
+            lengths = [channel.noise for name, channel in tracker.channels.items() if is_length[system.kinds[name]]]
+            noises[number] = min(lengths, default=math.inf)
+            if rows is None:
+                rates[list(tracker.targets)] += 1 / (noises[number] ** 2 * tracker.cadence)
+    if rows is not None and end > 0:
+        fixes = rows.select(np.isfinite(noises[rows.tracker]) & is_length[rows.kind] & (rows.time <= end))
+        noise = np.where(np.isnan(fixes.noise), noises[fixes.tracker], fixes.noise)
+        rates = np.bincount(fixes.target, noise**-2.0, rates.size) / (3 * end)
+    information = 0.0
+    for index in np.flatnonzero(rates).tolist():
+        radius, speed = np.linalg.norm(config.anchors[index].reshape(2, 3), axis=1)
+        drag = exponential_density(radius - EARTH_RADIUS)[0] * system.objects[index].ballistic * speed**2 / 2
+        information += drag**2 * rates[index]
+    return information
+
+
+def _force_plan(parameter: Parameter, air: Sequence[Parameter], drag_information: float) -> _Plan:
     process, density = SharedProcess(parameter.label, parameter.model, True, np.zeros(1)), _density(parameter.model)
     if density == 0:
         return _Plan(process)
     weakness = math.sqrt(_WEAK * max(_density(other.model) for other in air) / density)
     spacing = min(_FORCE_SPACING * min(max(weakness, 1.0), _WIDEST_WEAK), _FORCE_DECAY / parameter.model.rate)
+    if drag_information > 0:
+        spacing = min(spacing, _FORCE_PHASE / (density * drag_information) ** (1 / 6))
     return _Plan(process, max(spacing, _LAST_FORCE_SPACING))
 
 

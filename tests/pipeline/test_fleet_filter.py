@@ -14,7 +14,7 @@ import odxcorr
 from odxcorr import limits
 from odxcorr.datasets.history import measurements_dataset
 from odxcorr.estimation.shared_history import SharedHistory, SharedProcess
-from odxcorr.pipeline import executor, fleet_clusters, fleet_knots
+from odxcorr.pipeline import executor, fleet_clusters, fleet_filter, fleet_knots
 from odxcorr.pipeline.campaign import prepare
 from odxcorr.pipeline.fleet_filter import filter_fleet
 from odxcorr.state_layout import GaussMarkov
@@ -23,6 +23,7 @@ from tests.pipeline.fleets import after, configured, deviations, keys, pair_scor
 LINK = {"objects": ["S0", "S1"], "range": {"noise": "10 cm", "bias": {"sigma": "1 m", "per_pass": True}}}
 PER_PASS = {"range": {"noise": "5 m", "bias": {"sigma": "15 m", "per_pass": True}}}
 GNSS = {"gnss": {"cadence": "120 s", "noise": "2 cm"}, "acceleration_noise": "1e-14 m2/s3"}
+LIGHT = {"area": "20 m2", "drag_error": {"sigma": 0.001}, "acceleration_noise": "1e-16 m2/s3"}
 BURN = {"burns": {"up": {"time": after(1), "delta_v": "[0, 0.01, 0] m/s", "sigma": "1 mm/s"}}}
 STATION = {"position_error": {"sigma": "5 m"}, "clock_offset": {"sigma": "1 ms", "half_life": "6 h"}}
 SPANS = {"conjunction": {"near": after(6), "spans": ["6 h", "4 h", "2 h"]}}
@@ -30,6 +31,9 @@ CASES = {
     "components and spans": keys(3, 4, density_error="measured") | SPANS,
     "crosslink and burn": keys(4, 3, craft=BURN) | {"crosslinks": {"L": LINK}},
     "fast density and GNSS": keys(2, 3, craft=GNSS, density_error={"sigma": 0.3, "half_life": "10 min"}),
+    "receivers that follow the density": keys(
+        6, 2, craft=GNSS | LIGHT, density_error={"sigma": 0.2, "half_life": "1 h"}
+    ),
     "precise ranges": keys(4, 3, {"range": {"noise": "5 cm", "bias": {"sigma": "5 m", "half_life": "2 h"}}}),
     "station errors": keys(4, 3, station=STATION),
     "separate": keys(2, 3) | {"filter": {"joint": False}},
@@ -185,6 +189,27 @@ def test_an_object_whose_filter_diverges_misleads_no_other():
     assert ("filter_diverged", ("S2",)) in [(finding.code, finding.objects) for finding in spoilt.findings[0]]
     found, wanted = (each.solutions[0].marginal(["S0.x", "S0.y", "S0.z"]) for each in (spoilt, rest))
     assert np.abs(np.linalg.solve(wanted.root, found.state - wanted.state)).max() < 0.2
+
+
+def test_a_solution_that_the_dense_filter_contradicts_is_reported(monkeypatch):
+    config, solve = configured(keys(3, 2)), fleet_filter.solve_fleet
+    assert "fleet_approximate" not in codes_in(filter_fleet(config).diagnostics)
+
+    def ten_sigmas_off(*arguments):
+        solution = solve(*arguments)
+        labels = config.system.layout.labels[:18]
+        solution.mean[solution.indices(labels)] += 10 * solution.marginal(labels).root[:, 0]
+        return solution
+
+    monkeypatch.setattr(fleet_filter, "solve_fleet", ten_sigmas_off)
+    assert "fleet_approximate" in codes_in(filter_fleet(config).diagnostics)
+
+
+@pytest.mark.campaign
+def test_drag_that_is_too_uncertain_for_one_linearisation_is_reported():
+    craft, density = {"drag_error": {"sigma": 0.5}, "area": "20 m2"}, {"sigma": 0.6, "half_life": "12 h"}
+    config = configured(keys(6, 8, craft=craft, density_error=density))
+    assert "fleet_approximate" in codes_in(filter_fleet(config).diagnostics)
 
 
 def test_knots_that_are_too_far_apart_are_reported(monkeypatch):
