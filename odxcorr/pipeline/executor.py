@@ -8,6 +8,7 @@ import itertools
 import logging
 import os
 import shutil
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -32,6 +33,7 @@ Work = Callable[[RunConfig, Any], xr.Dataset]
 Done = bytes | str  # a case's dataset as a parcel, or the message of its failure
 _CONNECT_TIMEOUT = 5  # s for a scheduler to answer
 _WORKER_TIMEOUT = 30  # s for it to have a worker
+_PARSING = threading.Lock()  # a worker may have several threads, and Python 3.11's `ast.parse` fails in two at once
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,9 @@ def _attempt(work: Work, config: RunConfig, setting: Any) -> Done:
 
 def _run_case_on_worker(code: str, work: Work, config: RunConfig, setting: Any) -> Done:
     """Run one case on a worker, if that has the same `code` as the client."""
-    if source_digest(work.__module__) != code:
+    with _PARSING:
+        own_code = source_digest(work.__module__)
+    if own_code != code:
         raise InputError("a worker has another version of odxcorr. Install the same one everywhere.")
     os.environ.setdefault(threads.SETTING, "1")
     try:

@@ -1,5 +1,7 @@
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -88,3 +90,20 @@ def test_a_script_without_a_main_guard_runs_once_and_leaves_no_process(tmp_path)
     done = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (done.stdout.split(), done.stderr) == (["7", "0"], "")
     assert (tmp_path / "starts.txt").read_text() == "started\n"
+
+
+def test_a_workers_threads_take_the_digest_of_the_source_in_turn(monkeypatch):
+    inside, counts = [], []
+
+    def slow_digest(module):
+        inside.append(module)
+        time.sleep(0.02)
+        counts.append(len(inside))
+        return inside.pop()
+
+    monkeypatch.setattr(executor, "source_digest", slow_digest)
+    monkeypatch.setattr(executor, "_attempt", lambda *case: b"")
+    monkeypatch.setenv("ODXCORR_THREADS", "1")
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda _: executor._run_case_on_worker(__name__, slow_digest, None, None), range(3)))
+    assert counts == [1, 1, 1]
