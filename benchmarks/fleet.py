@@ -5,20 +5,21 @@ FLEET_5000=1 adds a shell of 5,000.
 """
 
 import os
+import resource
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from subprocess import DEVNULL
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
 import xarray as xr
 
 from benchmarks import scenarios
-from benchmarks.timing import Cost, Line, agree, shown, versus
+from benchmarks.timing import Line, agree, shown
 
 # On circular orbits, the closest pairs of these pass 498, 119, 6.7 and 35 km apart.
 _SHELLS, _LARGEST = ("100/10/1", "1000/50/1", "1000/25/1"), "5000/125/5"
@@ -40,9 +41,22 @@ def constellation(walker: str, days: float = 0.0) -> dict[str, Any]:
     return keys | {"fleets": {"S": craft | shell}}
 
 
-def _run(scenario: Path, output: Path, *options: str) -> Cost:
+class _Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float  # of all the processes
+    megabytes: float
+
+
+def _cpu_of_children() -> float:
+    """Return the CPU time of the processes that have ended and were waited for, and of theirs."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _run(scenario: Path, output: Path, *options: str) -> _Cost:
     """Return the cost of `odxcorr run`. The memory is the peak of all its processes together, sampled every 0.1 s."""
     command = [sys.executable, "-m", "odxcorr", "run", str(scenario), "-o", str(output), "--no-report", *options]
+    cpu_before = _cpu_of_children()
     start, peak, process = time.perf_counter(), 0, psutil.Popen(command, stdout=DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
@@ -50,7 +64,11 @@ def _run(scenario: Path, output: Path, *options: str) -> Cost:
         time.sleep(0.1)
     if process.returncode:
         raise RuntimeError(f"{' '.join(command)} failed")
-    return Cost(time.perf_counter() - start, peak / 1e6)
+    return _Cost(time.perf_counter() - start, _cpu_of_children() - cpu_before, peak / 1e6)
+
+
+def _times(seconds: float, cpu_seconds: float) -> str:
+    return f"{shown(seconds)} ({shown(cpu_seconds)} CPU)"
 
 
 def _against_dense(folder: Path) -> Line:
@@ -60,21 +78,29 @@ def _against_dense(folder: Path) -> Line:
         final = xr.load_dataset(folder / engine / "prediction.nc").covariance.isel(span=0, time=-1).values
         sigmas.append(np.sqrt(np.diagonal(final, axis1=-2, axis2=-1)).ravel())
     agree("each object's sigmas", np.abs(sigmas[0] / sigmas[1] - 1).max(), 0.03)
-    return versus("simulate and filter 200 objects for a day", costs[0].seconds, "dense engine", costs[1].seconds)
+    ours, dense = costs
+    return (
+        "simulate and filter 200 objects for a day",
+        _times(ours.seconds, ours.cpu_seconds),
+        f"dense engine {_times(dense.seconds, dense.cpu_seconds)}",
+        f"{dense.seconds / ours.seconds:.1f}x ({dense.cpu_seconds / ours.cpu_seconds:.1f}x CPU)",
+    )
 
 
 def measure(folder: Path) -> Iterator[Line]:
     yield _against_dense(folder)
-    base = 0.0
+    base = None
     for walker in (*_SHELLS, _LARGEST) if os.environ.get("FLEET_5000") else _SHELLS:
         count, output = int(walker.partition("/")[0]), folder / "results"
         scenario = scenarios.written(constellation(walker, 3), folder / "shell.toml")
         cost = _run(scenario, output, "--engine", "fleet")
         with xr.open_dataset(output / "conjunction.nc") as conjunction:
             work = f"Walker {walker}: a day of tracking, then three days with {conjunction.sizes['event']} events"
-        each, spent = cost.seconds / count, f"{shown(cost.seconds)}, {cost.megabytes:.0f} MB in all"
-        if base:
-            yield work, spent, f"100 objects, {shown(base)} each", f"{each / base:.2f}x the time for each"
+        each = np.array([cost.seconds, cost.cpu_seconds]) / count
+        spent = f"{_times(cost.seconds, cost.cpu_seconds)}, {cost.megabytes:.0f} MB in all"
+        if base is not None:
+            wall, cpu = each / base
+            yield work, spent, f"100 objects, {_times(*base)} each", f"{wall:.2f}x the time for each ({cpu:.2f}x CPU)"
         else:
             base = each
             yield work, spent, "", ""

@@ -68,7 +68,9 @@ class ApproachSearch:
         self._pair_at = ephemeris.pair_at
         self._step = self.times[1] - self.times[0]
         self._mu = mu
+        self._orbits = SampledOrbits(self.times, self._states)
         self._close_pairs: dict[bytes, Ints] = {}
+        self._refined: dict[tuple[PairIndex, int], float] = {}
 
     def close_pairs(self, reach: Floats | float) -> Iterator[PairIndex]:
         """Yield, in order, each pair that may come within the sum of its objects' `reach`, and few others."""
@@ -77,7 +79,7 @@ class ApproachSearch:
         padded = reach + self._slack
         if (key := padded.tobytes()) not in self._close_pairs:
             numbers: set[int] = set()
-            orbits, everyone = SampledOrbits(self.times, self._states), np.ones(count, bool)
+            orbits, everyone = self._orbits, np.ones(count, bool)
 
             def keep(close: CloseSteps) -> None:
                 found = examine_steps(orbits, np.max(padded[close.first] + padded[close.second]), close)
@@ -107,9 +109,15 @@ class ApproachSearch:
         first, second = self._pair_at(pair, time)
         return float(np.linalg.norm(second[:3] - first[:3]))
 
-    def tca_after(self, pair: PairIndex, sample: int) -> float:
-        """Return the time of the minimum that lies between this sample and the next."""
-        return tca.refine(partial(self._pair_at, pair), self.times[sample], self.times[sample + 1], self._mu)
+    def tca_after(self, pair: PairIndex, sample: int, guess: float = np.nan) -> float:
+        """Return the time of the minimum that lies between this sample and the next. A `guess` shortens the search."""
+        if (pair, sample) not in self._refined:
+            early, late = self.times[sample : sample + 2]
+            if early < guess < late:  # the search starts in the middle of its bracket
+                half = max(guess - early, late - guess)
+                early, late = guess - half, guess + half
+            self._refined[pair, sample] = tca.refine(partial(self._pair_at, pair), early, late, self._mu)
+        return self._refined[pair, sample]
 
     def nearest_tca(self, pair: PairIndex, time: float, max_miss: float = np.inf) -> float | None:
         """Return the time of closest approach nearest to `time`, among those with a miss up to `max_miss`."""
@@ -137,16 +145,45 @@ class ApproachSearch:
 
         If there is none, the closest sample stands in if it is that close: it is an end of the ephemeris.
         """
-        minima = {}
-        for sample in self.candidates(pair, max_miss + self._slack[list(pair)].sum()):
-            time = self._tca_within(pair, sample, max_miss)
-            if time is not None:
+        minima, slack = {}, self._slack[list(pair)].sum()
+        for sample, guess, miss in self._interpolated_minima(pair, max_miss + slack):
+            time = self.tca_after(pair, sample, guess)
+            if miss + slack < max_miss or self.distance(pair, time) <= max_miss:
                 minima[sample] = time
         distances = self._sampled_distances(pair)
         closest = int(np.argmin(distances))
         if not minima and distances[closest] <= max_miss:
             return {closest: self.times[closest]}
         return minima
+
+    def closest_minimum(self, pair: PairIndex, max_miss: float) -> Minima:
+        """Return the closest of the pair's `minima` alone, if there are any."""
+        slack = self._slack[list(pair)].sum()
+        misses = [miss for *_, miss in self._interpolated_minima(pair, max_miss + slack)]
+        limit = np.fmin.reduce(np.array(misses) + 2 * slack, initial=max_miss)  # no farther one need be refined
+        minima = self.minima(pair, limit)
+        if len(minima) < 2:
+            return minima
+        closest = min(minima, key=lambda sample: self.distance(pair, minima[sample]))
+        return {closest: minima[closest]}
+
+    def _interpolated_minima(self, pair: PairIndex, max_miss: float) -> list[tuple[int, float, float]]:
+        """Return the sample, time and miss of each approach within `max_miss`, all at once and without propagating.
+
+        The miss is within the two objects' `_slack` of the true one. Time and miss are NaN where the interpolation
+        shows no minimum, although the samples do.
+        """
+        samples = np.array(self.candidates(pair, max_miss), np.int64)
+        if not samples.size:
+            return []
+        first, second = (np.full(samples.size, index) for index in pair)
+        found = examine_steps(self._orbits, np.inf, CloseSteps(first, second, samples, self.times))
+        found = found[found["is_minimum"]]
+        times, misses = np.full((2, samples.size), np.nan)
+        rows = np.searchsorted(samples, found["step"])
+        times[rows], misses[rows] = found["time"], found["distance"]
+        kept = ~(misses > max_miss)
+        return list(zip(samples[kept].tolist(), times[kept].tolist(), misses[kept].tolist(), strict=True))
 
     def candidates(self, pair: PairIndex, max_miss: float) -> list[int]:
         """Return the sample before each approach whose miss may be below `max_miss`, without refining any."""
@@ -217,7 +254,7 @@ def screen_window(
     count = 0
     for pair in search.close_pairs(np.fmax(max_miss / 2, error_bounds)):
         error_bound = error_bounds[list(pair)].sum()
-        minima = search.minima(pair, max_miss) or _closest_minimum(search, pair, error_bound)
+        minima = listed_minima(search, pair, max_miss, error_bound)
         if not minima:
             continue
         listed[pair] = minima
@@ -239,13 +276,12 @@ def screen_window(
     return sorted(approaches, key=lambda approach: approach.time)
 
 
-def _closest_minimum(search: ApproachSearch, pair: PairIndex, max_miss: float) -> Minima:
-    """Return the pair's one closest approach, or none if even that is beyond `max_miss`."""
-    minima = search.minima(pair, max_miss)
-    if not minima:
-        return {}
-    closest = min(minima, key=lambda sample: search.distance(pair, minima[sample]))
-    return {closest: minima[closest]}
+def listed_minima(search: ApproachSearch, pair: PairIndex, max_miss: float, error_bound: float) -> Minima:
+    """Return the approaches that a window lists whatever their risk: those within `max_miss`, or else the closest one.
+
+    There are none if even that is beyond `error_bound`.
+    """
+    return search.minima(pair, max_miss) or search.closest_minimum(pair, error_bound)
 
 
 def _significant_candidates(

@@ -1,6 +1,6 @@
 """A run's close approaches: the screening that its scenario asks for, and each span's estimate of every encounter."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,8 +20,8 @@ from odxcorr.scenario.run_config import RunConfig
 from odxcorr.state_layout import AXES
 
 _SAMPLES_PER_ORBIT = 48
-_SCREENING_SIGMAS = 5.0  # how far an object may be from its mean, for a window's screening
-_SIGMA_SAMPLES = 12  # the times in a window at which the position sigmas are looked up for that
+SCREENING_SIGMAS = 5.0  # how far an object may be from its mean, for a window's screening
+SIGMA_SAMPLES = 12  # the times in a window at which the position sigmas are looked up for that
 _NO_MINIMUM = codes.NO_CLOSEST_APPROACH(
     "The distance has no minimum within an orbit, so the encounter is taken at `near`."
 )
@@ -71,7 +71,7 @@ def find_events(
     miss = search.distance(closest.pair, closest.time)
     if estimate is not None:
         sigmas = _largest_sigmas(config, estimate, closest.time, closest.time)[list(closest.pair)]
-        if miss < config.max_miss + _SCREENING_SIGMAS * sigmas.sum():
+        if miss < config.max_miss + SCREENING_SIGMAS * sigmas.sum():
             return [closest]
     names = " and ".join(config.system.objects[index].name for index in closest.pair)
     raise config.origin.error(
@@ -90,7 +90,7 @@ def window_events(config: RunConfig, best: JointEstimate, *others: JointEstimate
     times = screening_times(config)
     search = _search(config, best.ephemeris(times))
     earliest = min(estimates, key=lambda estimate: estimate.time)  # it has the largest errors
-    error_bounds = _SCREENING_SIGMAS * _largest_sigmas(config, earliest, times[0], times[-1])
+    error_bounds = SCREENING_SIGMAS * _largest_sigmas(config, earliest, times[0], times[-1])
     try:
         return screening.screen_window(search, config.max_miss, error_bounds, _risk_models(config, estimates, times))
     except screening.TooManyApproachesError as error:
@@ -99,7 +99,7 @@ def window_events(config: RunConfig, best: JointEstimate, *others: JointEstimate
 
 def _largest_sigmas(config: RunConfig, estimate: JointEstimate, first: float, last: float) -> Floats:
     """Return each object's largest root-sum-square position sigma (m) between two times."""
-    prediction = estimate.predict(np.linspace(first, last, _SIGMA_SAMPLES))
+    prediction = estimate.predict(np.linspace(first, last, SIGMA_SAMPLES))
     sigmas = []
     for craft in config.system.objects:
         position_root = prediction.marginal_root([f"{craft.name}.{axis}" for axis in AXES[:3]])
@@ -121,11 +121,15 @@ def _risk_models(config: RunConfig, estimates: Sequence[JointEstimate], times: F
 
 
 def estimate_encounters(
-    config: RunConfig, events: Sequence[CloseApproach], estimates: Sequence[JointEstimate]
+    config: RunConfig,
+    events: Sequence[CloseApproach],
+    estimates: Sequence[JointEstimate],
+    screened: Collection[int] = (),
 ) -> tuple[Encounters, Floats, list[list[Diagnostic]]]:
     """Predict each span's estimate to its own TCA of each event.
 
     Return the encounters, their times and their warnings: event by event, and within each event span by span.
+    `screened` are the spans along whose own ephemeris the events were found: a window's TCAs hold there as they are.
     """
     shape = len(events), len(estimates)
     states, roots, times = np.empty((*shape, 2, 6)), np.empty((*shape, 12, 12)), np.empty(shape)
@@ -134,7 +138,7 @@ def estimate_encounters(
         for s, estimate in enumerate(estimates):
             search = _search(config, estimate.ephemeris(screening_times(config)))
             for e, event in enumerate(events):
-                times[e, s], warnings[e, s] = _estimated_tca(config, search, event, estimate.time)
+                times[e, s], warnings[e, s] = _estimated_tca(config, search, event, estimate.time, s in screened)
             prediction = estimate.predict(times[:, s])
             for pair in {event.pair for event in events}:
                 rows = [e for e, event in enumerate(events) if event.pair == pair]
@@ -149,11 +153,16 @@ def estimate_encounters(
 
 
 def _estimated_tca(
-    config: RunConfig, search: ApproachSearch, event: CloseApproach, data_end: float
+    config: RunConfig, search: ApproachSearch, event: CloseApproach, data_end: float, is_screened: bool
 ) -> tuple[float, list[Diagnostic]]:
     """Return the time of an event along one estimate's ephemeris, and any warnings about it."""
     warnings = []
-    time = search.tca_in_interval(event) if event.interval else search.nearest_tca(event.pair, event.time)
+    if not event.interval:
+        time = search.nearest_tca(event.pair, event.time)
+    elif is_screened and event.time not in event.interval:  # an end of the window is no minimum
+        time = event.time
+    else:
+        time = search.tca_in_interval(event)
     if time is None:
         time = event.time
         warnings.append(_NO_MINIMUM)

@@ -89,7 +89,7 @@ class FleetAssessment:
 
     def _job(self, pairs: Sequence[PairIndex], numbers: Mapping[PairIndex, Sequence[int]]) -> RunConfig:
         """Return the scenario of these pairs' objects. It carries their tasks, since all jobs share one setting."""
-        model, tasks = self.estimates[0].model, []
+        model, rates, tasks = self.estimates[0].model, self.screened.rates, []
         places = {index: k for k, index in enumerate(sorted({index for pair in pairs for index in pair} or {0}))}
         for pair in pairs:
             own = model.part(pair).system.layout
@@ -100,6 +100,7 @@ class FleetAssessment:
                     [self.screened.events[number] for number in numbers[pair]],
                     [estimate.solution.marginal(labels) for estimate in self.estimates],
                     [self._mean(pair, labels) if s == best else None for s in range(len(self.estimates))],
+                    rates.take_predictions(pair) if rates else [None] * len(self.estimates),
                     [_about(own.objects, findings) for findings in self.findings],
                 )
             )

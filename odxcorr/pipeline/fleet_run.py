@@ -13,7 +13,6 @@ import xarray as xr
 from odxcorr import codes, limits
 from odxcorr._support.arrays import Floats
 from odxcorr._support.progress import Progress
-from odxcorr.conjunction.screening import CloseApproach
 from odxcorr.datasets.diagnostics import abridged, attributes, cells, of_dataset, of_encounters
 from odxcorr.datasets.factors import factors_dataset
 from odxcorr.datasets.fleet import ENGINE, fleet_prediction_dataset
@@ -21,7 +20,7 @@ from odxcorr.datasets.identifiers import with_identifiers
 from odxcorr.diagnostics import FATAL, Diagnostic, worst_severity
 from odxcorr.io.results import identify
 from odxcorr.io.stored_model import model_digests
-from odxcorr.pipeline.approaches import _SCREENING_SIGMAS, _SIGMA_SAMPLES, find_events, screening_times
+from odxcorr.pipeline.approaches import SCREENING_SIGMAS, SIGMA_SAMPLES, find_events, screening_times
 from odxcorr.pipeline.conjunctions import PRIORS_ONLY, no_measurements
 from odxcorr.pipeline.diagnostics import below_density_table, coverage_diagnostics
 from odxcorr.pipeline.fleet_conjunctions import Findings, FleetAssessment, Screened
@@ -67,7 +66,7 @@ def run_fleet(
     rising = sorted({estimate.time: estimate for estimate in estimates}.values(), key=lambda estimate: estimate.time)
     lost = {k for k in range(len(system.objects)) if any(estimate.is_lost(k) for estimate in rising)}
 
-    searched = np.linspace(config.window.start, config.window.stop, _SIGMA_SAMPLES) if config.window else np.empty(0)
+    searched = np.linspace(config.window.start, config.window.stop, SIGMA_SAMPLES) if config.window else np.empty(0)
     own = predict_objects(estimates, grid, searched, partial(progress, "Predicting"))
     truth = None
     if config.measurements is None:
@@ -76,9 +75,9 @@ def run_fleet(
         truth = true_states(model, times, covariance_only, lost, partial(progress, "Drawing the truth"))
     findings = [_findings(config, filtered, s, covariance_only) for s in range(len(estimates))]
     with following(config, "the predicted orbit"):
-        screened = _screen(estimates, own, truth, findings, covariance_only, progress)
+        screened = _screen(estimates, own, grid, truth, findings, covariance_only, progress)
         screened = screened._replace(events=[event for event in screened.events if lost.isdisjoint(event.pair)])
-        _check_pairs(config, screened.events, grid)
+        _check_pairs(config, len({event.pair for event in screened.events}), grid)
         found = FleetAssessment(estimates, findings, screened, grid, covariance_only).run(workers, scheduler, progress)
     del screened  # the mean ephemerides are large
 
@@ -140,6 +139,7 @@ def _grid(config: RunConfig, first: float) -> Floats:
 def _screen(
     estimates: Sequence[FleetEstimate],
     own: OwnPredictions,
+    grid: Floats,
     truth: Floats | None,
     findings: Sequence[Findings],
     covariance_only: bool,
@@ -156,15 +156,17 @@ def _screen(
     objects, path = range(len(config.system.objects)), partial(estimates[best].path, times=times)
     mean = FleetEphemeris(map_with_progress(path, objects, partial(progress, "Screening")))
     if config.window:
-        rates = WindowRates(estimates, mean, _SCREENING_SIGMAS * own.largest_sigmas[int(np.argmax(config.spans))])
-        return Screened(rates.events(progress), times, mean, rates)
+        error_bounds = SCREENING_SIGMAS * own.largest_sigmas[int(np.argmax(config.spans))]
+        rates = WindowRates(estimates, mean, error_bounds, grid)
+        pairs = rates.list_pairs(progress)
+        _check_pairs(config, len(pairs), grid)  # before their predictions fill the memory
+        return Screened(rates.events(pairs, progress), times, mean, rates)
     diverged = any(worst_severity(each) == FATAL for each in findings[best].values())
     hint = f" {PRIORS_ONLY}" if covariance_only else ""
     return Screened(find_events(config, mean, estimates[best], diverged, hint), times, mean)
 
 
-def _check_pairs(config: RunConfig, events: Sequence[CloseApproach], grid: Floats) -> None:
-    pairs = len({event.pair for event in events})
+def _check_pairs(config: RunConfig, pairs: int, grid: Floats) -> None:
     if (needed := _BYTES_OF_PAIR * pairs * len(config.spans) * grid.size) > limits.RESULT_BYTES:
         cause = f"the prediction of {pairs} pairs would take {needed / 1e9:.3g} GB. Use a longer step"
         raise config.origin.error("output.step", cause)

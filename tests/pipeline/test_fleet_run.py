@@ -15,6 +15,7 @@ from odxcorr import codes, limits
 from odxcorr.cli.commands import app
 from odxcorr.datasets.diagnostics import abridged
 from odxcorr.earth.time import Clock
+from odxcorr.estimation.joint_estimate import DenseEstimate
 from odxcorr.pipeline import fleet_conjunctions
 from odxcorr.pipeline.result_orbits import ResultOrbits
 from tests.pipeline.fleets import after, keys
@@ -71,6 +72,9 @@ def test_the_events_and_pc_are_the_dense_engines(count, conjunction, figure, mon
     monkeypatch.setattr(fleet_conjunctions, "_PAIRS_IN_A_JOB", 4)
     dense, fleet = both(meeting(count, conjunction), True)
     assert_same_events(dense.conjunction, fleet.conjunction, 0.01)
+    assert_allclose(fleet.conjunction.ellipsoid, dense.conjunction.ellipsoid, rtol=0.03)
+    ours, theirs = (result.prediction.relative_sigma.isel(time=-1)[0] for result in (fleet, dense))  # of S0, S1
+    assert_allclose(ours, theirs, rtol=0.03)
     pairs = [(fleet.conjunction.pc, dense.conjunction.pc)]
     if dense.window is not None:
         assert set(fleet.window.variables) == set(dense.window.variables)
@@ -78,6 +82,19 @@ def test_the_events_and_pc_are_the_dense_engines(count, conjunction, figure, mon
     ratios = np.concatenate([(ours / theirs).values[theirs.values > 1e-5] for ours, theirs in pairs])
     assert ratios.size >= count
     assert_allclose(figure("The fleet engine's Pc above 1e-5 over the dense engine's", ratios), 1, rtol=0.2)
+
+
+def test_a_fast_pair_in_a_window_is_predicted_once(monkeypatch):
+    predict, objects = DenseEstimate.predict, []
+
+    def counted(estimate, *arguments):
+        objects.append(len(estimate.layout.objects))
+        return predict(estimate, *arguments)
+
+    monkeypatch.setattr(DenseEstimate, "predict", counted)
+    result = odxcorr.run(meeting(2, WINDOW | {"spans": ["90 min"], "max_miss": "100 km"}), True, "fleet")
+    assert result.conjunction.sizes["event"] > 1
+    assert objects.count(2) == 1
 
 
 def test_the_datasets_hold_what_the_dense_engine_gives(near):
