@@ -1,6 +1,7 @@
 """Run each peer and odxcorr back to back on the same inputs, check that they agree, and print the ratios."""
 
 import argparse
+import compileall
 import importlib
 import importlib.metadata
 import os
@@ -11,10 +12,11 @@ import warnings
 from pathlib import Path
 
 from benchmarks import java
-from benchmarks.timing import DisagreementError
+from benchmarks.timing import ROOT, DisagreementError
 
 PARTS = (
     "joint_filter",
+    "release",
     "propagation",
     "algebra",
     "probability",
@@ -37,6 +39,7 @@ def main() -> int:
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {', '.join(unknown)}")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    compileall.compile_dir(ROOT / "odxcorr", quiet=1)  # as an installation does; else each process might do it anew
     warnings.simplefilter("ignore", UserWarning)
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in _PACKAGES)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}\n")

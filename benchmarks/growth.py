@@ -1,4 +1,4 @@
-"""How time and memory grow with the arc, the measurements, the burns and the objects; and the first run of all."""
+"""How time and memory grow with the arc, the measurements, the burns and the objects."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import Any
 
 import odxcorr
 from benchmarks import scenarios
-from benchmarks.timing import ROOT, Line, alone, best, forget_tables, process, shown
+from benchmarks.timing import Line, alone, best, forget_tables, process, shown
 from odxcorr._support.kernel import serial_blas
 from odxcorr.estimation.filter_pass import run_filter
 from odxcorr.pipeline.campaign import prepare
@@ -59,8 +59,3 @@ def measure(folder: Path) -> Iterator[Line]:
     for count, hours in ((2, 24), (10, 24), (50, 24), (10, 168)):
         cost = process("odxcorr", "run", scenarios.written(_noisy(count, hours), path), *output, "--no-report")
         yield alone(f"simulate and filter {count} objects for {hours} h, new process", cost)
-    example = ROOT / "data" / "examples" / "crosslink.toml"
-    yield alone(
-        "the first run, nothing compiled",
-        process("odxcorr", "run", example, *output, env={"NUMBA_CACHE_DIR": str(folder)}),
-    )

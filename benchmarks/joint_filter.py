@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +15,9 @@ def measure(folder: Path) -> Iterator[Line]:
     for name, forces in scenarios.FORCES.items():
         odxcorr.simulate(scenarios.written(scenarios.campaign(forces), folder / "truth.toml"), folder)
         scenario, task, answer = odxcorr.load_scenario(folder / "scenario.toml"), folder / "task.json", folder / "out"
-        ours, result = best(partial(odxcorr.run, scenario), 15, forget_tables)
+        ours, result = _warm(scenario)
         _write_task(task, forces, result)
-        process("benchmarks.orekit_filter", task, answer, 12 if name == "J2" else 4)
+        process("benchmarks.orekit_filter", task, answer, 12 if name == "J2" else 3)
         theirs, last = json.loads(answer.read_text()), result.estimate.isel(time=-1)
         sigma = np.sqrt(np.diag(last.covariance.values))[:12]
         agree("the state, in sigmas,", np.abs((last.state.values[:12] - theirs["state"]) / sigma).max(), 0.2)
@@ -26,13 +25,30 @@ def measure(folder: Path) -> Iterator[Line]:
         agree("the covariance, over the sigmas,", np.abs(gap).max(), 0.01)
         work = f"joint filter, {result.residuals.sizes['measurement']} measurements, {name}"
         yield versus(f"{work}: warm", ours, "Orekit", min(theirs["seconds"]))
+        if name == "J2":
+            ours, whole = _warm(odxcorr.load_scenario(scenarios.written(scenarios.with_pc(forces), folder / "pc.toml")))
+            agree("the count of measurements", abs(whole.residuals.value.size - result.residuals.value.size), 0)
+            agree("the count of missing Pc", np.sum(~np.isfinite(whole.conjunction.pc.values[0])), 0)
+            yield versus("the same: warm, with the simulation and Pc", ours, "Orekit", min(theirs["seconds"]))
         anew = process("benchmarks.orekit_filter", task, answer, 1, repeats=2).seconds
         for label, flags in (("new process", ["--no-report"]), ("new process, with the report", [])):
             cost = process("odxcorr", "run", folder / "scenario.toml", "-o", folder / "results", *flags, repeats=3)
             yield versus(f"the same: {label}", cost.seconds, "Orekit", anew)
     odxcorr.simulate(scenarios.written(scenarios.campaign({}), folder / "truth.toml"), folder)
-    ours = best(partial(odxcorr.run, odxcorr.load_scenario(folder / "scenario.toml")), 15, forget_tables)[0]
+    ours = _warm(odxcorr.load_scenario(folder / "scenario.toml"))[0]
     yield "the same with MSIS 2.1 and its table: warm", shown(ours), "", ""
+
+
+def _warm(scenario: odxcorr.Scenario) -> tuple[float, odxcorr.Result]:
+    """Return the least time of a run with every dataset built, so that work which is only put off counts too."""
+
+    def run() -> odxcorr.Result:
+        result = odxcorr.run(scenario)
+        for dataset in (result.estimate, result.residuals, result.prediction, result.conjunction):
+            dataset.load()
+        return result
+
+    return best(run, 15, forget_tables)
 
 
 def _write_task(path: Path, forces: dict[str, object], result: odxcorr.Result) -> None:

@@ -1,4 +1,4 @@
-"""`exact2d` against Orekit's Laas2015, and the real CDMs from a new process."""
+"""`exact2d` against Orekit's Laas2015."""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import numpy as np
 
 import odxcorr
 from benchmarks import java
-from benchmarks.timing import SHARED, Line, agree, alone, best, process, versus
+from benchmarks.timing import Line, agree, best, versus
 
 _CASES = 2000
 
@@ -59,5 +59,3 @@ def measure(folder: Path) -> Iterator[Line]:
         yield versus(
             f"`exact2d`, {_CASES} {name} cases", ours, f"Laas2015, which fails {np.isnan(expected).sum()},", theirs
         )
-    if (messages := SHARED / "reference" / "conjunctions" / "real").is_dir():
-        yield alone("27 real CDMs with `auto`, new process", process("odxcorr", "pc", messages, repeats=4))

@@ -48,6 +48,15 @@ def campaign(forces: dict[str, Any], count: int = 2, hours: float = 36) -> dict[
     }
 
 
+def with_pc(forces: dict[str, Any]) -> dict[str, Any]:
+    """Return the campaign with its second object on a course to meet the first, just after the tracking ends."""
+    keys, tca = campaign(forces), after(37)
+    first, second = (craft | {"radius": "2 m"} for craft in keys["objects"].values())
+    second["orbit"] = {"meets": "S0", "epoch": tca, "plane_angle": "5 deg", "miss": "[1, 5, 0] m"}
+    del keys["output"]
+    return keys | {"objects": {"S0": first, "S1": second}, "conjunction": {"near": tca, "spans": ["1 h"]}}
+
+
 def written(keys: dict[str, Any], path: Path) -> Path:
     path.write_text(tomli_w.dumps(keys))
     return path

@@ -21,6 +21,7 @@ class DisagreementError(Exception):
 class Cost(NamedTuple):
     seconds: float
     megabytes: float  # the peak of the largest process
+    output: str  # what it printed
 
 
 def agree(what: str, gap: float, most: float) -> None:
@@ -40,16 +41,17 @@ def best(work: Callable[[], Any], repeats: int, before: Callable[[], Any] = lamb
     return min(times), result
 
 
-def process(*arguments: object, repeats: int = 1, env: dict[str, str] | None = None) -> Cost:
+def process(*arguments: object, repeats: int = 1, env: dict[str, str] | None = None, cwd: Path = ROOT) -> Cost:
     """Return the least cost of `python -m ARGUMENTS`."""
     command = [sys.executable, "-m", "benchmarks.timing", *map(str, arguments)]
     runs = [
-        subprocess.run(command, cwd=ROOT, env=os.environ | (env or {}), capture_output=True, text=True, check=False)
+        subprocess.run(command, cwd=cwd, env=os.environ | (env or {}), capture_output=True, text=True, check=False)
         for _ in range(repeats)
     ]
     if failures := [run for run in runs if run.returncode]:
         raise RuntimeError(f"{' '.join(command)} failed:\n{failures[0].stderr[-3000:]}")
-    return min(Cost(*map(float, run.stdout.split())) for run in runs)
+    figures = [map(float, run.stderr.split()[-2:]) for run in runs]
+    return min(Cost(seconds, size, run.stdout) for (seconds, size), run in zip(figures, runs, strict=True))
 
 
 def forget_tables() -> None:
@@ -74,6 +76,7 @@ def alone(work: str, cost: Cost) -> Line:
 
 
 if __name__ == "__main__":  # a small parent, since a child's peak memory starts from its parent's
-    seconds, status = best(lambda: subprocess.call([sys.executable, "-m", *sys.argv[1:]], stdout=sys.stderr), 1)
-    print(seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    seconds, status = best(lambda: subprocess.call([sys.executable, "-m", *sys.argv[1:]]), 1)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    print("\n", seconds, peak, file=sys.stderr)
     sys.exit(status)
