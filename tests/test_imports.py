@@ -19,3 +19,8 @@ def test_plots_pages_and_text_load_no_compiled_code():
     modules = modules_after("import odxcorr.plot, odxcorr.report.page, odxcorr.text.run")
     packages = {f"odxcorr.{name}" for name in ("conjunction", "estimation", "model", "tracking", "dynamics")}
     assert "matplotlib" in modules and not modules & {"numba", *packages}
+
+
+def test_a_run_loads_only_the_linear_algebra_of_scipy():
+    modules = modules_after("import odxcorr.scenario.loading, odxcorr.pipeline.run")
+    assert not modules & {"matplotlib", *(f"scipy.{name}" for name in ("optimize", "interpolate", "special", "stats"))}

@@ -96,11 +96,13 @@ def run(
 
     Example: odxcorr run scenario.toml -o results --set seed=3
     """
-    from odxcorr.scenario.dense_limits import beyond_dense
-    from odxcorr.text.run import describe_run
+    from odxcorr.report.ahead import drawing_ahead
 
     check_folder(output)
-    with progress() as show_progress:
+    with drawing_ahead(not no_report), progress() as show_progress:
+        from odxcorr.scenario.dense_limits import beyond_dense  # only now, so that the helper loads at the same time
+        from odxcorr.text.run import describe_run
+
         loaded = load(scenario, settings)
         if engine.lower() == "fleet" or beyond_dense(loaded._config):
             allow_dask()

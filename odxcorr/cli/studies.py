@@ -109,9 +109,10 @@ def budget(
 
     Example: odxcorr budget scenario.toml -o study
     """
+    from odxcorr.report.ahead import drawing_ahead
     from odxcorr.text.budget import budget_headline, budget_tables
 
-    with progress() as show_progress:
+    with drawing_ahead(not no_report), progress() as show_progress:
         show_progress("Filtering", 0.0)
         dataset = odxcorr.budget(load(scenario, settings), covariance_only, folder=output, report=not no_report)
     print_study(budget_tables(dataset), budget_headline(dataset), output)
@@ -133,9 +134,10 @@ def forecast(
 
     Example: odxcorr forecast scenario.toml --span "12 h" --passes 2 --decide-by 2025-06-11T09:00:00Z -o plans
     """
+    from odxcorr.report.ahead import drawing_ahead
     from odxcorr.text.forecast import forecast_headline, forecast_tables
 
-    with progress() as show_progress:
+    with drawing_ahead(not no_report), progress() as show_progress:
         dataset = odxcorr.forecast(
             load(scenario, settings),
             passes,

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from odxcorr._support.arrays import Bools, Ints, triangular
 from odxcorr.estimation.problem import FilterProblem
@@ -24,6 +22,9 @@ class Cluster:
 
 def clusters(problem: FilterProblem) -> list[Cluster]:
     """Return the clusters that have measurements."""
+    from scipy.sparse import coo_array  # slow to import, and few runs come here
+    from scipy.sparse.csgraph import connected_components
+
     count, (targets, observers) = len(problem.dynamics.local), (problem.rows.columns[:, :FIRST_SCALAR] // ORBIT).T
     linked = observers >= 0
     links = coo_array((np.ones(linked.sum()), (targets[linked], observers[linked])), shape=(count, count))

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.optimize import brentq
 
 from odxcorr._support.arrays import Floats
 from odxcorr.dynamics import kepler
@@ -33,6 +32,8 @@ def lambert(first: Floats, second: Floats, duration: float, mu: float, long_way:
         return ((y_of(anomaly) / c) ** 1.5 * s + a * math.sqrt(y_of(anomaly))) / math.sqrt(mu) - duration
 
     least, most = 1e-5, 2 * math.pi - 1e-3
+    from scipy.optimize import brentq  # slow to import, and few runs come here
+
     if not lateness(least) < 0 < lateness(most) or not (y := y_of(brentq(lateness, least, most))):
         return None
     return (second - (1 - y / r1) * first) / (a * math.sqrt(y / mu))

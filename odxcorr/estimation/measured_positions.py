@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from odxcorr._support.arrays import Floats
 from odxcorr.earth.frames import gcrf_matrix, horizon_axes
@@ -58,6 +57,8 @@ def _sightings(system: System, tracker: Tracker, measurements: Measurements) -> 
             if known.sum() == 1:
                 distance[wanted] = ranges[known, 0]
             else:
+                from scipy.interpolate import CubicSpline  # slow to import, and few runs come here
+
                 distance[wanted] = CubicSpline(range_times[known], ranges[known, 0])(times[wanted])
         whole = np.isfinite(distance + angles[:, 1])
         if not whole.any():

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtri
 
 from odxcorr._support.arrays import Floats
 from odxcorr.estimation.iterated_smoother import NO_WEIGHT, Fit, iterate, standardized_residuals
@@ -38,6 +37,8 @@ def is_consistent(fit: Fit) -> bool:
     """Test the cost against chi-square. Real noise is never known well, so ample data need only mostly fit."""
     if has_ample_data(fit.problem):
         return bool(fit.cost < 2.5 * fit.problem.rows.time.size)
+    from scipy.special import chdtri  # slow to import, and few runs come here
+
     return bool(fit.cost < chdtri(fit.problem.rows.time.size, _FALSE_ALARM))
 
 

@@ -1,7 +1,7 @@
 """The page of a folder, which holds its run and the studies of the same scenario."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -16,6 +16,7 @@ from odxcorr.datasets.screening import is_screening
 from odxcorr.diagnostics import Diagnostic, emit
 from odxcorr.errors import InputError
 from odxcorr.inputs.arguments import as_path
+from odxcorr.report.ahead import begin_page
 
 REPORT = "report.html"
 _DRAWN = identity.RUN_DATASETS + identity.STUDY_DATASETS
@@ -54,7 +55,7 @@ def write_report(
         target, where = Path(path or Path(source, REPORT)), str(source)
         datasets, notes = _read_folder(Path(source))
     try:
-        page = _render(datasets, notes)
+        page = begin_page(datasets, notes)()
     except (KeyError, AttributeError) as error:
         raise InputError(f"{where}: a variable is missing: {error}.") from None
     if not page:
@@ -65,8 +66,10 @@ def write_report(
     return target
 
 
-def page_with(new: Mapping[str, xr.Dataset], folder: Path, replaced: Collection[str]) -> tuple[str, list[Diagnostic]]:
-    """Return the folder's page as it will be once the `new` datasets are in it, and what that leaves out."""
+def page_with(
+    new: Mapping[str, xr.Dataset], folder: Path, replaced: Collection[str]
+) -> tuple[Callable[[], str], list[Diagnostic]]:
+    """Begin the folder's page with the `new` datasets in it. Return what finishes it, and what it leaves out."""
     datasets, notes = dict(new), []
     for name, file in stored_files(folder, besides=replaced).items():
         try:
@@ -75,7 +78,7 @@ def page_with(new: Mapping[str, xr.Dataset], folder: Path, replaced: Collection[
             cause = str(error).removeprefix(f"{file}: ")
             notes.append(codes.FOREIGN_DATASET(f"{file.name} is left out of the page: {cause}"))
     datasets, left_out = _without_strangers(datasets, next(iter(new)), _main_run(datasets, folder))
-    return _render(datasets, notes + left_out), notes + left_out
+    return begin_page(datasets, notes + left_out), notes + left_out
 
 
 def _read_folder(folder: Path) -> tuple[dict[str, xr.Dataset], list[Diagnostic]]:
@@ -102,9 +105,3 @@ def _without_strangers(
     files = ", ".join(f"{name}.nc" for name in strangers)
     message = f"The page leaves out {files}: made with another scenario, seed, data or mode than {subject}.nc."
     return kept, [codes.FOREIGN_DATASET(message)]
-
-
-def _render(datasets: Mapping[str, xr.Dataset], notes: Sequence[Diagnostic]) -> str:
-    from odxcorr.report.page import render  # matplotlib is slow to import
-
-    return render(datasets, notes)

@@ -49,8 +49,9 @@ def save(
     if not stored or not replaced.isdisjoint(stored):
         outdated.append(REPORT)
     first = next(iter(datasets))
-    identity, left_out = run_id(datasets[first]), list[Diagnostic]()
+    identity = run_id(datasets[first])
     with staged(folder, outdated) as scratch:
+        page, left_out = page_with(datasets, folder, replaced) if report else (None, [])
         for name, dataset in datasets.items():
             write_dataset(dataset.assign_attrs(run_id=identity), scratch / f"{name}.nc")
         if summary is not None:
@@ -60,9 +61,8 @@ def save(
         for name, text in (texts or {}).items():  # they are the user's to edit, and so have no digest
             if text is not None:
                 (scratch / name).write_text(text, encoding="utf-8")
-        if report:
-            page, left_out = page_with(datasets, folder, replaced)
-            (scratch / REPORT).write_text(page, encoding="utf-8")
+        if page:
+            (scratch / REPORT).write_text(page(), encoding="utf-8")
     emit(left_out, stacklevel=3)
 
 

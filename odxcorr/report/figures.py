@@ -6,11 +6,14 @@ import warnings
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from odxcorr.report.parts import Picture
 
 _WIDTH = 5.4  # inches
+_DPI = 130  # of the dense parts, which are images
 _RC_PARAMS: Any = {
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -29,9 +32,20 @@ def draw(picture: Picture) -> str:
         return _svg(picture)
 
 
+def load_fonts() -> None:
+    """Draw a figure for nothing, so that the next one finds the fonts and the writer of images loaded."""
+
+    def panel(ax: Axes) -> Axes:
+        ax.plot([0, 1], ".", label="points", rasterized=True)
+        ax.legend(fontsize="small")
+        return ax
+
+    draw(Picture([panel], "", 3.9))
+
+
 def _svg(picture: Picture) -> str:
     """Stacked panels share the first one's title and the last one's legend."""
-    figure = Figure((_WIDTH, picture.height), layout="constrained")
+    figure = Figure((_WIDTH, picture.height), dpi=_DPI, layout="constrained")
     panels = figure.subplots(len(picture.panels), sharex=True, squeeze=False)[:, 0]
     for k, (ax, draw_panel) in enumerate(zip(panels, picture.panels, strict=True)):
         draw_panel(ax)
@@ -41,6 +55,6 @@ def _svg(picture: Picture) -> str:
             ax.get_legend().remove()
     out = io.StringIO()
     no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))  # so that the same data give the same page
-    figure.savefig(out, format="svg", dpi=130, metadata=no_metadata)
+    FigureCanvasSVG(figure).print_svg(out, metadata=no_metadata)  # `savefig` would draw it all twice
     svg = out.getvalue()
     return re.sub(r"\n\s*", " ", svg[svg.index("<svg") :]).replace("<svg", '<svg role="img"', 1)

@@ -1,6 +1,6 @@
 """One self-contained page from a folder's datasets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import xarray as xr
 
@@ -27,7 +27,16 @@ def _draw(picture: Picture | Drawing) -> str:
     return draw(picture)
 
 
-def render(datasets: Mapping[str, xr.Dataset], notes: Sequence[Diagnostic] = ()) -> str:
+def draw_each(pictures: Sequence[Picture | Drawing]) -> list[str]:
+    """Return each picture's SVG."""
+    return [_draw(picture) for picture in pictures]
+
+
+def render(
+    datasets: Mapping[str, xr.Dataset],
+    notes: Sequence[Diagnostic] = (),
+    draw: Callable[[Sequence[Picture | Drawing]], list[str]] = draw_each,
+) -> str:
     """Return the page, or nothing if these datasets make none. `notes` stand before the datasets' own warnings."""
     if not (parts := _sections(datasets)):
         return ""
@@ -45,4 +54,6 @@ def render(datasets: Mapping[str, xr.Dataset], notes: Sequence[Diagnostic] = ())
     facts["doubts"] = any(
         cell.endswith("?") for part in parts for table in part.tables for row in table.rows for cell in row
     )
-    return template("page.html").render(sections=parts, draw=_draw, **facts)
+    pictures = [picture for part in parts for picture in part.pictures]
+    svgs = dict(zip(map(id, pictures), draw(pictures), strict=True))
+    return template("page.html").render(sections=parts, draw=lambda picture: svgs[id(picture)], **facts)

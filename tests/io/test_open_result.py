@@ -159,7 +159,7 @@ def test_a_released_run_gives_its_released_covariances(tmp_path, monkeypatch):
     later = result.covariance_at(["2025-06-11T11:00:00Z", "2025-06-11T12:00:00Z"], "90 min", "RTN")
     assert_allclose(later.covariance.sel(parameter="Wing.y", parameter_2="Wing.y"), expected, rtol=1e-3, atol=0)
     assert_same(result.covariance_at(TIMES), from_one_pass(odxcorr.run(pair()), TIMES), 1e-3)
-    monkeypatch.setattr(report_page, "_render", lambda datasets, notes: " ".join(datasets))  # drawing is slow
+    monkeypatch.setattr(report_page, "begin_page", lambda datasets, _: lambda: " ".join(datasets))  # drawing is slow
     assert odxcorr.write_report(result, tmp_path).read_text() == "conjunction estimate residuals prediction smoothed"
 
 
