@@ -17,7 +17,7 @@ from odxcorr.conjunction.peak_overlap import UNDERFLOW, GaussiansAt, RelativeGau
 from odxcorr.conjunction.principal_axes import most_probable_deviate, to_principal_axes
 from odxcorr.conjunction.rate_peaks import find_peaks, separation
 
-_NEGLIGIBLE = 60.0  # squared sigmas beyond the nearest approach: a factor of 1e-13
+NEGLIGIBLE = 60.0  # squared sigmas beyond the nearest approach: a factor of 1e-13
 _TOLERANCE = 2e-4  # on each interval's error estimate, relative to the whole integral
 _MAX_HALVINGS = 11
 # The four-point Lobatto rule and its seven-point Kronrod extension, on (0, 1): Gander and Gautschi (2000).
@@ -70,7 +70,7 @@ def integrate_rate(gaussians_at: GaussiansAt, grid: Floats, radius: float) -> Ra
     """
     breakpoints = _breakpoints(gaussians_at, grid, radius)
     distance = separation(gaussians_at(breakpoints), radius).mahalanobis_squared
-    cutoff = min(distance.min() + _NEGLIGIBLE, UNDERFLOW)
+    cutoff = min(distance.min() + NEGLIGIBLE, UNDERFLOW)
     significant = np.minimum(distance[:-1], distance[1:]) < cutoff
     starts, stops = breakpoints[:-1][significant], breakpoints[1:][significant]
     finished = []  # for each round: the starts, stops, counts and rates of the intervals that it settled

@@ -1,5 +1,6 @@
 """The cheapest method that is valid: exact2d, else curved3d, else Monte Carlo."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,17 +8,22 @@ import numpy as np
 from odxcorr import codes
 from odxcorr._support.arrays import Bools, Floats
 from odxcorr.conjunction import other_node
-from odxcorr.conjunction.encounter import FAST, Encounters
+from odxcorr.conjunction.encounter import FAST, MIN_RADIUS, Encounters
 from odxcorr.conjunction.encounter_segment import EncounterSegment
 from odxcorr.conjunction.methods import curved3d, montecarlo
 from odxcorr.conjunction.methods.base import MonteCarloOptions, refuse
 from odxcorr.conjunction.pc2d_integral import disc_probability
 from odxcorr.conjunction.rate_integral import RateIntegral
+from odxcorr.conjunction.single_pass import single_pass_pc
 from odxcorr.diagnostics import Diagnostic
-from odxcorr.dynamics.equinoctial import Pair
+from odxcorr.dynamics.equinoctial import Pair, make_pair
 
 AGREEMENT = 0.05  # 2D holds if it is this near to the next method
 _UNDERFLOW = 1e-290  # two probabilities below this agree
+_CLEAR_AGREEMENT = 0.04  # with Pc of a single pass, which leaves room for that one's own error
+_REMOTE = 1e-30  # in a long window, a Pc below this is not worth the whole 3D integral
+_AGREES = "curved3d agrees with it"
+_BENDS = "the uncertainty bends along the orbit"
 _HARMLESS = 1e-7  # an approach half an orbit away with a Pc below this is not worth a word
 _OTHER_BY_PREDICTION = codes.OTHER_APPROACH(
     "The approach half an orbit away is the riskier one, and is not included. A window takes it in: "
@@ -52,14 +58,16 @@ def choose_methods(encounters: Encounters, options: MonteCarloOptions) -> list[M
     short = _is_plainly_short(encounters)
     cause = "the relative speed is zero, and the states are not two elliptic orbits."
     refuse(~encounters.in_orbit & np.isnan(pc_2d), cause)
-    choices = []
-    for k, pc in enumerate(pc_2d.tolist()):
-        if not encounters.in_orbit[k]:
-            choices.append(MethodChoice(pc, "exact2d", False, "only 2D can be computed", warnings=[_NOT_ORBITS]))
-        elif short[k]:
-            choices.append(MethodChoice(pc, "exact2d", True, "the encounter is short and straight"))
-        else:
-            choices.append(_compare_methods(encounters.select(slice(k, k + 1)), pc, options))
+    choices = [
+        MethodChoice(pc, "exact2d", True, "the encounter is short and straight")
+        if in_orbit
+        else MethodChoice(pc, "exact2d", False, "only 2D can be computed", warnings=[_NOT_ORBITS])
+        for pc, in_orbit in zip(pc_2d.tolist(), encounters.in_orbit, strict=True)
+    ]
+    rows = np.flatnonzero(encounters.in_orbit & ~short)
+    if rows.size:
+        for k, choice in zip(rows, _compare_all(encounters.select(rows), pc_2d[rows], options), strict=True):
+            choices[k] = choice
     return choices
 
 
@@ -87,16 +95,46 @@ def _is_plainly_short(encounters: Encounters) -> Bools:
     return straight & (speed > FAST) & unlike_periods & np.isnan(encounters.window)
 
 
-def _agree(pc: float, reference: float) -> bool:
-    return abs(pc - reference) <= AGREEMENT * reference or (pc < _UNDERFLOW and reference < _UNDERFLOW)
+def _agree(pc: float, reference: float, tolerance: float = AGREEMENT) -> bool:
+    return abs(pc - reference) <= tolerance * reference or (pc < _UNDERFLOW and reference < _UNDERFLOW)
 
 
-def _compare_methods(case: Encounters, pc_2d: float, options: MonteCarloOptions) -> MethodChoice:
+def _compare_all(encounters: Encounters, pc_2d: Floats, options: MonteCarloOptions) -> Iterator[MethodChoice]:
+    """Yield each case's choice. Most fast ones are a single pass, which settles them without the 3D integral."""
+    pairs = make_pair(encounters.states, encounters.root, encounters.mu)
+    radius, periods = np.maximum(encounters.radius, MIN_RADIUS), encounters.periods.min(axis=1)
+    # The other node is another approach, and is judged apart.
+    one_node = np.isnan(encounters.window) & (np.linalg.norm(encounters.relative_state[:, 3:], axis=1) > FAST)
+    pc_pass = np.full(len(encounters), np.nan)
+    if one_node.any():
+        fast = Pair(pairs.elements[one_node], pairs.axes[one_node], pairs.root[one_node], pairs.mu)
+        pc_pass[one_node] = single_pass_pc(fast, radius[one_node], other_node.NEAREST * periods[one_node])
+    in_window = encounters.in_window
+    for k, (pc, estimate) in enumerate(zip(pc_2d.tolist(), pc_pass.tolist(), strict=True)):
+        remote = in_window and estimate < _REMOTE
+        agrees = not np.isnan(estimate) and _agree(pc, estimate, AGREEMENT if remote else _CLEAR_AGREEMENT)
+        if agrees and in_window:
+            yield MethodChoice(pc, "exact2d", True, _AGREES)
+        elif remote and not _lacks_velocity(encounters.root[k]):
+            yield MethodChoice(estimate, "curved3d", False, f"2D gives {pc:.3g}, but {_BENDS}")
+        else:
+            case = encounters.select(slice(k, k + 1))
+            pair = Pair(pairs.elements[k], pairs.axes[k], pairs.root[k], pairs.mu)
+            if agrees:
+                remark, warnings = _other_node_remark(case, pair, estimate)
+                yield MethodChoice(pc, "exact2d", True, _AGREES + remark, warnings=warnings)
+            else:
+                yield _compare_methods(case, pair, bool(one_node[k]), pc, options)
+
+
+def _compare_methods(
+    case: Encounters, pair: Pair, one_node: bool, pc_2d: float, options: MonteCarloOptions
+) -> MethodChoice:
     """Hold one case's 2D Pc against curved3d, and that against Monte Carlo where it is in doubt."""
-    pair, radius, window = next(case.two_body_cases())
-    one_node = np.isnan(case.window[0]) and np.linalg.norm(case.relative_state[0, 3:]) > FAST
+    radius = max(float(case.radius[0]), MIN_RADIUS)
+    window = float(case.periods.min() / 2 if np.isnan(case.window[0]) else case.window[0])
     if one_node:
-        window *= 2 * other_node.NEAREST  # the other node is another approach, and is judged apart
+        window *= 2 * other_node.NEAREST
     elif case.segments and (choice := _along_prediction(case.segments[0], pair, pc_2d)):
         return choice
     integral = curved3d.two_body_integral(pair, radius, -window, window)
@@ -104,7 +142,7 @@ def _compare_methods(case: Encounters, pc_2d: float, options: MonteCarloOptions)
     caveat = curved3d.caveat(pair, integral)
     remark, warnings = _other_node_remark(case, pair, pc_3d) if one_node and not case.in_window else ("", [])
     if _agree(pc_2d, pc_3d) and not caveat:
-        return MethodChoice(pc_2d, "exact2d", True, f"curved3d agrees with it{remark}", warnings=warnings)
+        return MethodChoice(pc_2d, "exact2d", True, _AGREES + remark, warnings=warnings)
     if np.isnan(pc_2d):
         reason = "the relative speed is zero"
     elif _lacks_velocity(case.root[0]):
@@ -167,7 +205,7 @@ def _why_2d_fails(case: Encounters, integral: RateIntegral) -> str:
             return f"the encounter is slow: its risk is spread over {late - early:.0f} s"
         if abs(median) > 0.01 * case.periods.min():
             return f"the risk lies {abs(median):.0f} s {'after' if median > 0 else 'before'} closest approach"
-    return "the uncertainty bends along the orbit"
+    return _BENDS
 
 
 def _other_node_remark(case: Encounters, pair: Pair, pc: float) -> tuple[str, list[Diagnostic]]:
