@@ -130,7 +130,7 @@ FLEET_APPROXIMATE = Code(
     "fleet_approximate",
     WARNING,
     "The fleet engine's knots are too far apart to follow the shared errors, so sigmas may be off by more than 3%. Or "
-    "its orbits disagree with the dense filter's for a few of the objects.",
+    "its drag and density do not settle, or its orbits disagree with the dense filter's for a few of the objects.",
     "Filter a shorter arc, or check a few of the objects with the dense engine.",
 )
 OBJECT_LOST = Code(

@@ -15,6 +15,7 @@ history has a `guess` of the density, the filter is linearised about that, and n
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -78,10 +79,12 @@ class _Drivers(NamedTuple):
 
     states: Ints
     sources: Ints
+    objects: Ints  # (drivers, 2): the range of the objects that it acts on
     firsts: Ints  # the unknown of its first Legendre term
     starts: Ints
     knots: Floats
-    guesses: Floats  # (drivers, any): each one's `SharedProcess.guess`; with no rows, the EKF's estimate serves
+    guided: Ints  # the states, shared or not, that are linearised about a guess, and not about the EKF's estimate
+    guesses: Floats  # (guided, any): as `SharedProcess.guess`
 
 
 class _Affine(NamedTuple):
@@ -91,18 +94,24 @@ class _Affine(NamedTuple):
 
 
 def condition(
-    problem: FilterProblem, filtered: FilterPass, history: SharedHistory, processes: Ints, times: Floats
+    problem: FilterProblem,
+    filtered: FilterPass,
+    history: SharedHistory,
+    processes: Ints,
+    times: Floats,
+    guesses: Mapping[int, Floats] | None = None,
 ) -> list[Conditional]:
     """Replay a pass that was run with `record`, and return the result at each of the rising `times`.
 
     `processes` (n,) gives each state's index in the `history`, or ABSENT for the cluster's own. Which measurements the
-    pass rejected, and how far it underweighted each, are frozen.
+    pass rejected, and how far it underweighted each, are frozen. `guesses` are like the history's, for own states.
     """
     dynamics, size, shared = problem.dynamics, problem.state.size, processes != ABSENT
     epochs, rows = _epochs(problem, filtered, times), _rows(problem, filtered, history, processes)
-    drivers, nominal = _drivers(dynamics, history, processes), problem.nominal.copy()
+    drivers, nominal = _drivers(dynamics, history, processes, guesses or {}), problem.nominal.copy()
     noise = dynamics.noise.copy()
-    noise[:, drivers.sources] = 0.0
+    for source, (first, stop) in zip(drivers.sources, drivers.objects, strict=True):
+        noise[first:stop, source] = 0.0
     own_dynamics = dynamics._replace(noise=noise, sigma=np.where(shared, 0.0, dynamics.sigma))
     estimate = make_estimate(own_dynamics, np.zeros(size), np.where(shared, 0.0, problem.root))
 
@@ -170,16 +179,20 @@ def _rows(problem: FilterProblem, filtered: FilterPass, history: SharedHistory, 
     )
 
 
-def _drivers(dynamics: JointDynamics, history: SharedHistory, processes: Ints) -> _Drivers:
-    inputs = dynamics.local[0, ORBIT : first_burn_error(dynamics)]  # every object has those that are shared
-    slots = np.flatnonzero((inputs != ABSENT) & (processes[inputs] != ABSENT))
-    numbers = processes[inputs[slots]]
-    knots = [history.processes[number].knots for number in numbers]
+def _drivers(
+    dynamics: JointDynamics, history: SharedHistory, processes: Ints, own_guesses: Mapping[int, Floats]
+) -> _Drivers:
+    inputs = dynamics.local[:, ORBIT : first_burn_error(dynamics)]
+    owners, slots = np.nonzero((inputs != ABSENT) & (processes[inputs] != ABSENT))
+    states, at, counts = np.unique(inputs[owners, slots], return_index=True, return_counts=True)
+    objects = np.column_stack([owners[at], owners[at] + counts])  # a parameter acts on one object, or on all
+    driven = [history.processes[number] for number in processes[states]]
+    knots = [process.knots for process in driven]
     starts = np.cumsum([0, *map(len, knots)])
-    paths = [path for number in numbers if (path := history.processes[number].guess) is not None]
-    guesses = np.array(paths) if paths else np.zeros((0, 0))
-    firsts, sources = history.firsts[numbers] + 1, WHITE_ACCELERATIONS + slots
-    return _Drivers(inputs[slots], sources, firsts, starts, np.concatenate([[], *knots]), guesses)
+    paths = {int(k): p.guess for k, p in zip(states, driven, strict=True) if p.guess is not None} | dict(own_guesses)
+    guided, guesses = np.array(list(paths), np.int64), np.array(list(paths.values())) if paths else np.zeros((0, 0))
+    firsts, sources = history.firsts[processes[states]] + 1, WHITE_ACCELERATIONS + slots[at]
+    return _Drivers(states, sources, objects, firsts, starts, np.concatenate([[], *knots]), guided, guesses)
 
 
 @kernel
@@ -209,8 +222,8 @@ def _replay_epochs(
             start = t
             for d in range(len(drivers.guesses)):
                 guess = drivers.guesses[d, min(int(t / GUESS_STEP + 0.5), drivers.guesses.shape[1] - 1)]
-                x[drivers.states[d], 0] += nominal[drivers.states[d]] - guess
-                nominal[drivers.states[d]] = guess
+                x[drivers.guided[d], 0] += nominal[drivers.guided[d]] - guess
+                nominal[drivers.guided[d]] = guess
             t, status, culprit = take_step(dynamics, nominal, t, epochs.times[epoch], step)
             if status != OK:
                 return t, status, culprit
@@ -294,8 +307,8 @@ def _advance(step: Step, drivers: _Drivers, start: float, stop: float, affine: _
 
     overlaps = np.empty((TERMS, TERMS))
     for d in range(drivers.states.size):
-        place = ORBIT  # of the parameter in the first object's local state
-        while step.indices[0, place] != drivers.states[d]:
+        first, place = drivers.objects[d, 0], ORBIT  # the place of the parameter in that object's local state
+        while step.indices[first, place] != drivers.states[d]:
             place += 1
         for knot in range(drivers.starts[d], drivers.starts[d + 1] - 1):
             if drivers.knots[knot + 1] <= start or drivers.knots[knot] >= stop:
@@ -305,8 +318,8 @@ def _advance(step: Step, drivers: _Drivers, start: float, stop: float, affine: _
                 column = _column(affine, drivers.firsts[d] + TERMS * (knot - drivers.starts[d]) + m)
                 for j in range(TERMS):
                     term = drivers.sources[d] * TERMS + j
-                    x[drivers.states[d], column] += step.responses[0, place, term] * overlaps[j, m]
-                    for index in range(ORBIT * count):
+                    x[drivers.states[d], column] += step.responses[first, place, term] * overlaps[j, m]
+                    for index in range(ORBIT * first, ORBIT * drivers.objects[d, 1]):
                         x[index, column] += step.responses[index // ORBIT, index % ORBIT, term] * overlaps[j, m]
 
 

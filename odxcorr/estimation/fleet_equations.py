@@ -87,15 +87,17 @@ def solve_fleet(
     shared: Block,
     time: float,
     end: float,
-) -> FleetSolution:
-    """Return the joint estimate at `time`, from data up to `end`."""
+) -> tuple[FleetSolution, Floats]:
+    """Return the joint estimate at `time`, from data up to `end`, and (1, the mean of q) by the unknowns' numbers."""
     blocks = [*clusters, shared]
     equations.include(np.unique(np.concatenate([block.unknowns for block in blocks])))
     mean, factor = solve_history(history, equations.unknowns, equations.matrix)
     places = [np.searchsorted(equations.unknowns, block.unknowns) for block in blocks]
     basis = _factors(blocks, places, factor)
     loadings = linalg.solve_triangular(factor.T, basis, check_finite=False)  # q = mean + loadings z
-    return FleetSolution(
+    unknowns = np.zeros(history.firsts[-1])
+    unknowns[equations.unknowns] = mean
+    solution = FleetSolution(
         time,
         end,
         [label for block in blocks for label in block.labels],
@@ -104,6 +106,7 @@ def solve_fleet(
         np.concatenate([block.root.ravel() for block in clusters]),
         np.vstack([block.affine[:, 1:] @ loadings[at[1:] - 1] for block, at in zip(blocks, places, strict=True)]),
     )
+    return solution, unknowns
 
 
 def _factors(blocks: Sequence[Block], places: Sequence[Ints], factor: Floats) -> Floats:

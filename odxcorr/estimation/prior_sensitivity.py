@@ -13,6 +13,15 @@ from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.problem import FilterProblem
 from odxcorr.state_layout import ORBIT, split_orbits
 
+GROWTH = 1.5  # of a sigma that rests on the prior, when that is doubled
+
+
+def doubled_prior(problem: FilterProblem) -> Floats:
+    """Return the prior's root with the orbits' sigmas doubled."""
+    root, size = problem.root.copy(), ORBIT * len(problem.dynamics.local)
+    root[:size, :size] *= 2
+    return root
+
 
 def resting_on_the_prior(problem: FilterProblem, used: Bools, final: StateEstimate, count: int) -> Floats:
     """Return the last position sigmas (objects, 3) in RTN where they rest on the prior, and zero elsewhere.
@@ -34,9 +43,9 @@ def resting_on_the_prior(problem: FilterProblem, used: Bools, final: StateEstima
     measured = np.array([[involving(problem.rows, index).any()] for index in range(count)])
     if not np.any(measured & (last > 0.3 * first.min(axis=1, keepdims=True))):
         return np.zeros_like(last)
-    doubled = problem.root.copy()
-    doubled[: ORBIT * count, : ORBIT * count] *= 2
     try:
-        return np.where(measured & (last_sigmas(doubled) > 1.5 * last_sigmas(problem.root)), last, 0.0)
+        return np.where(
+            measured & (last_sigmas(doubled_prior(problem)) > GROWTH * last_sigmas(problem.root)), last, 0.0
+        )
     except OrbitError:  # the prior orbit is too poor to judge by
         return np.zeros_like(last)

@@ -131,7 +131,7 @@ class MeasurementPacker:
                 continue
             index = measurements.tracker[rows[0]]
             tracker = self.system.trackers[index]
-            starts = tracker.passes(measurements.time[measurements.tracker == index])[:, 0]
+            starts = self.system.pass_starts(index, measurements)
             if last_measured is not None:  # a pass that began before these measurements keeps its bias
                 starts = starts[starts - last_measured[index] > tracker.pass_gap]
             pass_numbers = np.searchsorted(starts, measurements.time[rows], side="right")

@@ -3,8 +3,8 @@
 The simulated truth and the filter are both built from a `System`.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,15 @@ class System:
     joint_prior: JointPrior | None = None  # it goes over the priors of the states that it covers
     # Objects outside the model, from which orbits within it are placed. `RelativeState.other` counts on into these.
     references: Sequence[Spacecraft] = ()
+    # When each pass begins, by the station's name, where that follows from more objects than the model has.
+    fixed_passes: Mapping[str, Floats] = field(default_factory=dict)
+
+    def pass_starts(self, index: int, measurements: Measurements) -> Floats:
+        """Return the times at which a tracker's `per_pass` biases are drawn anew."""
+        tracker = self.trackers[index]
+        if tracker.name in self.fixed_passes:
+            return self.fixed_passes[tracker.name]
+        return tracker.passes(measurements.time[measurements.tracker == index])[:, 0]
 
     def with_references(self) -> "System":
         """Return the model of the orbits alone, with its `references` as objects after its own."""

@@ -156,17 +156,19 @@ def _predicted_eop(campaign: Campaign) -> list[Diagnostic]:
 
 def undetermined_axes(campaign: Campaign, used: Bools, final: StateEstimate) -> list[Diagnostic]:
     """Name the axes in which the `final` estimate, from the measurements `used`, rests on the prior."""
-    names, notes = campaign.config.system.layout.objects, []
-    for name, sigmas in zip(names, resting_on_the_prior(campaign.problem, used, final, len(names)), strict=True):
-        if axes := [
-            f"{axis} (sigma {format_number(sigma)} m)" for axis, sigma in zip(RTN, sigmas, strict=True) if sigma
-        ]:
-            message = (
-                f"The tracking does not determine the position of {name} in these axes, where it rests on `prior`: "
-                f"{', '.join(axes)}. Another station, type or a longer arc would help."
-            )
-            notes.append(codes.ORBIT_UNDETERMINED(message, [name]))
-    return notes
+    names = campaign.config.system.layout.objects
+    resting = resting_on_the_prior(campaign.problem, used, final, len(names))
+    return [note for name, sigmas in zip(names, resting, strict=True) for note in resting_on_prior(name, sigmas)]
+
+
+def resting_on_prior(name: str, sigmas: Floats) -> list[Diagnostic]:
+    """Name the axes in which an object's `sigmas` (3,) in RTN are not zero, as those that rest on its prior."""
+    axes = [f"{axis} (sigma {format_number(sigma)} m)" for axis, sigma in zip(RTN, sigmas, strict=True) if sigma]
+    message = (
+        f"The tracking does not determine the position of {name} in these axes, where it rests on `prior`: "
+        f"{', '.join(axes)}. Another station, type or a longer arc would help."
+    )
+    return [codes.ORBIT_UNDETERMINED(message, [name])] if axes else []
 
 
 def _beyond_linear_theory(campaign: Campaign, filtered: FilterPass) -> list[Diagnostic]:

@@ -91,7 +91,7 @@ def _unsupported(config: RunConfig, covariance_only: bool) -> tuple[tuple[str, .
     if not system.separate and forces.acceleration_correlation_length > 0:
         return ("forces", "acceleration_correlation_length"), by_distance
     draws = shared_draws(config.true_system) if config.measurements is None else None
-    if draws and (not covariance_only or (draws[0][0] == "stations" and not system.separate)):
+    if draws and not covariance_only and draws[0][0] != "stations":  # `fleet_passes` deals with those
         return draws[0], f"{draws[1]}, so the fleet engine cannot simulate it. Give the tracking as files"
     for model in (system, config.true_system):
         shared = {parameter.label for parameter in shared_parameters(model)}

@@ -1,6 +1,6 @@
 """One job of the fleet engine: some clusters, each simulated, filtered and made conditional on the shared history."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -18,7 +18,9 @@ from odxcorr.earth.frames import rtn_matrix
 from odxcorr.estimation.conditional_filter import Conditional, condition
 from odxcorr.estimation.filter_pass import FilterPass, run_filter
 from odxcorr.estimation.fleet_equations import Block, solve_history
+from odxcorr.estimation.fleet_relinearization import Point, drag_courses, own_drags
 from odxcorr.estimation.prediction import StateEstimate, predict
+from odxcorr.estimation.prior_sensitivity import doubled_prior
 from odxcorr.estimation.shared_history import SharedHistory
 from odxcorr.model.system import System
 from odxcorr.pipeline.campaign import Campaign, environments, prepare
@@ -30,7 +32,7 @@ from odxcorr.pipeline.fleet_share import Share
 from odxcorr.scenario.arc import arc, epoch_span, following
 from odxcorr.scenario.run_config import LostOrbitError, RunConfig
 from odxcorr.scenario.subset import subset
-from odxcorr.state_layout import ORBIT
+from odxcorr.state_layout import ORBIT, orbit_slice
 from odxcorr.tracking.measurements.packed import ABSENT
 from odxcorr.tracking.trackers import Measurements
 
@@ -44,6 +46,8 @@ class Setting:
     covariance_only: bool
     stops: Floats = field(repr=False)  # the spans' distinct times, rising
     history: SharedHistory = field(repr=False)
+    iteration: int = 0
+    points: Mapping[int, Point] = field(default_factory=dict, repr=False)  # by stop: what replaces the history's guess
 
 
 def fleet(config: RunConfig, setting: Setting) -> xr.Dataset:
@@ -77,18 +81,25 @@ def _add_cluster(share: Share, job: RunConfig, campaign: Campaign, setting: Sett
     campaign, filtered = filter_campaign(campaign, filtering)
     snapshots = _by_stop(config, setting.stops, filtered.snapshots)
     with following(config, "the filter has diverged: its estimate"):
-        conditionals = _conditionals(campaign, filtered, snapshots, history, processes, setting.stops)
+        conditionals, nominals = _conditionals(campaign, filtered, snapshots, setting, processes)
         diagnostics = run_diagnostics(campaign, filtered)
         is_first = share.equations[-1].unknowns.size == 1 and conditionals[-1].normal[1:].any()
         if is_first and not campaign.arcs:
             diagnostics += _check_knots(campaign, filtered, snapshots[-1], history, processes, setting.stops[-1:])
-    own = processes == ABSENT
+    own, drags = processes == ABSENT, own_drags(campaign.problem.dynamics)
     drivers = np.flatnonzero(~own[: config.system.layout.dynamic_size])
     for stop, (snapshot, given) in enumerate(zip(snapshots, conditionals, strict=True)):
         findings = findings_until(campaign, filtered, snapshot.time)
         share.findings[stop] += findings
         if all(finding.severity != FATAL for finding in findings):  # else it would mislead all the others
             share.equations[stop].add(given.unknowns, given.normal)
+            sigmas = np.diag(np.linalg.norm(given.root[drags], axis=1))
+            share.drags[stop].append(
+                Block(labels[drags].tolist(), given.unknowns[:1], nominals[stop][drags, None], sigmas)
+            )
+            doubtful = [note.objects[0] for note in diagnostics if note.code == codes.ORBIT_UNDETERMINED.name]
+            if doubtful and stop == len(snapshots) - 1:
+                _add_doubled(share, doubtful, campaign, filtered, snapshot, setting, processes, given)
         block = Block(labels[own].tolist(), given.unknowns, given.affine[own], triangular(given.root[own]))
         share.clusters[stop].append(block)
         if share.drivers[stop] is None and drivers.size:
@@ -105,23 +116,65 @@ def _by_stop(config: RunConfig, stops: Floats, snapshots: Sequence[StateEstimate
 
 
 def _conditionals(
+    campaign: Campaign, filtered: FilterPass, snapshots: Sequence[StateEstimate], setting: Setting, processes: Ints
+) -> tuple[list[Conditional], list[Floats]]:
+    """Replay the cluster. Return for each stop the result, and the last state that it is linearised about.
+
+    If the cluster or the fleet was iterated, each span has a linearisation of its own, from its own data alone.
+    """
+    if not campaign.arcs and not setting.points:
+        conditionals = condition(campaign.problem, filtered, setting.history, processes, setting.stops)
+        return conditionals, [snapshot.state for snapshot in snapshots]
+    replays = [_replay(campaign, filtered, each, setting, processes, stop) for stop, each in enumerate(snapshots)]
+    return [given for given, _ in replays], [nominal for _, nominal in replays]
+
+
+def _replay(
     campaign: Campaign,
     filtered: FilterPass,
-    snapshots: Sequence[StateEstimate],
-    history: SharedHistory,
+    snapshot: StateEstimate,
+    setting: Setting,
     processes: Ints,
-    stops: Floats,
-) -> list[Conditional]:
-    """Replay the cluster. If it was iterated, each span has a linearisation of its own, from its own data alone."""
-    if not campaign.arcs:
-        return condition(campaign.problem, filtered, history, processes, stops)
-    conditionals = []
-    for stop, snapshot in zip(stops, snapshots, strict=True):
+    stop: int,
+    doubled: bool = False,
+) -> tuple[Conditional, Floats]:
+    """Do as `_conditionals` for one stop. With `doubled`, the orbits' prior is twice as wide."""
+    problem, history, nominal = campaign.problem, setting.history, snapshot.state.copy()
+    if campaign.arcs:
         solution = campaign.arcs[snapshot.time]
-        recorded = run_filter(solution.problem, (), spacing=np.inf, record=True)
-        recorded.output.used[solution.left_out] = False
-        conditionals += condition(solution.problem, recorded, history, processes, np.array([stop]))
-    return conditionals
+        problem, filtered = solution.problem, run_filter(solution.problem, (), spacing=np.inf, record=True)
+        filtered.output.used[solution.left_out] = False
+    guesses = {}
+    if point := setting.points.get(stop):
+        history, guesses = point.history, drag_courses(problem, filtered, point, processes, setting.stops[stop])
+    for state, guess in guesses.items():
+        nominal[state] = guess[-1]
+    if doubled:
+        problem = replace(problem, root=doubled_prior(problem))
+    return condition(problem, filtered, history, processes, setting.stops[[stop]], guesses)[0], nominal
+
+
+def _add_doubled(
+    share: Share,
+    names: Sequence[str],
+    campaign: Campaign,
+    filtered: FilterPass,
+    snapshot: StateEstimate,
+    setting: Setting,
+    processes: Ints,
+    plain: Conditional,
+) -> None:
+    """Add what `fleet_determination` needs to judge the objects of these `names`."""
+    layout = campaign.config.system.layout
+    with following(campaign.config, "the filter has diverged: its estimate"):
+        given, _ = _replay(campaign, filtered, snapshot, setting, processes, setting.stops.size - 1, doubled=True)
+    share.doubling.add(given.unknowns, given.normal)
+    share.doubling.add(plain.unknowns, -plain.normal)
+    for name in names:
+        rows = orbit_slice(layout.objects.index(name))
+        share.doubled.append(
+            Block(layout.labels[rows], given.unknowns, given.affine[rows], triangular(given.root[rows]))
+        )
 
 
 def _check_knots(

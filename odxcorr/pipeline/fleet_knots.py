@@ -163,8 +163,9 @@ def _bias_plans(config: RunConfig, number: int, tracker: Tracker, end: float) ->
     for name, parameter in system.biases(tracker).items():
         model, spacing = parameter.model, math.inf
         knots: Floats = np.zeros(1)
-        if model.per_pass and times.size:
-            knots = tracker.passes(times)[:, 0] if config.measurements is not None else knots
+        if model.per_pass:
+            starts = system.fixed_passes.get(tracker.name, knots)
+            knots = starts if starts.size else knots
         elif _density(model) > 0:
             if name in noises:
                 noise = noises[name]

@@ -15,8 +15,9 @@ from odxcorr.estimation.joint_estimate import DenseEphemeris, MeanEphemeris
 from odxcorr.io.stored_model import with_own_forces
 from odxcorr.pipeline.fleet_estimate import FleetEphemeris, FleetEstimate, FleetModel, NoOrbit, map_with_progress
 from odxcorr.scenario.arc import acceleration_noise, arc, environment, epoch_span, following
-from odxcorr.simulation.truth import nominal_truth, random_truth
+from odxcorr.simulation.truth import nominal_truth, random_truth, with_passes
 from odxcorr.state_layout import ORBIT, orbit_slice
+from odxcorr.tracking.trackers import Measurements
 
 
 class OwnPredictions(NamedTuple):
@@ -76,6 +77,7 @@ def true_states(
                 truth = nominal_truth(system, with_own_forces(env, system), first, last)
             else:
                 truth = random_truth(system, with_own_forces(env, system), noise, config.seed, first, last)
+                truth = with_passes(truth, Measurements.concatenate([]))  # the stations' are fixed
         except OrbitError:
             with following(part):
                 if index not in lost:

@@ -18,12 +18,12 @@ from odxcorr import codes
 from odxcorr._support.arrays import Ints
 from odxcorr._support.kernel import serial_blas
 from odxcorr.diagnostics import FATAL, Diagnostic
+from odxcorr.dynamics.forces.base import Environment
 from odxcorr.dynamics.joint_propagator import JointDynamics
 from odxcorr.estimation.filter_pass import run_filter
 from odxcorr.estimation.fleet_solution import FleetSolution
 from odxcorr.estimation.prediction import StateEstimate, predict
 from odxcorr.estimation.shared_history import GUESS_STEP, SharedHistory
-from odxcorr.pipeline.campaign import environments
 from odxcorr.pipeline.filter_health import has_diverged
 from odxcorr.pipeline.filtering import filter_campaign
 from odxcorr.pipeline.fleet_job import prepare_part
@@ -56,8 +56,8 @@ class Pilot:
             return []
         message = (
             f"The fleet's orbits lie {worst:.1f} sigmas from those that the dense filter gives for "
-            f"{len(self.layout.objects)} of the objects, so its covariance is too small. The errors of drag and "
-            "density are probably too large for one linearisation. Narrow their priors, or use the dense engine."
+            f"{len(self.layout.objects)} of the objects, so one of the two is not linear enough, and the covariance "
+            "may be too small. Narrow the priors, or use the dense engine."
         )
         return [codes.FLEET_APPROXIMATE(message)]
 
@@ -78,7 +78,9 @@ class Pilot:
         return float(np.abs(shifts)[np.abs(shifts) > allowed].max(initial=0.0))
 
 
-def fly_pilot(config: RunConfig, clusters: Sequence[Ints], history: SharedHistory, end: float) -> Pilot | None:
+def fly_pilot(
+    config: RunConfig, clusters: Sequence[Ints], tables: Sequence[Environment], history: SharedHistory, end: float
+) -> Pilot | None:
     """Filter a few objects together, for a guess of the history up to `end`, if they can give one.
 
     If the filter loses one of them, each half of them is tried.
@@ -87,7 +89,7 @@ def fly_pilot(config: RunConfig, clusters: Sequence[Ints], history: SharedHistor
     for chosen in (pilots, pilots[::2], pilots[1::2]):
         if len(chosen) > 1:
             with serial_blas():
-                pilot = _guessed(subset(config, np.sort(np.concatenate(chosen)).tolist()), history, end)
+                pilot = _guessed(subset(config, np.sort(np.concatenate(chosen)).tolist()), tables, history, end)
             if pilot:
                 return pilot
     return None
@@ -103,10 +105,10 @@ def _pilots(config: RunConfig, clusters: Sequence[Ints]) -> list[Ints]:
     return [small[round(k)] for k in np.linspace(0, len(small) - 1, count)]
 
 
-def _guessed(part: RunConfig, history: SharedHistory, end: float) -> Pilot | None:
+def _guessed(part: RunConfig, tables: Sequence[Environment], history: SharedHistory, end: float) -> Pilot | None:
     """Filter some objects together. The guess at each time is the estimate from the data up to then."""
     try:
-        campaign = prepare_part(part, False, environments(part))
+        campaign = prepare_part(part, False, tables)
         campaign, filtered = filter_campaign(campaign, partial(run_filter, cutoffs=part.cutoffs, spacing=np.inf))
     except LostOrbitError:
         return None

@@ -60,6 +60,7 @@ def run_fleet(
     filtered = filter_fleet(
         config, covariance_only, folder=folder, workers=workers, scheduler=scheduler, progress=progress
     )
+    config = filtered.config
     system, clock = config.system, config.system.clock
     model = FleetModel(config, environment(config, *arc(config)), acceleration_noise(config))
     estimates = [FleetEstimate(model, solution) for solution in filtered.solutions]

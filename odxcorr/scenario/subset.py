@@ -94,6 +94,7 @@ def shared_draws(system: System) -> tuple[tuple[str, ...], str] | None:
             return key, "this noise depends on the distances between all the objects"
     for tracker in system.trackers:
         is_shared = tracker.platform is Platform.STATION and len(tracker.targets) > 1
+        is_shared = is_shared and tracker.name not in system.fixed_passes
         if is_shared and any(bias.model.per_pass for bias in system.biases(tracker).values()):
             return ("stations", tracker.name), "a `per_pass` bias follows its passes of all the objects together"
     return None

@@ -177,7 +177,7 @@ def with_passes(truth: Truth, measurements: Measurements) -> Truth:
         for bias in system.biases(tracker).values():
             if not bias.model.per_pass:
                 continue
-            starts = tracker.passes(measurements.time[measurements.tracker == index])[:, 0]
+            starts = system.pass_starts(index, measurements)
             draws = bias.model.mean + bias.model.sigma * stream(truth.seed, bias.label).standard_normal(starts.size + 1)
             histories[system.layout.find(bias.label) - system.layout.orbit_size] = _piecewise_constant(starts, draws)
     return replace(truth, histories=histories)

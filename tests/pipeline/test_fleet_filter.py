@@ -12,10 +12,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import odxcorr
 from odxcorr import limits
+from odxcorr._support.resources import data_path
 from odxcorr.datasets.history import measurements_dataset
 from odxcorr.estimation.shared_history import SharedHistory, SharedProcess
 from odxcorr.pipeline import executor, fleet_clusters, fleet_filter, fleet_knots
 from odxcorr.pipeline.campaign import prepare
+from odxcorr.pipeline.diagnostics import run_diagnostics
+from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.pipeline.fleet_filter import filter_fleet
 from odxcorr.state_layout import GaussMarkov
 from tests.pipeline.fleets import after, configured, deviations, keys, pair_scores
@@ -27,6 +30,8 @@ LIGHT = {"area": "20 m2", "drag_error": {"sigma": 0.001}, "acceleration_noise": 
 BURN = {"burns": {"up": {"time": after(1), "delta_v": "[0, 0.01, 0] m/s", "sigma": "1 mm/s"}}}
 STATION = {"position_error": {"sigma": "5 m"}, "clock_offset": {"sigma": "1 ms", "half_life": "6 h"}}
 SPANS = {"conjunction": {"near": after(6), "spans": ["6 h", "4 h", "2 h"]}}
+WIDE = {"craft": {"drag_error": {"sigma": 0.5}, "area": "20 m2"}, "density_error": {"sigma": 0.6, "half_life": "12 h"}}
+SHORT = {"tracking.stop": "2025-10-20T03:00:00Z"}
 CASES = {
     "components and spans": keys(3, 4, density_error="measured") | SPANS,
     "crosslink and burn": keys(4, 3, craft=BURN) | {"crosslinks": {"L": LINK}},
@@ -36,6 +41,7 @@ CASES = {
     ),
     "precise ranges": keys(4, 3, {"range": {"noise": "5 cm", "bias": {"sigma": "5 m", "half_life": "2 h"}}}),
     "station errors": keys(4, 3, station=STATION),
+    "a station's bias for each pass": keys(4, 3, PER_PASS),
     "separate": keys(2, 3) | {"filter": {"joint": False}},
     "another model": keys(2, 3) | {"filter": {"ignore": ["density", "G0"], "forces": {"gravity_degree": 3}}},
     "no measurements": keys(2, 0.02),
@@ -74,6 +80,7 @@ def test_twelve_objects_have_the_dense_filters_sigmas_and_means():
     filtered = filter_fleet(config)
     *sigmas, means = deviations(config, filtered.solutions)
     assert max(sigmas) < 0.03
+    assert "filter_iterated" not in codes_in(filtered.diagnostics)
     assert means < 0.2  # the two are linearised about different estimates
     dense = measurements_dataset(config.system, prepare(config).measurements)
     for name in ("time", "tracker", "object", "type"):
@@ -196,20 +203,75 @@ def test_a_solution_that_the_dense_filter_contradicts_is_reported(monkeypatch):
     assert "fleet_approximate" not in codes_in(filter_fleet(config).diagnostics)
 
     def ten_sigmas_off(*arguments):
-        solution = solve(*arguments)
+        solution, unknowns = solve(*arguments)
         labels = config.system.layout.labels[:18]
         solution.mean[solution.indices(labels)] += 10 * solution.marginal(labels).root[:, 0]
-        return solution
+        return solution, unknowns
 
     monkeypatch.setattr(fleet_filter, "solve_fleet", ten_sigmas_off)
     assert "fleet_approximate" in codes_in(filter_fleet(config).diagnostics)
 
 
 @pytest.mark.campaign
-def test_drag_that_is_too_uncertain_for_one_linearisation_is_reported():
-    craft, density = {"drag_error": {"sigma": 0.5}, "area": "20 m2"}, {"sigma": 0.6, "half_life": "12 h"}
-    config = configured(keys(6, 8, craft=craft, density_error=density))
-    assert "fleet_approximate" in codes_in(filter_fleet(config).diagnostics)
+@pytest.mark.parametrize(("count", "hours"), [(3, 2), (6, 8)])
+def test_wide_priors_give_the_iterated_dense_solution_and_fit_the_truth(count, hours):
+    config = configured(keys(count, hours, **WIDE))
+    filtered = filter_fleet(config)
+    assert codes_in(filtered.diagnostics) - {"tracker_idle"} == {"filter_iterated"}
+    iterated = configured(keys(count, hours, **WIDE) | {"filter": {"restarts": 1}})
+    *sigmas, means = deviations(iterated, filtered.solutions)
+    assert max(sigmas) < 0.05
+    assert means < 0.3
+    labels = config.system.layout.labels[: 6 * count]
+    found = filtered.solutions[0].marginal(labels)
+    error = found.state - prepare(config).true_states(np.array([found.time]))[0, : len(labels)]
+    assert np.mean(np.linalg.solve(found.root, error) ** 2) < 2
+
+
+@pytest.mark.campaign
+def test_later_passes_resume_and_do_not_depend_on_the_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(fleet_clusters, "_FEWEST_OBJECTS", 1)
+    config, stages = configured(keys(3, 2, PER_PASS, **WIDE)), []
+
+    def interrupt(stage, fraction):
+        if "pass 2" in stage and fraction > 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        filter_fleet(config, folder=tmp_path, progress=interrupt)
+    resumed = filter_fleet(config, folder=tmp_path, workers=2, progress=lambda stage, _: stages.append(stage))
+    assert stages.count("Resuming") == 3 + 3 + 2  # the stations' passes, the first pass, and a part of the second
+    assert_same(resumed, filter_fleet(config))
+    resumed.finish()
+    assert not list(tmp_path.iterdir())
+
+
+def test_wide_priors_take_more_passes_and_too_few_are_reported(monkeypatch):
+    config = configured(keys(3, 2, **WIDE))
+    assert codes_in(filter_fleet(config).diagnostics) - {"tracker_idle"} == {"filter_iterated"}
+    monkeypatch.setattr(fleet_filter, "MOST_PASSES", 1)
+    assert any("not settled" in note.message for note in filter_fleet(config).diagnostics)
+
+
+def test_a_station_draws_its_bias_for_the_passes_of_all_objects(monkeypatch):
+    monkeypatch.setattr(fleet_clusters, "_FEWEST_OBJECTS", 1)
+    config = configured(keys(4, 2, PER_PASS))
+    filtered = filter_fleet(config)
+    dense = measurements_dataset(config.system, prepare(config).measurements)
+    assert_allclose(filtered.residuals.value, dense.value, rtol=1e-12)
+    *sigmas, means = deviations(config, filtered.solutions)
+    assert max(sigmas) < 0.03
+    assert means < 0.2
+    assert "fleet_approximate" not in codes_in(filtered.diagnostics)
+
+
+@pytest.mark.parametrize(
+    ("changes", "undetermined"), [pytest.param({}, set(), marks=pytest.mark.campaign), (SHORT, {"Heavy", "Light"})]
+)
+def test_an_undetermined_orbit_is_judged_on_the_joint_solution(changes, undetermined):
+    config = configured(data_path("examples") / "colocated.toml", overrides=changes)
+    for notes in (run_diagnostics(*filter_spans(config, False)), filter_fleet(config).diagnostics):
+        assert {note.objects[0] for note in notes if note.code == "orbit_undetermined"} == undetermined
 
 
 def test_knots_that_are_too_far_apart_are_reported(monkeypatch):
@@ -231,7 +293,6 @@ def test_knots_that_are_too_far_apart_are_reported(monkeypatch):
             "density_error.correlation_length",
         ),
         (keys(2, acceleration_correlation_length="5 km"), "forces.acceleration_correlation_length"),
-        (keys(2, radar=PER_PASS), "stations.G0.*per_pass"),
         (
             keys(2) | {"joint_prior": {"objects": ["S0"], "labels": ["density"], "covariance": np.eye(7) / 100}},
             "over density",
