@@ -80,7 +80,8 @@ def decode(content: bytes, path: Path) -> str:
     text = text.rstrip("\0\x1a")
     if "\r" in text:
         text = re.sub(r"\r+\n?", "\n", text)
-    return _FENCED.sub(r"\1\2", text if text.isascii() else text.translate(_PLAIN))
+    text = text if text.isascii() else text.translate(_PLAIN)
+    return fenced[1] + fenced[2] if (fenced := _FENCED.match(text)) else text
 
 
 def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:

@@ -10,7 +10,6 @@ from sgp4.api import Satrec
 
 from odxcorr import codes
 from odxcorr.diagnostics import Diagnostic
-from odxcorr.dynamics.orbits import from_tle
 from odxcorr.earth import time
 from odxcorr.errors import excerpt
 from odxcorr.formats.element_set import ElementSet
@@ -113,6 +112,8 @@ class _Tle(ElementSet):
             satellite = Satrec.twoline2rv(first, second)
             if first[2:7] == second[2:7] and not satellite.error and satellite.no_kozai > 0:
                 return satellite
+        from odxcorr.dynamics.orbits import from_tle  # it loads the propagator, which a screening does without
+
         try:
             from_tle([first, second], epoch)  # words the fault as for `orbit.tle`
             raise ValueError("a field is garbled, or not in its columns")

@@ -43,13 +43,20 @@ def load_fonts() -> None:
     draw(Picture([panel], "", 3.9))
 
 
+def _title_height(ax: Axes) -> float | None:
+    """Return 1 if nothing stands above the axes. With None, matplotlib measures every label again to find the place."""
+    ax.get_yticklabels()  # sets the formatter's offset, such as the 1e-5 over the y axis
+    return None if ax.yaxis.get_major_formatter().get_offset() or ax.xaxis.get_ticks_position() == "top" else 1.0
+
+
 def _svg(picture: Picture) -> str:
     """Stacked panels share the first one's title and the last one's legend."""
     figure = Figure((_WIDTH, picture.height), dpi=_DPI, layout="constrained")
     panels = figure.subplots(len(picture.panels), sharex=True, squeeze=False)[:, 0]
     for k, (ax, draw_panel) in enumerate(zip(panels, picture.panels, strict=True)):
         draw_panel(ax)
-        ax.set_title(ax.get_title() if k == 0 else "")  # this also gives every title the same size
+        title = ax.get_title() if k == 0 else ""
+        ax.set_title(title, y=_title_height(ax))  # this also gives every title the same size
         if ax is not panels[-1]:
             ax.set_xlabel("")
             ax.get_legend().remove()
