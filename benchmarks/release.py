@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from benchmarks.timing import ROOT, SHARED, Cost, Line, agree, process, versus
+from benchmarks.timing import ROOT, SHARED, Cost, DisagreementError, Line, agree, process, versus
 
 RELEASE = "461d12f"
 _MESSAGES = SHARED / "reference" / "conjunctions" / "real"
@@ -61,11 +61,18 @@ def measure(folder: Path) -> Iterator[Line]:
         rows.append((f"`pc` on {count:,} real CDMs with `auto`", _messages, 1e-3))
     else:
         yield "`pc` on real CDMs", "skipped: it needs the reference messages", "", ""
+    disagreements = []  # one must not cost the later rows, which need the kernels that the first row compiles
     for name, work, tolerance in rows:
         (ours, answer), (theirs, expected) = (work(side, scenario) for side in sides)
-        agree(f"{name}: the count of answers", abs(np.size(answer) - np.size(expected)), 0)
-        agree(f"{name}: the answer", np.max(np.abs(answer - expected) / np.maximum(expected, 1e-300)), tolerance)
-        yield versus(name, ours, f"release {RELEASE}", theirs)
+        try:
+            agree(f"{name}: the count of answers", abs(np.size(answer) - np.size(expected)), 0)
+            agree(f"{name}: the answer", np.max(np.abs(answer - expected) / np.maximum(expected, 1e-300)), tolerance)
+        except DisagreementError as error:
+            disagreements.append(str(error))
+        else:
+            yield versus(name, ours, f"release {RELEASE}", theirs)
+    if disagreements:
+        raise DisagreementError("; ".join(disagreements))
 
 
 def _first_run(side: _Side, scenario: Path) -> tuple[float, Any]:
@@ -89,7 +96,8 @@ def _sweep(side: _Side, scenario: Path) -> tuple[float, Any]:
 
 def _realism(side: _Side, scenario: Path) -> tuple[float, Any]:
     side.command("realism", scenario, "--runs", 2, "--workers", 1, "--no-report")
-    return side.command("realism", scenario, "--runs", _RUNS, "--no-report"), side.stored("realism", "nees_joint")
+    seconds = side.command("realism", scenario, "--runs", _RUNS, "--no-report")
+    return seconds, side.stored("realism", "nees_relative").mean(axis=0)
 
 
 def _assess(side: _Side, _scenario: Path) -> tuple[float, Any]:
