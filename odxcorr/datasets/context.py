@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from odxcorr._support.arrays import Floats, matrix_root
 from odxcorr.conjunction.encounter import canonical_correlation
 from odxcorr.datasets import layout as names
+from odxcorr.datasets.draft import Draft
 from odxcorr.datasets.layout import measure
 from odxcorr.earth.frames import to_geodetic
 from odxcorr.earth.tables import EarthTables, to_itrf
@@ -20,20 +20,22 @@ from odxcorr.tracking.trackers import Measurements
 _EPOCHS = 1500  # at most, at which the correlation is given
 
 
-def with_context(
-    prediction: xr.Dataset,
+def context_draft(
     system: System,
     tables: EarthTables,
     grid: Floats,
+    longest: Floats,
     measurements: Measurements,
     filtered: FilterPass,
     pairs: Sequence[tuple[int, int]],
-) -> xr.Dataset:
+) -> Draft:
+    """`longest` (k, objects, 6) is the longest span's prediction, which holds at the last k times of the `grid`."""
     stride = 1 + int(filtered.kept.sum()) // _EPOCHS
     covariances, epochs = filtered.output.covariances[::stride], filtered.schedule.times[filtered.kept][::stride]
     by_pair = {pair: _correlation(covariances, pair) for pair in set(pairs)}
     history = np.reshape([by_pair[pair] for pair in pairs], (len(pairs), epochs.size))
-    states = prediction.state.values[np.argmax(prediction.span.values)].reshape(grid.size, -1, 6)
+    states = np.full((grid.size, *longest.shape[1:]), np.nan)
+    states[grid.size - len(longest) :] = longest
     with np.errstate(invalid="ignore"):  # an object is NaN outside its `ephemeris`
         track = to_geodetic(to_itrf(tables, grid, states[..., :3].copy()))
     stations = [tracker for tracker in system.trackers if tracker.site is not None and tracker.enabled]
@@ -45,8 +47,8 @@ def with_context(
         variables[name] = ("time", "body"), track[k], measure("rad", "geodetic, of the longest span's prediction")
         variables[f"station_{name}"] = "station", sites[k], measure("rad", "geodetic")
     coords = {"epoch": system.clock.utc(epochs), "body": names.text(system.layout.objects)}
-    return prediction.assign(variables | _passes(system, measurements)).assign_coords(
-        coords | {"station": names.text([s.name for s in stations])}
+    return Draft(
+        variables | _passes(system, measurements), coords | {"station": names.text([s.name for s in stations])}
     )
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from odxcorr._support.arrays import Floats, gram
 from odxcorr.conjunction.encounter import canonical_correlation, independent
 from odxcorr.datasets import layout as names
+from odxcorr.datasets.draft import Draft
 from odxcorr.datasets.restart import origin_biases
 from odxcorr.earth.frames import rtn_axes
 from odxcorr.earth.utc import Times
@@ -22,10 +23,10 @@ from odxcorr.tracking.measurements.base import ONE_WAY, TRANSMIT_TAG
 from odxcorr.tracking.trackers import Measurements
 
 
-def estimate_dataset(system: System, filtered: FilterPass, truth: Floats | None, noise: Floats) -> xr.Dataset:
+def estimate_draft(system: System, filtered: FilterPass, truth: Floats | None, noise: Floats) -> Draft:
     """`truth` holds the true states at the kept epochs; `noise` (objects, 3) is the white acceleration in use."""
     times, output = system.clock.utc(filtered.schedule.times[filtered.kept]), filtered.output
-    estimate = names.covariance_dataset(times, system.layout, output.states[filtered.kept], output.covariances)
+    estimate = names.covariance_draft(times, system.layout, output.states[filtered.kept], output.covariances)
     extra: dict[str, Any] = {
         "covariance_root": (("parameter", "column"), filtered.last.root, names.ROOT),
         "acceleration_noise": (("body", "axis"), noise, names.measure("m2/s3", "white acceleration noise")),
@@ -41,10 +42,14 @@ def estimate_dataset(system: System, filtered: FilterPass, truth: Floats | None,
     if truth is not None:
         extra["truth"] = (("time", "parameter"), truth, names.IN_UNIT)
     coords = {"column": np.arange(system.layout.size), "body": names.text(system.layout.objects)}
-    return estimate.assign(extra).assign_coords(coords | {"axis": names.text(names.RTN)})
+    return estimate | Draft(extra, coords | {"axis": names.text(names.RTN)})
 
 
 def measurements_dataset(system: System, measurements: Measurements) -> xr.Dataset:
+    return _measurements_draft(system, measurements).build()
+
+
+def _measurements_draft(system: System, measurements: Measurements) -> Draft:
     """`observer` and `target` are the two ends, under the names that tracking files give them."""
     o, aliases = measurements, names.text([craft.alias for craft in system.objects])
     trackers = names.text([tracker.alias for tracker in system.trackers])
@@ -57,7 +62,7 @@ def measurements_dataset(system: System, measurements: Measurements) -> xr.Datas
         "target": aliases[o.target],
     }
     details = o.mode & ONE_WAY > 0, o.mode & TRANSMIT_TAG > 0, o.interval, o.modulus
-    return names.tracking_dataset(system.clock.utc(o.time), labels, o.value, o.noise, *details)
+    return names.tracking_draft(system.clock.utc(o.time), labels, o.value, o.noise, *details)
 
 
 _RESIDUALS = {
@@ -99,10 +104,10 @@ def with_residuals(system: System, measurements: Measurements, values: Mapping[s
         name: ("measurement", values[name], {"long_name": says, **names.IN_UNIT}) for name, says in _RESIDUALS.items()
     }
     variables["used"] = ("measurement", values["used"], {"long_name": "false if rejected as an outlier"})
-    return measurements_dataset(system, measurements).assign(variables)
+    return (_measurements_draft(system, measurements) | Draft(variables)).build()
 
 
-def origins(system: System, snapshots: Sequence[StateEstimate]) -> xr.Dataset:
+def origins(system: System, snapshots: Sequence[StateEstimate]) -> Draft:
     """Return what each span's prediction starts from: the orbits and the parameters that drive them."""
     size = system.layout.dynamic_size
     variables = {
@@ -111,17 +116,17 @@ def origins(system: System, snapshots: Sequence[StateEstimate]) -> xr.Dataset:
         "origin_root": (("span", "origin", "column"), [s.root[:size, :size] for s in snapshots], names.ROOT),
     }
     coords = {"origin": names.text(system.layout.labels[:size]), "column": np.arange(size)}
-    driving = xr.Dataset(variables, coords | {"origin_unit": ("origin", names.text(system.layout.units[:size]))})
-    return driving.assign(origin_biases(system.layout, snapshots))
+    driving = Draft(variables, coords | {"origin_unit": ("origin", names.text(system.layout.units[:size]))})
+    return driving | origin_biases(system.layout, snapshots)
 
 
-def prediction_dataset(
+def prediction_draft(
     layout: StateLayout,
     spans: Sequence[float],
     times: Times,
     pairs: Sequence[tuple[int, int]],
     predictions: Sequence[JointPrediction],
-) -> xr.Dataset:
+) -> Draft:
     """Each span's prediction holds at the last so many of `times`."""
     size, shape = layout.orbit_size, (len(spans), times.size)
     state, covariance = np.full((*shape, size), np.nan), np.full((*shape, size, size), np.nan)
@@ -150,4 +155,4 @@ def prediction_dataset(
     }
     coords = names.span_coords(spans) | {"time": times, "axis": names.text(names.RTN)}
     coords |= names.event_coords([[layout.objects[index] for index in pair] for pair in pairs])
-    return names.dataset(variables, coords | names.parameter_coords(layout, size))
+    return names.draft(variables, coords | names.parameter_coords(layout, size))

@@ -1,10 +1,11 @@
 """What catalogues call an object, and where the datasets keep that."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
 
+from odxcorr.datasets.draft import extended
 from odxcorr.datasets.layout import text
 
 
@@ -20,19 +21,21 @@ def with_identifiers(
     dataset: xr.Dataset, dimension: str, identifiers: Sequence[Identifiers], suffix: str = ""
 ) -> xr.Dataset:
     """Add a variable over `dimension` for each field of `Identifiers`. Its name ends in `suffix`."""
-    return dataset.assign(
-        {
-            field + suffix: (dimension, text([getattr(entry, field) for entry in identifiers]))
-            for field in Identifiers._fields
-        }
-    )
+    return extended(dataset, identifier_variables(dimension, identifiers, suffix))
+
+
+def identifier_variables(dimension: str, identifiers: Sequence[Identifiers], suffix: str = "") -> dict[str, Any]:
+    """Return the variables of `with_identifiers`."""
+    return {
+        field + suffix: (dimension, text([getattr(entry, field) for entry in identifiers]))
+        for field in Identifiers._fields
+    }
 
 
 def with_pair_identifiers(conjunction: xr.Dataset, pairs: Sequence[Sequence[Identifiers]]) -> xr.Dataset:
     """Add the identifiers of each event's two objects, as `catalog_number_1`, `catalog_number_2` and so on."""
-    for k in range(2):
-        conjunction = with_identifiers(conjunction, "event", [pair[k] for pair in pairs], f"_{k + 1}")
-    return conjunction
+    first, second = (identifier_variables("event", [pair[k] for pair in pairs], f"_{k + 1}") for k in range(2))
+    return extended(conjunction, first | second)
 
 
 def identifiers_of(selection: xr.Dataset, suffix: str = "") -> Identifiers:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from odxcorr._support.arrays import Bools, Floats
+from odxcorr.datasets.draft import Draft
 from odxcorr.earth.utc import Times
 from odxcorr.state_layout import AXES, AXIS_UNITS, StateLayout
 from odxcorr.state_layout import RTN as RTN
@@ -22,10 +23,15 @@ ROOT = {"comment": "covariance = root @ root.T; each row is in the `unit` of its
 Coords = dict[str, Any]
 
 
+def draft(variables: dict[str, Any], coords: Coords, frame: str = "GCRF") -> Draft:
+    """Return the draft of a dataset, with the attributes that all of ours have."""
+    attrs = {"format_version": FORMAT_VERSION, "odxcorr_version": __version__, "frame": frame, "time_scale": "UTC"}
+    return Draft(variables, coords, attrs)
+
+
 def dataset(variables: dict[str, Any], coords: Coords, frame: str = "GCRF") -> xr.Dataset:
     """Return a dataset with the attributes that all of ours have."""
-    attrs = {"format_version": FORMAT_VERSION, "odxcorr_version": __version__, "frame": frame, "time_scale": "UTC"}
-    return xr.Dataset(variables, coords, attrs)
+    return draft(variables, coords, frame).build()
 
 
 def text(values: Any) -> Any:
@@ -69,18 +75,18 @@ def span_coords(spans: Sequence[float]) -> Coords:
     return {"span": ("span", np.array(spans, float), measure("s", "prediction span"))}
 
 
-def covariance_dataset(
+def covariance_draft(
     times: Times, layout: StateLayout, states: Floats, covariances: Floats, frame: str = "GCRF"
-) -> xr.Dataset:
+) -> Draft:
     """Return the joint state and covariance against time."""
     variables = {
         "state": (("time", "parameter"), states, IN_UNIT),
         "covariance": (("time", "parameter", "parameter_2"), covariances, IN_UNIT_PRODUCT),
     }
-    return dataset(variables, {"time": times, **parameter_coords(layout)}, frame)
+    return draft(variables, {"time": times, **parameter_coords(layout)}, frame)
 
 
-def tracking_dataset(
+def tracking_draft(
     times: Times,
     labels: Coords,
     value: Floats,
@@ -89,7 +95,7 @@ def tracking_dataset(
     transmit_tag: Bools,
     interval: Floats,
     modulus: Floats,
-) -> xr.Dataset:
+) -> Draft:
     """Return scalar measurements, with `labels` as coordinates. `noise` is left out if no row has its own."""
     variables = {
         "value": (value, {"long_name": "as measured", **IN_UNIT}),
@@ -101,7 +107,7 @@ def tracking_dataset(
     if not np.isnan(noise).all():
         variables["noise"] = (noise, {"long_name": "the white noise's sigma; NaN for the tracker's", **IN_UNIT})
     coords = {"measurement": np.arange(times.size), "time": times, **labels}
-    return dataset(
+    return draft(
         {name: ("measurement", *rest) for name, rest in variables.items()},
         {name: ("measurement", data) for name, data in coords.items()},
     )

@@ -8,6 +8,7 @@ import xarray as xr
 
 from odxcorr._support.arrays import Floats
 from odxcorr.datasets import layout as names
+from odxcorr.datasets.draft import Draft
 from odxcorr.earth.time import Clock
 from odxcorr.earth.utc import SECOND, from_utc, leap_second_table
 from odxcorr.estimation.prediction import StateEstimate
@@ -30,8 +31,8 @@ def stored_seconds(clock: Clock, times: xr.DataArray) -> Floats:
     return clock.seconds(np.where(in_leap, stretched, from_utc(counts.astype("datetime64[ns]"))))
 
 
-def with_prior(estimate: xr.Dataset, clock: Clock, problem: FilterProblem) -> xr.Dataset:
-    """Add the filter's prior, where its per-pass biases began anew, and the trajectory that it was linearised about."""
+def prior_draft(clock: Clock, problem: FilterProblem) -> Draft:
+    """Return the filter's prior, where its per-pass biases began anew, and the trajectory it was linearised about."""
     variables: dict[str, Any] = {
         "prior_time": ((), clock.utc(problem.time), {"long_name": "when the filter began"}),
         "prior_state": ("parameter", problem.state, names.IN_UNIT),
@@ -44,11 +45,11 @@ def with_prior(estimate: xr.Dataset, clock: Clock, problem: FilterProblem) -> xr
         about = {"long_name": "what the iterated filter was linearised about; NaN where it ran on", **names.IN_UNIT}
         variables["reference_time"] = "reference", clock.utc(problem.reference.times)
         variables["reference_state"] = ("reference", "parameter"), problem.reference.states, about
-    return estimate.assign(variables)
+    return Draft(variables)
 
 
 def stored_prior(estimate: xr.Dataset, clock: Clock) -> StateEstimate | None:
-    """Return the prior of `with_prior`, or None from a version that did not store it."""
+    """Return the prior of `prior_draft`, or None from a version that did not store it."""
     if "prior_time" not in estimate:
         return None
     (time,) = stored_seconds(clock, estimate.prior_time)
@@ -90,7 +91,7 @@ def stored_rows(system: System, estimate: xr.Dataset, residuals: xr.Dataset) -> 
     return rows._replace(renew=np.isin(np.arange(len(measurements)), estimate.get("bias_renewal", ())))
 
 
-def origin_biases(layout: StateLayout, snapshots: Sequence[StateEstimate]) -> xr.Dataset:
+def origin_biases(layout: StateLayout, snapshots: Sequence[StateEstimate]) -> Draft:
     """Return the rest of each span's origin: the states that drive no orbit, and their rows of the whole root."""
     rest = slice(layout.dynamic_size, None)
     variables = {
@@ -98,7 +99,7 @@ def origin_biases(layout: StateLayout, snapshots: Sequence[StateEstimate]) -> xr
         "origin_bias_root": (("span", "bias", "joint_column"), [s.root[rest] for s in snapshots], names.ROOT),
     }
     coords = {"bias": names.text(layout.labels[rest]), "bias_unit": ("bias", names.text(layout.units[rest]))}
-    return xr.Dataset(variables, coords | {"joint_column": np.arange(layout.size)})
+    return Draft(variables, coords | {"joint_column": np.arange(layout.size)})
 
 
 def stored_origins(prediction: xr.Dataset, clock: Clock) -> list[StateEstimate]:

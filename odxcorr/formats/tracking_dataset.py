@@ -223,6 +223,6 @@ def tracks_dataset(all_series: Iterable[MeasurementSeries], whole_trip: bool) ->
         rows += [(*row, *same) for row in zip(series.instants, values, series.row_noise(), strict=True)]
     instants, measured, noise, *rest = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
     labels = dict(zip(("tracker", "object", "type", "unit"), map(layout.text, rest[:4]), strict=True))
-    return layout.tracking_dataset(
+    return layout.tracking_draft(
         time.to_utc(instants), labels, np.array(measured), np.array(noise), *map(np.array, rest[4:])
-    )
+    ).build()

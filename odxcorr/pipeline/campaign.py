@@ -8,6 +8,7 @@ import numpy as np
 from odxcorr import limits
 from odxcorr._support.arrays import Floats
 from odxcorr.dynamics.forces.base import Environment
+from odxcorr.dynamics.propagator import Trajectory
 from odxcorr.estimation.joint_estimate import DenseEstimate, JointEstimate
 from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.priors import prior
@@ -21,6 +22,7 @@ from odxcorr.scenario.arc import acceleration_noise, arc, environment, following
 from odxcorr.scenario.dense_limits import require_dense
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.simulation.truth import (
+    Propagate,
     TooManyMeasurementsError,
     Truth,
     nominal_truth,
@@ -67,16 +69,24 @@ def environments(config: RunConfig) -> tuple[Environment, Environment]:
 
 
 def prepare(
-    config: RunConfig, covariance_only: bool = False, tables: tuple[Environment, Environment] | None = None
+    config: RunConfig,
+    covariance_only: bool = False,
+    tables: tuple[Environment, Environment] | None = None,
+    propagate: Propagate = Trajectory,
 ) -> Campaign:
-    """Simulate the tracking unless it is real, and set up the filter's problem. `tables` are the `environments`."""
+    """Simulate the tracking unless it is real, and set up the filter's problem.
+
+    `tables` are the `environments`, and `propagate` makes the true orbits.
+    """
     system, checkpoint = config.system, config.checkpoint
     require_dense(config, "filtering these objects as one")
     check_coverage(config)
     env, true_env = tables or environments(config)
     with following(config):
         if config.measurements is None:
-            truth, orbits, measurements = _simulate(config, true_env, acceleration_noise(config), covariance_only)
+            truth, orbits, measurements = _simulate(
+                config, true_env, acceleration_noise(config), covariance_only, propagate
+            )
         else:
             truth, measurements = None, config.measurements
             orbits = prior_orbits(nominal_truth(system, env, 0.0, 0.0), env)
@@ -110,7 +120,9 @@ def pose(
     return Campaign(config, env, noise, None, measurements, problem)
 
 
-def _simulate(config: RunConfig, env: Environment, noise: Floats, nominal: bool) -> tuple[Truth, Floats, Measurements]:
+def _simulate(
+    config: RunConfig, env: Environment, noise: Floats, nominal: bool, propagate: Propagate
+) -> tuple[Truth, Floats, Measurements]:
     """Return the truth, each orbit's prior mean (objects, 6), and the measurements that the filter takes.
 
     `env` is the truth's. `noise` is the filter's, and serves for the truth too where the two models are the same.
@@ -119,12 +131,12 @@ def _simulate(config: RunConfig, env: Environment, noise: Floats, nominal: bool)
     if true_system is not config.system:
         noise = acceleration_noise(config, true_system)
     if nominal:
-        truth = nominal_truth(true_system, env, first, last)
+        truth = nominal_truth(true_system, env, first, last, propagate)
     elif config.whole and config.whole.shared_draws:
         key, cause = config.whole.shared_draws
         raise config.origin.error(key, f"{cause}, so some of them cannot be simulated by themselves")
     else:
-        truth = random_truth(true_system, env, noise, config.seed, first, last)
+        truth = random_truth(true_system, env, noise, config.seed, first, last, propagate)
     orbits, measurements = prior_orbits(truth, env), observed(config, truth, env, config.tracking_stop)
     enabled = np.array([tracker.enabled for tracker in config.system.trackers], bool)
     return with_passes(truth, measurements), orbits, measurements.select(enabled[measurements.tracker])

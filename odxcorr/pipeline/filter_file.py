@@ -35,7 +35,9 @@ FILTER_VERSION = 1
 def write_filter(state: FilterState, path: Path) -> None:
     """Write the file, all or nothing."""
     system, layout, now, base = state.system, state.system.layout, state.now.snapshot, state.base.snapshot
-    dataset = names.covariance_dataset(system.clock.utc([now.time]), layout, now.state[None], gram(now.root)[None])
+    dataset = names.covariance_draft(
+        system.clock.utc([now.time]), layout, now.state[None], gram(now.root)[None]
+    ).build()
     is_constant = (layout.column("rate") == 0) & (layout.column("per_pass") == 0)
     dataset = dataset.assign(
         covariance_root=(("parameter", "column"), now.root, names.ROOT),

@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from odxcorr.dynamics.propagator import OrbitError
+from odxcorr.dynamics.propagator import OrbitError, Trajectory
 from odxcorr.estimation.filter_pass import FilterPass, run_filter
 from odxcorr.estimation.problem import FilterProblem
 from odxcorr.estimation.relinearization import Solution, in_doubt, solve
 from odxcorr.pipeline.campaign import Campaign, prepare
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.run_config import RunConfig
+from odxcorr.simulation.truth import Propagate
 
 Filtering = Callable[[FilterProblem], FilterPass]
 
@@ -61,8 +62,9 @@ def solve_until(problem: FilterProblem, end: float, forced: bool) -> Solution:
     return Solution(problem, plain.last, plain.output)
 
 
-def filter_spans(config: RunConfig, covariance_only: bool, record: bool = False) -> tuple[Campaign, FilterPass]:
-    """Filter, keeping no covariance but each span's last."""
-    return filter_config(
-        config, covariance_only, partial(run_filter, cutoffs=config.cutoffs, spacing=np.inf, record=record)
-    )
+def filter_spans(
+    config: RunConfig, covariance_only: bool, record: bool = False, propagate: Propagate = Trajectory
+) -> tuple[Campaign, FilterPass]:
+    """Filter, keeping no covariance but each span's last. `propagate` makes a simulation's true orbits."""
+    filtering = partial(run_filter, cutoffs=config.cutoffs, spacing=np.inf, record=record)
+    return filter_campaign(prepare(config, covariance_only, propagate=propagate), filtering)

@@ -10,7 +10,7 @@ import xarray as xr
 from odxcorr import limits
 from odxcorr._support.arrays import Floats, gram, triangular
 from odxcorr._support.kernel import serial_blas
-from odxcorr.datasets.layout import ROOT, covariance_dataset
+from odxcorr.datasets.layout import ROOT, covariance_draft
 from odxcorr.dynamics.joint_propagator import JointDynamics
 from odxcorr.earth.frames import rtn_matrix
 from odxcorr.errors import InputError, excerpt, suggest
@@ -97,6 +97,6 @@ def joint_covariance(
             to_rtn = rtn_matrix(states[:, orbit])
             states[:, orbit] = (to_rtn @ states[:, orbit, None])[..., 0]
             roots[:, orbit] = to_rtn @ roots[:, orbit]
-    dataset = covariance_dataset(config.system.clock.utc(seconds), layout, states, gram(roots), frame)
+    dataset = covariance_draft(config.system.clock.utc(seconds), layout, states, gram(roots), frame).build()
     dataset["covariance_root"] = (("time", "parameter", "column"), roots, ROOT)
     return dataset.assign_coords(column=np.arange(layout.size)).assign_attrs(scenario=config.origin.text)

@@ -16,11 +16,9 @@ from odxcorr._support.kernel import serial_blas
 from odxcorr.datasets.diagnostics import of_dataset
 from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.fleet_view import fleet_summary
-from odxcorr.datasets.identifiers import with_identifiers
 from odxcorr.datasets.identity import RUN_DATASETS
 from odxcorr.datasets.layout import FORMAT_VERSION
 from odxcorr.datasets.records import records, window_records
-from odxcorr.datasets.restart import with_prior
 from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, printable
 from odxcorr.estimation.joint_estimate import DenseEstimate, JointEstimate
@@ -28,13 +26,12 @@ from odxcorr.inputs.arguments import as_choice, as_flag, as_path
 from odxcorr.inputs.conversion import as_instants, span_index
 from odxcorr.io.results import save
 from odxcorr.io.run_folder import DatasetOrReader, open_run_folder
-from odxcorr.io.stored_model import model_digests, stored_dynamics
+from odxcorr.io.stored_model import stored_dynamics
 from odxcorr.model.custom import Models, as_models
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.filter_history import FilterHistory
 from odxcorr.pipeline.fleet_history import FleetHistory
 from odxcorr.pipeline.given_objects import as_given
-from odxcorr.pipeline.given_results import shown_history, shown_prediction
 from odxcorr.pipeline.joint_covariance import FRAMES, check_size, joint_covariance, layout_of
 from odxcorr.scenario.arc import arc, following
 from odxcorr.scenario.run_config import RunConfig
@@ -78,18 +75,6 @@ class Result:
             "conjunction": conjunction,
         }
         self._optional = {"window": window, "smoothed": smoothed, "factors": factors}
-        if campaign:
-            self._complete(campaign)
-
-    def _complete(self, campaign: Campaign) -> None:
-        """Add to the datasets what lets them stand in for the campaign, once they are saved."""
-        system, identifiers = campaign.config.system, campaign.config.identifiers
-        self.prediction = with_identifiers(self.prediction, "body", [identifiers[n] for n in system.layout.objects])
-        self.prediction = self.prediction.assign_attrs(model_digests(system.forces))
-        self.estimate = with_prior(self.estimate, system.clock, campaign.problem)
-        if campaign.config.given:
-            self.estimate = shown_history(campaign.config, self.estimate)
-            self.prediction = shown_prediction(campaign.config, self.prediction)
 
     @cached_property
     def estimate(self) -> xr.Dataset:

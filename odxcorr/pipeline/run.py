@@ -2,39 +2,47 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from odxcorr import codes, limits
 from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import serial_blas
 from odxcorr._support.progress import Progress
+from odxcorr.conjunction.screening import PairIndex
 from odxcorr.datasets.burns import with_burns
-from odxcorr.datasets.context import with_context
+from odxcorr.datasets.context import context_draft
 from odxcorr.datasets.diagnostics import attributes, of_dataset, of_encounters
+from odxcorr.datasets.draft import Draft, extended
 from odxcorr.datasets.fleet import ENGINE as FLEET
-from odxcorr.datasets.history import estimate_dataset, origins, prediction_dataset, residuals_dataset
+from odxcorr.datasets.history import estimate_draft, origins, prediction_draft, residuals_dataset
+from odxcorr.datasets.identifiers import identifier_variables
+from odxcorr.datasets.restart import prior_draft
 from odxcorr.datasets.smoothed import inconsistencies, smoothed_dataset
 from odxcorr.diagnostics import Diagnostic, emit
 from odxcorr.errors import InputError, OdxcorrWarning
 from odxcorr.estimation.filter_pass import ENGINES, FilterPass, run_filter
+from odxcorr.estimation.joint_estimate import JointPrediction
 from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.estimation.smoothing import smooth
 from odxcorr.inputs.arguments import as_choice, as_flag, as_path, as_progress, as_text, as_whole
 from odxcorr.io.results import identify
+from odxcorr.io.stored_model import model_digests
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.conjunctions import conjunctions, events_of
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filter_health import findings_until
 from odxcorr.pipeline.filtering import filter_config
-from odxcorr.pipeline.given_results import shown_origin
+from odxcorr.pipeline.given_results import shown_history, shown_origin, shown_prediction
 from odxcorr.pipeline.result import Result
 from odxcorr.pipeline.time_grids import multiples_until, prediction_stop
 from odxcorr.scenario.arc import following
-from odxcorr.scenario.checkpoint import INHERITED, Checkpoint, with_lineage
+from odxcorr.scenario.checkpoint import INHERITED, Checkpoint, lineage_draft
 from odxcorr.scenario.dense_limits import beyond_dense, require_dense
 from odxcorr.scenario.loading import ScenarioLike, config_of
 from odxcorr.scenario.run_config import RunConfig
@@ -116,22 +124,17 @@ def _assemble(campaign: Campaign, filtered: FilterPass, engine: str, notes: list
         (conjunction, window), grid = conjunctions(campaign, filtered, events), _grid(config, filtered, len(events))
         estimates = campaign.estimates(filtered.snapshots, strict=True)
         predictions = [estimate.predict(grid[grid >= estimate.time]) for estimate in estimates]
+    residuals = residuals_dataset(system, campaign.measurements, campaign.problem, filtered)
     truth = campaign.true_states(filtered.schedule.times[filtered.kept]) if campaign.truth else None
-    pairs = [event.pair for event in events]
-    prediction = prediction_dataset(system.layout, config.spans, system.clock.utc(grid), pairs, predictions)
-    shown = [StateEstimate(s.time, *shown_origin(config, s.time, s.state, s.root)) for s in filtered.snapshots]
-    prediction = prediction.assign(origins(system, shown))
+    history = estimate_draft(system, filtered, truth, campaign.noise)
     datasets = {
-        "estimate": with_burns(estimate_dataset(system, filtered, truth, campaign.noise), system),
-        "residuals": residuals_dataset(system, campaign.measurements, campaign.problem, filtered),
-        "prediction": with_context(
-            prediction, system, campaign.env.tables, grid, campaign.measurements, filtered, pairs
-        ),
+        "residuals": residuals,
+        "prediction": _prediction(campaign, filtered, [event.pair for event in events], grid, predictions),
         "conjunction": conjunction,
     }
     if config.smooth:
-        datasets["smoothed"] = smoothed_dataset(datasets["estimate"], *smooth(campaign.problem, filtered))
-        notes += inconsistencies(datasets["smoothed"])
+        smoothed = smoothed_dataset(with_burns(history.build(), system), *smooth(campaign.problem, filtered))
+        notes += inconsistencies(smoothed)
     if window is not None:
         datasets["window"], notes = window, notes + of_dataset(window)
     notes += run_diagnostics(campaign, filtered, [predicted.states for predicted in predictions])
@@ -145,10 +148,35 @@ def _assemble(campaign: Campaign, filtered: FilterPass, engine: str, notes: list
     attrs |= attributes(notes) | identify(config, "run", engine, campaign.problem.covariance_only)
     lasting = findings_until(campaign, filtered, np.inf) + [note for note in notes if note.code in INHERITED]
     first = config.checkpoint or Checkpoint(StateEstimate(0.0, campaign.problem.state, campaign.problem.root))
-    last = first.advanced(system, campaign.measurements, datasets["residuals"], filtered.last, lasting)
-    for name in datasets.keys() & {"estimate", "smoothed"}:  # a run can resume from either
-        datasets[name] = with_lineage(datasets[name], system, last)
-    return Result(**{name: dataset.assign_attrs(attrs) for name, dataset in datasets.items()}, campaign=campaign)
+    lineage = lineage_draft(system, first.advanced(system, campaign.measurements, residuals, filtered.last, lasting))
+    if config.smooth:  # a run can resume from this too
+        datasets["smoothed"] = extended(smoothed, lineage.variables).assign_attrs(lineage.attrs)
+    estimate = with_burns((history | lineage | prior_draft(system.clock, campaign.problem)).build(), system)
+    datasets["estimate"] = shown_history(config, estimate) if config.given else estimate
+    for dataset in datasets.values():
+        dataset.attrs |= attrs
+    return Result(**datasets, campaign=campaign)
+
+
+def _prediction(
+    campaign: Campaign,
+    filtered: FilterPass,
+    pairs: Sequence[PairIndex],
+    grid: Floats,
+    predictions: Sequence[JointPrediction],
+) -> xr.Dataset:
+    """Return the prediction dataset, with all that lets it stand in for the campaign once it is saved."""
+    config, system = campaign.config, campaign.config.system
+    shown = [StateEstimate(s.time, *shown_origin(config, s.time, s.state, s.root)) for s in filtered.snapshots]
+    longest = predictions[int(np.argmax(config.spans))].states
+    identifiers = identifier_variables("body", [config.identifiers[name] for name in system.layout.objects])
+    prediction = (
+        prediction_draft(system.layout, config.spans, system.clock.utc(grid), pairs, predictions)
+        | origins(system, shown)
+        | context_draft(system, campaign.env.tables, grid, longest, campaign.measurements, filtered, pairs)
+        | Draft(identifiers, attrs=model_digests(system.forces))
+    ).build()
+    return shown_prediction(config, prediction) if config.given else prediction
 
 
 def _grid(config: RunConfig, filtered: FilterPass, events: int) -> Floats:

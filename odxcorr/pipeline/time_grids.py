@@ -13,9 +13,11 @@ from odxcorr.scenario.run_config import RunConfig
 
 def perigee_period(config: RunConfig) -> float:
     """Return the period (s) of a circular orbit at the lowest perigee, which sets how fast anything can change."""
-    mu = config.system.forces.field.mu
-    lowest_perigee = min(kepler.apsides(anchor, mu)[0] for anchor in config.anchors)
-    return 2 * np.pi * np.sqrt(lowest_perigee**3 / mu)
+    if "perigee_period" not in config.derived:
+        mu = config.system.forces.field.mu
+        lowest_perigee = float(kepler.apsides_of_all(config.anchors, mu)[0].min())
+        config.derived["perigee_period"] = 2 * np.pi * np.sqrt(lowest_perigee**3 / mu)
+    return float(config.derived["perigee_period"])
 
 
 def prediction_stop(config: RunConfig, first: float) -> float:

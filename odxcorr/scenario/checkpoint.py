@@ -12,6 +12,7 @@ import xarray as xr
 from odxcorr import codes, limits
 from odxcorr._support.arrays import Bools, Ints
 from odxcorr.datasets.diagnostics import of_dataset, parse
+from odxcorr.datasets.draft import Draft
 from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.history import measurements_dataset
 from odxcorr.datasets.netcdf import read_dataset
@@ -220,11 +221,11 @@ def _with_residuals(checkpoint: Checkpoint, system: System, residuals: xr.Datase
     return replace(checkpoint, last_measured=last_measured)
 
 
-def with_lineage(estimate: xr.Dataset, system: System, checkpoint: Checkpoint) -> xr.Dataset:
-    """Add what a later run needs to resume honestly: the last estimate's findings, and the measurements so far."""
+def lineage_draft(system: System, checkpoint: Checkpoint) -> Draft:
+    """Return what a later run needs to resume honestly: the last estimate's findings, and the measurements so far."""
     about = {"long_name": "of the time, tracker, object and type of each measurement, here or in a resumed run"}
-    estimate = estimate.assign(measurement_digest=("seen", checkpoint.digests, about))
-    return estimate.assign_attrs(lineage_attributes(system, checkpoint))
+    variables = {"measurement_digest": ("seen", checkpoint.digests, about)}
+    return Draft(variables, attrs=lineage_attributes(system, checkpoint))
 
 
 def lineage_attributes(system: System, checkpoint: Checkpoint) -> dict[str, Any]:
@@ -252,8 +253,8 @@ def read_lineage(system: System, snapshot: StateEstimate, attrs: Mapping[Any, An
 
 def _rejected_noise(residuals: xr.Dataset) -> dict[str, dict[str, float]]:
     """Return the median noise of each object's rejected measurements in each unit, where there are more than strays."""
-    rejected = ~residuals.used.values
-    names, units, noise = (residuals[name].values[rejected] for name in ("object", "unit", "noise"))
+    rejected = ~residuals.variables["used"].values
+    names, units, noise = (residuals.variables[name].values[rejected] for name in ("object", "unit", "noise"))
     medians: dict[str, dict[str, float]] = {}
     for name, unit in sorted(set(zip(names, units, strict=True))):
         rows = (names == name) & (units == unit)
@@ -264,9 +265,9 @@ def _rejected_noise(residuals: xr.Dataset) -> dict[str, dict[str, float]]:
 
 def _digests(measurements: xr.Dataset) -> Ints:
     """Return a 64-bit number for each measurement: its time in nanoseconds, mixed with a hash of each label."""
-    digests = measurements.time.values.astype("datetime64[ns]").astype(np.int64)
+    digests = measurements.variables["time"].values.astype("datetime64[ns]").astype(np.int64)
     for name in ("tracker", "object", "type"):
-        labels, which = np.unique(measurements[name].values, return_inverse=True)
+        labels, which = np.unique(measurements.variables[name].values, return_inverse=True)
         hashes = b"".join(hashlib.blake2b(f"{name} {label}".encode(), digest_size=8).digest() for label in labels)
         digests ^= np.frombuffer(hashes, "<i8")[which]
     return digests

@@ -1,6 +1,7 @@
 """Writing the scenario that filters a simulation's tracking files."""
 
 import tomllib
+from functools import lru_cache
 
 import tomli_w
 
@@ -51,6 +52,7 @@ def filtering_scenario(
     return _HEADING + tomli_w.dumps(data)
 
 
+@lru_cache(maxsize=4)
 def plain_scenario(text: str) -> str:
     """Return a scenario's TOML without its comments and its spacing."""
     try:

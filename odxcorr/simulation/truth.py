@@ -29,6 +29,7 @@ _REMEMBERED_TIMES = 30_000  # of a history that is kept for the next simulation
 _BATCH = 20_000  # measurements, or pairs of objects, in one call of compiled code
 
 History = Callable[[Floats], Floats]  # a parameter's values at any times
+Propagate = Callable[[Environment, Floats, Forcing, float, Floats, float, float], Trajectory]  # as `Trajectory` itself
 
 
 class TooManyMeasurementsError(Exception):
@@ -50,7 +51,7 @@ class Truth:
 
 
 def _propagate_orbits(
-    system: System, env: Environment, forcings: Sequence[Forcing], first: float, last: float
+    system: System, env: Environment, forcings: Sequence[Forcing], first: float, last: float, propagate: Propagate
 ) -> list[Trajectory]:
     """Propagate every orbit both ways from its epoch, to cover `first`, `last` and every object's epoch.
 
@@ -60,7 +61,7 @@ def _propagate_orbits(
 
     def trajectory(index: int, epoch: float, state: Floats) -> Trajectory:
         spacecraft = system.objects[index].without_avoidance_burns().packed(system.forces)
-        return Trajectory(env, spacecraft, forcings[index], epoch, state, min(times), max(times))
+        return propagate(env, spacecraft, forcings[index], epoch, state, min(times), max(times))
 
     paths = place([craft.orbit for craft in system.objects], trajectory)
     for index, craft in enumerate(system.objects):
@@ -69,18 +70,20 @@ def _propagate_orbits(
             continue
         spacecraft, state = craft.packed(system.forces), paths[index].at(start)[0]
         try:
-            paths[index] = Trajectory(env, spacecraft, forcings[index], start, state, min(times), max(times))
+            paths[index] = propagate(env, spacecraft, forcings[index], start, state, min(times), max(times))
         except OrbitError as error:
             error.index = index
             raise
     return paths
 
 
-def nominal_truth(system: System, env: Environment, first: float, last: float) -> Truth:
+def nominal_truth(
+    system: System, env: Environment, first: float, last: float, propagate: Propagate = Trajectory
+) -> Truth:
     """Return the truth in which no force is random and every parameter keeps its mean."""
     placed = system.with_references()
     forcings = [placed.steady_forcing(index) for index in range(len(placed.objects))]
-    paths = _propagate_orbits(placed, env, forcings, first, last)
+    paths = _propagate_orbits(placed, env, forcings, first, last, propagate)
     return Truth(system, paths[: len(system.objects)], nominal_histories(system), None)
 
 
@@ -89,7 +92,15 @@ def nominal_histories(system: System) -> list[History]:
     return [_interpolated(np.zeros(1), np.array([p.model.mean])) for p in system.layout.parameters]
 
 
-def random_truth(system: System, env: Environment, noise: Floats, seed: int, first: float, last: float) -> Truth:
+def random_truth(
+    system: System,
+    env: Environment,
+    noise: Floats,
+    seed: int,
+    first: float,
+    last: float,
+    propagate: Propagate = Trajectory,
+) -> Truth:
     """Draw a truth from the system's models; `noise` (objects, 3) is the white acceleration's spectral density."""
     placed = system.with_references()
     noise = np.array([*noise, *(craft.acceleration_noise for craft in system.references)])
@@ -112,7 +123,7 @@ def random_truth(system: System, env: Environment, noise: Floats, seed: int, fir
         grid = cache(partial(_bias_grid, system, tracker, last))
         for bias in system.biases(tracker).values():
             histories[bias.label] = _gauss_markov_history(bias, seed, grid)
-    paths = _propagate_orbits(placed, env, forcings, first, last)[: len(system.objects)]
+    paths = _propagate_orbits(placed, env, forcings, first, last, propagate)[: len(system.objects)]
     return Truth(system, paths, [histories[p.label] for p in system.layout.parameters], seed)
 
 

@@ -11,6 +11,7 @@ from odxcorr import codes
 from odxcorr._support.progress import Progress
 from odxcorr.datasets import layout as names
 from odxcorr.datasets.diagnostics import cells, of_cases, of_dataset, of_encounters
+from odxcorr.datasets.draft import extended
 from odxcorr.datasets.sweep import sweep_dataset
 from odxcorr.diagnostics import NOTE, distinct, worst_severity
 from odxcorr.errors import InputError
@@ -26,6 +27,7 @@ from odxcorr.scenario.loading import ScenarioLike, as_scenario, config_of
 from odxcorr.scenario.quantities import as_number
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.scenario.variation import ScenarioGrid
+from odxcorr.simulation.remembered_orbits import forget_trajectories, remembered_trajectory
 
 
 def sweep(
@@ -58,9 +60,12 @@ def sweep(
     count, axes = grid.size, {key.replace("/", "_"): _axis(key, values) for key, values in grid.values.items()}
     grid.check()
     points: list[Done] = [""] * count
-    for finished, (number, outcome) in enumerate(executor.results(grid.configs(), count), 1):
-        points[number] = outcome
-        progress("Sweeping", finished / count)
+    try:
+        for finished, (number, outcome) in enumerate(executor.results(grid.configs(), count), 1):
+            points[number] = outcome
+            progress("Sweeping", finished / count)
+    finally:
+        forget_trajectories()
     failures = [point for point in points if isinstance(point, str)]
     if len(failures) == count:
         raise InputError(f"no point of the sweep has a result. The first: {failures[0]}")
@@ -96,14 +101,15 @@ def _point(config: RunConfig, covariance_only: bool) -> xr.Dataset:
     """Return one point's conjunction dataset, with the diagnostics of its whole run."""
     need_conjunction(config, "a sweep")
     require_dense(config, "a sweep")
-    campaign, filtered = filter_spans(config, covariance_only)
+    campaign, filtered = filter_spans(config, covariance_only, propagate=remembered_trajectory)
     with following(config, "the predicted orbit"):
         dataset, window = conjunctions(campaign, filtered, events_of(campaign, filtered))
     notes = (
         run_diagnostics(campaign, filtered) + of_encounters(dataset) + ([] if window is None else of_dataset(window))
     )
     texts, coded = cells([distinct(notes)])
-    return dataset.assign(
-        run_warnings=((), texts[0], {"comment": "one on each line"}),
-        run_diagnostics=((), coded[0], {"comment": "the same with their codes, as JSON"}),
-    )
+    about_the_run = {
+        "run_warnings": ((), texts[0], {"comment": "one on each line"}),
+        "run_diagnostics": ((), coded[0], {"comment": "the same with their codes, as JSON"}),
+    }
+    return extended(dataset, about_the_run)
