@@ -54,11 +54,11 @@ def _coordinates(coords: Mapping[str, Any]) -> xr.Coordinates:
 
 def _index(dim: str, labels: Any) -> PandasIndex:
     if labels.dtype.kind == "U" and 0 < labels.size <= _MOST_REMEMBERED_LABELS:
-        return PandasIndex(_text_index(dim, tuple(labels.tolist())), dim, labels.dtype)
+        return PandasIndex(_text_index(dim, tuple(labels.tolist())).copy(), dim, labels.dtype)
     return PandasIndex(labels, dim, labels.dtype)
 
 
 @lru_cache(maxsize=64)
 def _text_index(dim: str, labels: tuple[str, ...]) -> Any:
-    """Return the pandas index of some labels. It is immutable, and most come again in every dataset."""
+    """Return the pandas index of some labels. Most come again in every dataset. Its name can be set, so copy it."""
     return PandasIndex(np.array(labels), dim).index

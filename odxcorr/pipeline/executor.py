@@ -9,6 +9,7 @@ import logging
 import os
 import shutil
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -24,15 +25,19 @@ from odxcorr._support.files import check_folder
 from odxcorr._support.kernel import serial_blas
 from odxcorr._support.source_digest import source_digest
 from odxcorr.datasets.parcel import is_whole, pack
+from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError, excerpt
 from odxcorr.io.results import Folder
 from odxcorr.pipeline.local_cluster import local_cluster
+from odxcorr.scenario.arc import arc
 from odxcorr.scenario.run_config import RunConfig
 
 Work = Callable[[RunConfig, Any], xr.Dataset]
 Done = bytes | str  # a case's dataset as a parcel, or the message of its failure
 _CONNECT_TIMEOUT = 5  # s for a scheduler to answer
 _WORKER_TIMEOUT = 30  # s for it to have a worker
+_CLUSTER_START = 4.0  # s, until local workers have loaded what they need and return their first cases
+_QUICK_ORBIT_DAYS = 10  # objects times days of arc, within which a case takes about a second at most
 _PARSING = threading.Lock()  # a worker may have several threads, and Python 3.11's `ast.parse` fails in two at once
 
 
@@ -41,6 +46,7 @@ class Executor:
     """`work(config, setting)` for many configurations.
 
     With a folder, each finished case is kept there until `finish`, so that an interrupted study can resume.
+    With `quick` cases and no choice of workers, it stays in this process unless starting workers would save time.
     """
 
     work: Work
@@ -48,6 +54,7 @@ class Executor:
     folder: Folder | None
     workers: int | None
     scheduler: str | None
+    quick: bool = False
 
     def __post_init__(self) -> None:
         if self.workers is not None and (self.scheduler or not 0 < self.workers <= 1024):
@@ -90,7 +97,7 @@ class Executor:
                 number, outcome = ready.popleft()
                 yield number, outcome.read_bytes() if isinstance(outcome, Path) else outcome
 
-        for number, outcome in self._execute(jobs(), code, min(count, self.workers or threads.thread_count())):
+        for number, outcome in self._execute(jobs(), code, count):
             if (file := files.pop(number, None)) and isinstance(outcome, bytes):
                 _write_checkpoint(file, outcome)
             ready.append((number, outcome))
@@ -102,10 +109,28 @@ class Executor:
         if self._checkpoint_folder:
             shutil.rmtree(self._checkpoint_folder, ignore_errors=True)
 
-    def _execute(self, jobs: Iterator[tuple[int, RunConfig]], code: str, workers: int) -> Iterator[tuple[int, Done]]:
+    def _while_faster_here(
+        self, jobs: Iterator[tuple[int, RunConfig]], count: int, workers: int
+    ) -> Iterator[tuple[int, Done]]:
+        """Run cases in this process, until the time they take shows that workers would finish the rest sooner."""
+        for done, (number, config) in enumerate(jobs):
+            began = time.perf_counter()
+            outcome = _attempt(self.work, config, self.setting)
+            saving = (time.perf_counter() - began) * (count - 1 - number) * (1 - 1 / workers)
+            yield number, outcome
+            if done and saving > _CLUSTER_START:  # the first case also loads the kernels, and so says nothing
+                return
+
+    def _execute(self, jobs: Iterator[tuple[int, RunConfig]], code: str, count: int) -> Iterator[tuple[int, Done]]:
+        workers = min(count, self.workers or threads.thread_count())
         if workers == 1 and not self.scheduler:
             yield from ((number, _attempt(self.work, config, self.setting)) for number, config in jobs)
             return
+        if self.quick and self.workers is None and not self.scheduler:
+            yield from self._while_faster_here(jobs, count, workers)
+            if (following := next(jobs, None)) is None:
+                return
+            jobs = itertools.chain([following], jobs)
         with _client(workers, self.scheduler) as client:
             from distributed import KilledWorker, as_completed
 
@@ -127,6 +152,13 @@ class Executor:
                 except KilledWorker:
                     outcome = "it brought down every worker that tried it"
                 yield numbers.pop(future.key), outcome
+
+
+def is_quick(config: RunConfig) -> bool:
+    """Tell whether a case is small enough to be timed in this process while other cores stand idle."""
+    first, last = arc(config)
+    is_short = len(config.system.objects) * (last - first) <= _QUICK_ORBIT_DAYS * DAY
+    return is_short and not config.window and config.method != "montecarlo" and not config.system.custom_names
 
 
 def _write_checkpoint(file: Path, parcel: bytes) -> None:

@@ -56,6 +56,8 @@ def has_diverged(campaign: Campaign, filtered: FilterPass, until: float = np.inf
 
 def _lost(system: System, problem: FilterProblem, output: FilterOutput, index: int, until: float) -> str:
     """Return why an object's last measurements, all rejected, are not just a tracker's fault; or nothing."""
+    if output.used.all():
+        return ""
     early = problem.rows.time <= until
     rows, used = problem.rows.select(early), output.used[early]
     involved, rejected_types = involving(rows, index), []

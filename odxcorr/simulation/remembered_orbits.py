@@ -71,5 +71,5 @@ def _digest(value: Any) -> bytes:
         return hashlib.sha256(b"".join(map(_digest, value))).digest()
     array = np.ascontiguousarray(value)
     digest = hashlib.sha256(f"{array.dtype} {array.shape}".encode())
-    digest.update(array)
+    digest.update(array.data)
     return digest.digest()

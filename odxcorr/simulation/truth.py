@@ -235,15 +235,16 @@ def observe(truth: Truth, env: Environment, stop: float, after: float = -1.0) ->
             total += int(in_view.sum()) * len(tracker.channels)
             if total > limits.MEASUREMENTS:
                 raise TooManyMeasurementsError
+            seen = np.flatnonzero(in_view)
+            both = np.hstack([end[seen] for end in ends])
             for name, channel in tracker.channels.items():
                 noise = np.zeros(times.size)
                 if truth.seed is not None:  # it is drawn for every sample time, so the visibility does not change it
                     label = f"{tracker.name}.{name} of {system.objects[target].name}"
                     noise = channel.noise * stream(truth.seed, label).standard_normal(times.size)
-                kind, rows = system.kinds[name], np.flatnonzero(in_view)
-                both = np.hstack([end[rows] for end in ends])
-                allowed = CustomMeasurements(system).visible(env.tables, kind, index, target, times[rows], both)
-                rows = rows[allowed]
+                kind = system.kinds[name]
+                allowed = CustomMeasurements(system).visible(env.tables, kind, index, target, times[seen], both)
+                rows = seen[allowed]
                 series.append(Measurements.of(times[rows], noise[rows], index, target, tracker.host, kind))
                 orbits.append(both[allowed])
     if not series:
@@ -260,8 +261,11 @@ def _add_true_values(truth: Truth, env: Environment, noise: Measurements, orbits
     rows = truth.system.rows(noise)
     scalar_columns = rows.columns[:, FIRST_SCALAR:]
     scalars = np.zeros(scalar_columns.shape)
-    for state in np.unique(scalar_columns[scalar_columns != ABSENT]):
-        uses = np.nonzero(scalar_columns == state)
+    used_rows, used_columns = np.nonzero(scalar_columns != ABSENT)
+    used_states = scalar_columns[used_rows, used_columns]
+    for state in np.unique(used_states):
+        of_state = used_states == state
+        uses = used_rows[of_state], used_columns[of_state]
         scalars[uses] = truth.histories[state - truth.system.layout.orbit_size](noise.time[uses[0]])
     local_states = np.hstack([orbits, scalars])
     local_columns = [ROW_TARGET, ROW_OBSERVER, *range(ROW_SCALARS, row_length(rows))]

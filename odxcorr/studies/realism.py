@@ -30,7 +30,7 @@ from odxcorr.pipeline.approaches import estimate_encounters
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.conjunctions import events_of
 from odxcorr.pipeline.diagnostics import run_diagnostics
-from odxcorr.pipeline.executor import Executor
+from odxcorr.pipeline.executor import Executor, is_quick
 from odxcorr.pipeline.filter_health import has_diverged
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
@@ -83,7 +83,7 @@ def realism(
         real = f"{_REAL} {unseen_sentences(unseen, unexamined)}".rstrip()
         notes.append(codes.INNOVATIONS_ONLY(_ALONE if simulated else real))
     seeds = range(config.seed, config.seed + (int(runs) if simulated else 1))
-    executor = Executor(_trial, events, folder, workers, scheduler)
+    executor = Executor(_trial, events, folder, workers, scheduler, is_quick(config))
     nees = np.full((len(seeds), len(QUANTITIES), len(events), len(config.spans), 2), np.nan)
     final = np.full(len(seeds), np.nan)
     sums, diverged, errors = np.zeros((5, len(config.system.trackers), len(config.system.types))), 0, [""] * len(seeds)

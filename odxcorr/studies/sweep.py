@@ -19,7 +19,7 @@ from odxcorr.inputs.arguments import as_flag, as_path, as_progress, as_text, as_
 from odxcorr.io.results import Folder, conclude
 from odxcorr.pipeline.conjunctions import conjunctions, events_of, need_conjunction
 from odxcorr.pipeline.diagnostics import run_diagnostics
-from odxcorr.pipeline.executor import Done, Executor
+from odxcorr.pipeline.executor import Done, Executor, is_quick
 from odxcorr.pipeline.filtering import filter_spans
 from odxcorr.scenario.arc import following
 from odxcorr.scenario.dense_limits import require_dense
@@ -43,9 +43,10 @@ def sweep(
 ) -> xr.Dataset:
     """Return the conjunction dataset with one more dimension for each dotted key of `vary`, named as the key.
 
-    The points run on `workers` local processes, by default one for each core, or on the Dask `scheduler` at this
-    address. A point that fails is NaN, with its reason in `error`. With a `folder`, this writes `sweep.nc` and the
-    `report` there, and a study that was interrupted goes on where it stopped.
+    The points run on `workers` local processes, or on the Dask `scheduler` at this address. By default there is one
+    worker for each core, or none if the study is too short to gain by them. A point that fails is NaN, with its reason
+    in `error`. With a `folder`, this writes `sweep.nc` and the `report` there, and a study that was interrupted goes on
+    where it stopped.
     """
     covariance_only, report = as_flag("covariance_only", covariance_only), as_flag("report", report)
     progress = as_progress(progress)
@@ -53,7 +54,8 @@ def sweep(
     workers = None if workers is None else as_whole("workers", workers)
     scheduler = None if scheduler is None else as_text("scheduler", scheduler)
     scenario = as_scenario(scenario)
-    config, executor = config_of(scenario), Executor(_point, covariance_only, folder, workers, scheduler)
+    config = config_of(scenario)
+    executor = Executor(_point, covariance_only, folder, workers, scheduler, is_quick(config))
     need_conjunction(config, "a sweep")
     require_dense(config, "a sweep")
     grid = ScenarioGrid(scenario, vary)

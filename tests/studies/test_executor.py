@@ -1,7 +1,11 @@
+import itertools
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -47,6 +51,19 @@ def test_bad_input_in_one_case_is_recorded(monkeypatch, module):
     fail_with_seed_2(monkeypatch, module, odxcorr.InputError("bad input"))
     with pytest.warns(odxcorr.OdxcorrWarning):
         assert STUDIES[module]().error.values.tolist() == ["", "bad input"]
+
+
+@pytest.mark.parametrize(("seconds", "workers", "here"), [(0.1, None, 20), (1.0, None, 2), (0.1, 2, 0)])
+def test_workers_start_only_if_they_save_time_or_are_asked_for(monkeypatch, seconds, workers, here):
+    done, clock = [], itertools.count(0, seconds)
+    monkeypatch.setenv("ODXCORR_THREADS", "2")
+    monkeypatch.setattr(executor, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    monkeypatch.setattr(executor, "_attempt", lambda *case: b"")
+    monkeypatch.setattr(executor, "_client", Mock(side_effect=InterruptedError))
+    with suppress(InterruptedError):
+        done.extend(executor.Executor(sweep._point, None, None, workers, None, quick=True).results([None] * 20, 20))
+    assert [number for number, _ in done] == list(range(here))
+    assert executor._client.called == (here < 20)
 
 
 def test_local_processes_listen_only_for_each_other_and_pass_a_bug_on():
