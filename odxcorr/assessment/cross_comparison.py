@@ -29,8 +29,16 @@ def assess_encounters(
     encounters: Encounters, labels: EncounterLabels, request: PcRequest, assessable: Bools
 ) -> xr.Dataset:
     """Return the conjunction dataset. Where `assessable` (b, cross) is false, no probability is given."""
-    with_cross, with_warnings = _evaluate(encounters.without_negligible_cross(), request, assessable[:, 0])
-    without_cross, without_warnings = _evaluate(encounters.without_cross(), request, assessable[:, 1])
+    correlated, uncorrelated = encounters.without_negligible_cross(), encounters.without_cross()
+    without_cross, without_warnings = _evaluate(uncorrelated, request, assessable[:, 1])
+    if (
+        np.array_equal(correlated.root, uncorrelated.root)
+        and np.array_equal(*assessable.T)
+        and not encounters.in_window
+    ):
+        with_cross, with_warnings = without_cross, without_warnings
+    else:
+        with_cross, with_warnings = _evaluate(correlated, request, assessable[:, 0])
     valid_2d = without_cross["valid_2d"]
     tca, miss, tca_warnings = _closest_approach(encounters, labels.epoch)
     warnings = []

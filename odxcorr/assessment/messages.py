@@ -1,10 +1,11 @@
 """Collision probability from files: CDMs, a run's conjunction.nc, and joint covariances."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -37,6 +38,24 @@ from odxcorr.inputs.conversion import as_scalar
 _GIVEN = "given by the user"
 _TWO_BODY = codes.TWO_BODY_ONLY("This is Pc in two-body motion about TCA. The run's own follows all forces.")
 _NO_TIME = np.full(1, "NaT", "datetime64[ns]")
+_FILES_IN_A_BATCH = 100
+
+
+class Outcome(NamedTuple):
+    """Assessed conjunctions with the file of each event, or an error with its one file."""
+
+    files: Sequence[Path]
+    result: xr.Dataset | InputError
+
+
+class _Checked(NamedTuple):
+    """A message that is ready to be assessed."""
+
+    message: Message
+    encounter: Encounters
+    has_cross: bool
+    notes: list[Diagnostic]
+    radius_source: str
 
 
 def assess_file(
@@ -78,12 +97,12 @@ def assess_file(
         raise InputError("path: the list is empty.")
     files = [file for item in paths for file in message_files(item)]
     parts = []
-    for file in files:
-        for part in assess_each(file, request, hbr, window):
+    for batch in in_batches(files):
+        for sources, part in assess_files(batch, request, hbr, window):
             if isinstance(part, InputError):
                 raise part
             if is_list or files != paths:
-                part = part.assign(file=("event", [str(file)] * part.sizes["event"]))
+                part = part.assign(file=("event", [str(file) for file in sources]))
             parts.append(part)
     dataset = joined(with_history(parts))
     notes = of_cases(dataset)
@@ -99,22 +118,57 @@ def joined(parts: Sequence[xr.Dataset]) -> xr.Dataset:
     return dataset.assign_coords(event=np.arange(dataset.sizes["event"]))
 
 
-def assess_each(
+def in_batches(files: Sequence[Path]) -> list[Sequence[Path]]:
+    """Cut a list of files into batches for `assess_files`."""
+    return [files[k : k + _FILES_IN_A_BATCH] for k in range(0, len(files), _FILES_IN_A_BATCH)]
+
+
+def assess_files(files: Sequence[Path], request: PcRequest, hbr: float | None, window: float | None) -> list[Outcome]:
+    """Return the files' conjunctions and errors, in order. Messages that follow one another share a dataset."""
+    outcomes = []
+    with serial_blas():
+        items = [(file, item) for file in files for item in _read(file, request, hbr, window)]
+        for are_messages, run in itertools.groupby(items, lambda pair: isinstance(pair[1], _Checked)):
+            group: list[tuple[Path, Any]] = list(run)
+            if are_messages:
+                outcomes += _assess_together(group, request)
+            else:
+                outcomes += [outcome_of(file, item) for file, item in group]
+    return outcomes
+
+
+def outcome_of(file: Path, result: xr.Dataset | InputError) -> Outcome:
+    """Return a result that comes from one file."""
+    return Outcome([file] * (1 if isinstance(result, InputError) else result.sizes["event"]), result)
+
+
+def _read(
     path: Path, request: PcRequest, hbr: float | None, window: float | None
-) -> Iterator[xr.Dataset | InputError]:
-    """Yield a dataset for each conjunction in a file, or the error that stops it."""
+) -> Iterator[_Checked | xr.Dataset | InputError]:
+    """Yield each message in a file, or the error that stops it. A run's conjunction.nc is assessed at once."""
     try:
-        with serial_blas():
-            if is_netcdf(path):
-                yield _reassess(path, request, hbr, window)
-                return
-            for read in read_messages(path):
-                try:
-                    yield assess_message(read(), request, hbr, window)
-                except InputError as error:
-                    yield error
+        if is_netcdf(path):
+            yield _reassess(path, request, hbr, window)
+            return
+        for read in read_messages(path):
+            try:
+                yield _checked(read(), request, hbr, window)
+            except InputError as error:
+                yield error
     except InputError as error:
         yield error
+
+
+def _assess_together(messages: Sequence[tuple[Path, _Checked]], request: PcRequest) -> list[Outcome]:
+    """Assess messages as one batch. If the method refuses some, halve the batch until each of those is alone."""
+    files = [file for file, _ in messages]
+    try:
+        return [Outcome(files, _dataset([checked for _, checked in messages], request))]
+    except InputError as error:
+        if len(messages) == 1:
+            return [Outcome(files, error)]
+    half = len(messages) // 2
+    return _assess_together(messages[:half], request) + _assess_together(messages[half:], request)
 
 
 def message_encounter(
@@ -144,6 +198,10 @@ def message_encounter(
 
 def assess_message(message: Message, request: PcRequest, hbr: float | None, window: float | None) -> xr.Dataset:
     """Return the dataset of one message. If neither object has a covariance, Pc is withheld."""
+    return _dataset([_checked(message, request, hbr, window)], request)
+
+
+def _checked(message: Message, request: PcRequest, hbr: float | None, window: float | None) -> _Checked:
     radius = message.radius if hbr is None else hbr
     if radius is None:
         cause = message.radius_error or f"{message.where}: there is no hard-body radius in it."
@@ -153,25 +211,45 @@ def assess_message(message: Message, request: PcRequest, hbr: float | None, wind
         if hbr is None:
             notes += message.radius_warnings
         notes += _missing_covariances(message, encounters)
-        labels = EncounterLabels([message.names], [np.nan], _utc(message.instant), _NO_TIME, [notes])
-        dataset = assess_encounters(encounters, labels, request, np.array([[has_cross, len(message.missing) < 2]]))
     except InputError as error:
         raise InputError(f"{message.where}: {error}") from None
-    dataset = with_pair_identifiers(dataset, [message.identifiers])
-    source = message.radius_source if hbr is None else _GIVEN
+    return _Checked(message, encounters, has_cross, notes, message.radius_source if hbr is None else _GIVEN)
+
+
+def _dataset(batch: Sequence[_Checked], request: PcRequest) -> xr.Dataset:
+    """Return the dataset of these messages. An error names the first, so it is of use only for a batch of one."""
+    messages, encounters, has_cross, notes, sources = zip(*batch, strict=True)
+    epochs = _utc(message.instant for message in messages)
+    labels = EncounterLabels([m.names for m in messages], [np.nan], epochs, _NO_TIME.repeat(len(batch)), notes)
+    assessable = np.column_stack([has_cross, [len(message.missing) < 2 for message in messages]])
+    try:
+        dataset = assess_encounters(_stacked(encounters), labels, request, assessable)
+    except InputError as error:
+        raise InputError(f"{messages[0].where}: {error}") from None
+    dataset = with_pair_identifiers(dataset, [message.identifiers for message in messages])
     facts: dict[str, Any] = {
-        "message_id": [message.message_id],
-        "created": _utc(message.created),
-        "as_of": _utc(message.cutoff),
-        "stated_pc": [message.stated_pc],
-        "stated_square": [stated_square(message, encounters)],
+        "message_id": [message.message_id for message in messages],
+        "created": _utc(message.created for message in messages),
+        "as_of": _utc(message.cutoff for message in messages),
+        "stated_pc": [message.stated_pc for message in messages],
+        "stated_square": [stated_square(each.message, each.encounter) for each in batch],
     }
-    if has_cross and message.density is not None:
-        facts["density_correlation"] = [request.density_correlation]
-        facts["cross_assumption"] = [updates.density_assumption(request.density_correlation)]
+    by_density = [each.has_cross and each.message.density is not None for each in batch]
+    if any(by_density):
+        facts["density_correlation"] = np.where(by_density, request.density_correlation, np.nan)
+        facts["cross_assumption"] = np.where(by_density, updates.density_assumption(request.density_correlation), "")
     return dataset.assign(
-        {"hbr_source": ("event", [source]), "has_cross": ("event", [has_cross]), **updates.variables(facts)}
+        {"hbr_source": ("event", list(sources)), "has_cross": ("event", list(has_cross)), **updates.variables(facts)}
     )
+
+
+def _stacked(cases: Sequence[Encounters]) -> Encounters:
+    """Return single encounters as one batch. A root that a file gives may be wider than the others."""
+    roots = np.zeros((len(cases), 12, max(case.root.shape[2] for case in cases)))
+    for root, case in zip(roots, cases, strict=True):
+        root[:, : case.root.shape[2]] = case.root[0]
+    radius, window = np.array([(case.radius[0], case.window[0]) for case in cases]).T.copy()
+    return Encounters(np.concatenate([case.states for case in cases]), roots, radius, window)
 
 
 def _missing_covariances(message: Message, encounters: Encounters) -> list[Diagnostic]:
@@ -192,8 +270,9 @@ def _missing_covariances(message: Message, encounters: Encounters) -> list[Diagn
     ]
 
 
-def _utc(instant: int | None) -> Times:
-    return _NO_TIME if instant is None else to_utc([instant])
+def _utc(instants: Iterable[int | None]) -> Times:
+    given = list(instants)
+    return np.where([instant is None for instant in given], _NO_TIME, to_utc([instant or 0 for instant in given]))
 
 
 def stored_encounters(path: Path, stored: xr.Dataset) -> tuple[Encounters, EncounterLabels]:

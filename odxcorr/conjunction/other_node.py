@@ -33,11 +33,15 @@ def other_node_pc(case: Encounters, pair: Pair) -> float:
         ephemeris = segment.other_node(segment.cross)
         # The prediction starts at the last data: an approach before that is no risk any more.
         intervals = np.clip(segment.tca + intervals, ephemeris.first, ephemeris.last)
-    elif min(kepler.apsides(state, case.mu)[0] for state in case.states[0]) < 0.9 * EARTH_RADIUS:
+    elif kepler.apsides_of_all(case.states[0], case.mu)[0].min() < 0.9 * EARTH_RADIUS:
         return 0.0  # a ballistic arc: there is no second approach
     else:
-        knots = np.concatenate([orbit_grid(pair, first, last, KNOTS_PER_ORBIT) for first, last in intervals])
-        ephemeris = _j2_ephemeris(case.states[0], case.root[0], knots, case.mu)
+        grids = [orbit_grid(pair, first, last, KNOTS_PER_ORBIT) for first, last in intervals]
+        knots = np.concatenate(grids)
+        states, roots = _propagate_j2(case.states[0], case.root[0], knots, case.mu)
+        if _is_out_of_reach(states, roots, max(grid[1] - grid[0] for grid in grids) / 2, radius):
+            return 0.0
+        ephemeris = RelativeEphemeris(knots, states, roots.reshape(knots.size, 12, -1), case.mu)
     intervals = intervals[intervals[:, 0] < intervals[:, 1]]
     if not intervals.size or _is_negligible(ephemeris, radius, intervals):
         return 0.0
@@ -53,7 +57,22 @@ def _is_negligible(ephemeris: RelativeEphemeris, radius: float, intervals: Float
     return bool(distances.min() > _NEGLIGIBLE)
 
 
-def _j2_ephemeris(states: Floats, root: Floats, knots: Floats, mu: float) -> RelativeEphemeris:
+def _is_out_of_reach(states: Floats, roots: Floats, half_step: float, radius: float) -> bool:
+    """Tell whether the distance alone rules out a collision within `half_step` seconds of each of k knots.
+
+    `states` are (k, 2, 6) and `roots` (k, 2, 6, any). The relative path is taken as straight about each knot. In 1/128
+    of an orbit, gravity bends it by less than 0.3% of its greatest distance.
+    """
+    position, velocity = np.split(states[:, 1] - states[:, 0], 2, axis=1)
+    speed = np.linalg.norm(velocity, axis=1)
+    delay = np.clip(-np.sum(position * velocity, axis=1) / (speed**2 + 1e-300), -half_step, half_step)
+    least = np.linalg.norm(position + delay[:, None] * velocity, axis=1)
+    bend = 0.003 * (np.linalg.norm(position, axis=1) + speed * half_step)
+    sigma = np.linalg.norm(roots[:, :, :3], axis=(2, 3)) + half_step * np.linalg.norm(roots[:, :, 3:], axis=(2, 3))
+    return bool(np.all(least - bend - radius > np.sqrt(_NEGLIGIBLE) * sigma.sum(axis=1)))
+
+
+def _propagate_j2(states: Floats, root: Floats, knots: Floats, mu: float) -> tuple[Floats, Floats]:
     """Propagate two states (2, 6) and their joint root (12, k) from time zero to the rising `knots`."""
     knot_states = np.empty((knots.size, 2, 6))
     knot_roots = np.empty((knots.size, 2, 6, root.shape[1]))
@@ -62,4 +81,4 @@ def _j2_ephemeris(states: Floats, root: Floats, knots: Floats, mu: float) -> Rel
         for index, object_root in enumerate(np.split(root, 2)):
             knot_states[rows, index], stm = propagate_j2(states[index], knots[rows], mu)
             knot_roots[rows, index] = stm @ object_root
-    return RelativeEphemeris(knots, knot_states, knot_roots.reshape(knots.size, 12, -1), mu)
+    return knot_states, knot_roots

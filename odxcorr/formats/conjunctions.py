@@ -18,6 +18,7 @@ from odxcorr.formats.table import Table, read_table
 from odxcorr.formats.text import decode, read_bytes
 
 _COMMENT_LINE = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)
+_OBJECT_HEADING = re.compile(r"(?<![A-Z])SAT[\s_-]*[12][\s_-]", re.IGNORECASE)
 _BETWEEN_DOCUMENTS = re.compile(r"[\s,\x1e]*")
 
 
@@ -31,7 +32,8 @@ def read_messages(path: Path) -> list[Callable[[], Message]]:
     text = decode(content, path)
     if (uncommented := _COMMENT_LINE.sub("", text)).lstrip().startswith(("{", "[")):
         return _from_json(path, uncommented)
-    if table := read_table(path, text, lambda header: "tca" in header and is_flat(header)):
+    may_be_table = _OBJECT_HEADING.search(text)  # far quicker than trying each line as a header
+    if may_be_table and (table := read_table(path, text, lambda header: "tca" in header and is_flat(header))):
         if not table.rows:
             raise InputError(f"{path}: the table has no rows.")
         return [partial(_from_row, table, *row) for row in table.rows]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ EARTH_NAMES = ("EARTH", "399")  # the number is NAIF's
 _BLANKS = ("", "NAN", "NULL", "N/A")
 
 
+@lru_cache(maxsize=256)
 def _plain_unit(unit: str) -> tuple[str, float]:
     """Return a unit in one spelling and with metres for its length, and the factor that this takes."""
     unit = re.sub(r"\*\*|\^|\s", "", unit.lower()).replace("sec", "s").replace("²", "2")
@@ -68,6 +70,9 @@ class Fields:
 
     def numbers(self, key: str, unit: str, count: int) -> Floats:
         """Return `count` numbers in SI. `unit` is the standard's, which applies unless the value states another."""
+        return np.array(self._numbers(key, unit, count))
+
+    def _numbers(self, key: str, unit: str, count: int) -> list[float]:
         words, _, written = self.text(key).partition("[")
         if unit and not written and (bare := re.search(r"\s([a-z][a-z/*^2]*)$", words)) and bare[1] != "nan":
             words = words[: bare.start()]
@@ -82,10 +87,11 @@ class Fields:
             raise self.error(key, error) from None
         if len(values) != count or max(map(abs, values)) > 1e40:
             raise self.error(key, f"expected {count} number(s) of a sensible size, not {excerpt(words.strip())}")
-        return np.array(values) * (written_factor if given == expected else standard_factor)
+        factor = written_factor if given == expected else standard_factor
+        return [value * factor for value in values]
 
     def number(self, key: str, unit: str = "", default: float | None = None) -> float:
-        return default if default is not None and key not in self else float(self.numbers(key, unit, 1)[0])
+        return default if default is not None and key not in self else self._numbers(key, unit, 1)[0]
 
     def choice(self, key: str, choices: Iterable[str], default: str | None = None) -> str:
         """Return one of the upper-case `choices`."""
