@@ -129,6 +129,7 @@ def entry_rate(state: PrincipalState, radius: float) -> float:
     # The gradient of the log density at the peak, times the radius: e-folds per squared radian along the sphere.
     decay = radius * norm((offset[0] / sigma[0], offset[1] / sigma[1], offset[2] / sigma[2]))
     total = 0.0
+    arc, cosines, sines = (0.0, 0.0, 0), np.empty(_MAX_NODES), np.empty(_MAX_NODES)  # most arcs are like the one before
     for hemisphere in (1.0, -1.0):
         first, last = _latitude_range(peak, sigma, radius, hemisphere)
         if not last > first:
@@ -146,9 +147,13 @@ def entry_rate(state: PrincipalState, radius: float) -> float:
                 if not end > begin:
                     continue
                 count = _node_count(ring_radius * (end - begin) / sigma[1], decay * (end - begin) ** 2)
+                if (begin, end, count) != arc:
+                    arc = begin, end, count
+                    for j in range(count):
+                        longitude = begin + (end - begin) * _NODES[count, j]
+                        cosines[j], sines[j] = math.cos(longitude), math.sin(longitude)
                 for j in range(count):
-                    longitude = begin + (end - begin) * _NODES[count, j]
-                    u = sign_x * cos * math.cos(longitude), sign_y * cos * math.sin(longitude), sin
+                    u = sign_x * cos * cosines[j], sign_y * cos * sines[j], sin
                     weight = ring_weight * (end - begin) * _WEIGHTS[count, j]
                     total += weight * _flux(state, gain, covariance, u, radius)
     return total * radius**2 / ((2 * math.pi) ** 1.5 * sigma[0] * sigma[1] * sigma[2])

@@ -12,7 +12,6 @@ from odxcorr._support.arrays import Floats
 from odxcorr.conjunction.encounter import MIN_RADIUS, Encounters
 from odxcorr.conjunction.rate_peaks import find_peaks, orbit_grid, separation
 from odxcorr.conjunction.relative_ephemeris import KNOTS_PER_ORBIT, RelativeEphemeris
-from odxcorr.dynamics import kepler
 from odxcorr.dynamics.equinoctial import Pair
 from odxcorr.dynamics.j2 import propagate_j2
 from odxcorr.earth.constants import EARTH_RADIUS
@@ -33,7 +32,7 @@ def other_node_pc(case: Encounters, pair: Pair) -> float:
         ephemeris = segment.other_node(segment.cross)
         # The prediction starts at the last data: an approach before that is no risk any more.
         intervals = np.clip(segment.tca + intervals, ephemeris.first, ephemeris.last)
-    elif kepler.apsides_of_all(case.states[0], case.mu)[0].min() < 0.9 * EARTH_RADIUS:
+    elif _lowest_perigee(pair) < 0.9 * EARTH_RADIUS:
         return 0.0  # a ballistic arc: there is no second approach
     else:
         grids = [orbit_grid(pair, first, last, KNOTS_PER_ORBIT) for first, last in intervals]
@@ -46,6 +45,11 @@ def other_node_pc(case: Encounters, pair: Pair) -> float:
     if not intervals.size or _is_negligible(ephemeris, radius, intervals):
         return 0.0
     return min(sum(ephemeris.rate_integral(radius, first, last).total for first, last in intervals), 1.0)
+
+
+def _lowest_perigee(pair: Pair) -> float:
+    mean_motion, af, ag = pair.elements.reshape(2, 6).T[:3]
+    return float(np.min(np.cbrt(pair.mu / mean_motion**2) * (1 - np.hypot(af, ag))))
 
 
 def _is_negligible(ephemeris: RelativeEphemeris, radius: float, intervals: Floats) -> bool:

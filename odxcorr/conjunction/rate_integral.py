@@ -15,7 +15,7 @@ from odxcorr._support.vectors import dot
 from odxcorr.conjunction.collision_rate import entry_rate, inside_probability
 from odxcorr.conjunction.peak_overlap import UNDERFLOW, GaussiansAt, RelativeGaussians
 from odxcorr.conjunction.principal_axes import most_probable_deviate, to_principal_axes
-from odxcorr.conjunction.rate_peaks import find_peaks, separation
+from odxcorr.conjunction.rate_peaks import refine_peaks, separation
 
 NEGLIGIBLE = 60.0  # squared sigmas beyond the nearest approach: a factor of 1e-13
 _TOLERANCE = 2e-4  # on each interval's error estimate, relative to the whole integral
@@ -68,16 +68,18 @@ def integrate_rate(gaussians_at: GaussiansAt, grid: Floats, radius: float) -> Ra
 
     Intervals far from a collision are dropped. Each of the others is halved until its two quadrature rules agree.
     """
-    breakpoints = _breakpoints(gaussians_at, grid, radius)
-    distance = separation(gaussians_at(breakpoints), radius).mahalanobis_squared
+    breakpoints, distance = _breakpoints(gaussians_at, grid, radius)
     cutoff = min(distance.min() + NEGLIGIBLE, UNDERFLOW)
     significant = np.minimum(distance[:-1], distance[1:]) < cutoff
     starts, stops = breakpoints[:-1][significant], breakpoints[1:][significant]
     finished = []  # for each round: the starts, stops, counts and rates of the intervals that it settled
     finished_count = unconverged = 0.0
     for halvings in range(_MAX_HALVINGS + 1):
-        gaussians = gaussians_at(_node_times(starts, stops).ravel())
-        rates = _rates(gaussians, radius, cutoff).reshape(-1, _NODES.size)
+        nodes = _node_times(starts, stops)
+        nodes[:, -1] = stops  # exactly, so that neighbours share the node between them
+        times, places = np.unique(nodes.ravel(), return_inverse=True)
+        gaussians = gaussians_at(times)
+        rates = _rates(gaussians, radius, cutoff)[places].reshape(nodes.shape)
         scaled = rates * (stops - starts)[:, None]
         counts = scaled @ _KRONROD
         halve = np.abs(counts - scaled @ _LOBATTO) > _TOLERANCE * (counts.sum() + finished_count)
@@ -85,7 +87,7 @@ def integrate_rate(gaussians_at: GaussiansAt, grid: Floats, radius: float) -> Ra
             halve[:] = False
         finished.append([column[~halve] for column in (starts, stops, counts, rates)])
         finished_count += counts[~halve].sum()
-        doubtful = np.where(gaussians.converged.reshape(scaled.shape), 0.0, scaled) @ _KRONROD
+        doubtful = np.where(gaussians.converged[places].reshape(scaled.shape), 0.0, scaled) @ _KRONROD
         unconverged += float(doubtful[~halve].sum())
         if not halve.any():
             break
@@ -97,15 +99,21 @@ def integrate_rate(gaussians_at: GaussiansAt, grid: Floats, radius: float) -> Ra
     return RateIntegral(starts[order], stops[order], counts[order], rates[order], overlap, unconverged)
 
 
-def _breakpoints(gaussians_at: GaussiansAt, grid: Floats, radius: float) -> Floats:
-    """Return `grid`, with times added at growing offsets about each peak and inward from both ends."""
-    ends = grid[[0, -1]]
-    peak_times, peak_widths = find_peaks(gaussians_at, grid, radius)
-    centres = np.append(peak_times, ends)
-    widths = np.append(peak_widths, separation(gaussians_at(ends), radius).time_scale)
+def _breakpoints(gaussians_at: GaussiansAt, grid: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Return `grid`, with times added at growing offsets about each peak and inward from both ends.
+
+    Return the squared Mahalanobis distance at each, too.
+    """
+    on_grid = separation(gaussians_at(grid), radius)
+    peak_times, peak_widths = refine_peaks(gaussians_at, grid, on_grid.closing, radius)
+    centres = np.append(peak_times, grid[[0, -1]])
+    widths = np.append(peak_widths, on_grid.time_scale[[0, -1]])
     offsets = widths[:, None] * np.append(-_PEAK_OFFSETS, _PEAK_OFFSETS)
     added = (centres[:, None] + offsets)[np.abs(offsets) < grid[1] - grid[0]]
-    return np.union1d(grid, added[(added > grid[0]) & (added < grid[-1])])
+    added = np.unique(added[(added > grid[0]) & (added < grid[-1])])
+    distance = np.append(on_grid.mahalanobis_squared, separation(gaussians_at(added), radius).mahalanobis_squared)
+    times, places = np.unique(np.append(grid, added), return_index=True)
+    return times, distance[places]
 
 
 def _node_times(starts: Floats, stops: Floats) -> Floats:

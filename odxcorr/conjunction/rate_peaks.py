@@ -63,7 +63,11 @@ def separation(gaussians: RelativeGaussians, radius: float) -> Separation:
 
 def find_peaks(gaussians_at: GaussiansAt, grid: Floats, radius: float) -> tuple[Floats, Floats]:
     """Return the time of each peak within `grid`, to a tenth of its width, and that width: its `time_scale`."""
-    closing = separation(gaussians_at(grid), radius).closing
+    return refine_peaks(gaussians_at, grid, separation(gaussians_at(grid), radius).closing, radius)
+
+
+def refine_peaks(gaussians_at: GaussiansAt, grid: Floats, closing: Bools, radius: float) -> tuple[Floats, Floats]:
+    """Return as `find_peaks` does, given where on the `grid` the separation is `closing`."""
     brackets = np.flatnonzero(closing[:-1] & ~closing[1:])
     early, late = grid[brackets], grid[brackets + 1]
     width = np.zeros(brackets.size)

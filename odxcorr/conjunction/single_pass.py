@@ -24,7 +24,7 @@ from odxcorr.dynamics.equinoctial import Pair, semi_major_axis, state_at
 _BRIEF = 0.03  # rad of an orbit, within which the pass must lie about closest approach
 _LONGEST_STEP = 2 * math.pi / 128  # rad of an orbit, between two times at which the pass is tested
 _MISMATCH = 0.002  # of the peak's density, by which the straight pass may be off at any time
-_VELOCITY_SIGMA = 0.01  # of the relative speed, at most
+_VELOCITY_SIGMA = 0.05  # of the relative speed, at most. The rate errs by less than the square of this
 _SETTLED = 0.1  # of the peak's width
 
 
