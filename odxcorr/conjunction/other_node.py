@@ -21,6 +21,7 @@ from odxcorr.earth.constants import EARTH_RADIUS
 NEAREST, FURTHEST = 0.375, 0.625
 INTERVALS = np.array([[-FURTHEST, -NEAREST], [NEAREST, FURTHEST]])
 _NEGLIGIBLE = 100.0  # a squared Mahalanobis distance: a factor of 1e-22
+_REACH = 7.0  # times the summed position sigmas. An error that large has a probability of about 1e-11
 
 
 def other_node_pc(case: Encounters, pair: Pair) -> float:
@@ -73,7 +74,7 @@ def _is_out_of_reach(states: Floats, roots: Floats, half_step: float, radius: fl
     least = np.linalg.norm(position + delay[:, None] * velocity, axis=1)
     bend = 0.003 * (np.linalg.norm(position, axis=1) + speed * half_step)
     sigma = np.linalg.norm(roots[:, :, :3], axis=(2, 3)) + half_step * np.linalg.norm(roots[:, :, 3:], axis=(2, 3))
-    return bool(np.all(least - bend - radius > np.sqrt(_NEGLIGIBLE) * sigma.sum(axis=1)))
+    return bool(np.all(least - bend - radius > _REACH * sigma.sum(axis=1)))
 
 
 def _propagate_j2(states: Floats, root: Floats, knots: Floats, mu: float) -> tuple[Floats, Floats]:

@@ -82,7 +82,7 @@ class Fields:
         if given not in ("", "n/a", expected) and unit:
             raise self.error(key, f"the unit is {excerpt(written.rstrip('] '))}, not {unit}")
         try:
-            values = [parse_number(word) for word in re.split(r",?\s+" if count > 1 else r"\s+", words.strip())]
+            values = list(map(parse_number, re.split(r",?\s+", words.strip()) if count > 1 else words.split()))
         except ValueError as error:
             raise self.error(key, error) from None
         if len(values) != count or max(map(abs, values)) > 1e40:
