@@ -11,32 +11,34 @@ nav:
   - Tutorials:
       - tutorials/campaign.md
       - tutorials/sensitivity.md
-      - tutorials/engines.md
-      - tutorials/real-data.md
-      - tutorials/daily-work.md
       - tutorials/calibration.md
-      - tutorials/window.md
-      - tutorials/fleet.md
+  - How-to guides:
+      - tutorials/daily-work.md
+      - tutorials/real-data.md
       - tutorials/forecast.md
+      - tutorials/window.md
+      - screening.md
+      - tutorials/fleet.md
+      - studies.md
+      - tutorials/engines.md
+      - library.md
       - tutorials/own-models.md
   - Reference:
-      - scenario.md
+      - glossary.md
       - commands.md
-      - library.md
+      - scenario.md
       - python.md
       - arguments.md
       - diagnostics.md
       - datasets.md
       - formats.md
-      - studies.md
-  - Methods:
+  - Explanation:
+      - method.md
       - probability.md
+      - operations.md
       - outlook.md
       - fleets.md
-      - screening.md
-      - operations.md
-      - method.md
-      - papers.md
       - validation.md
+      - papers.md
       - performance.md
   - contributing.md
