@@ -6,7 +6,10 @@ from matplotlib.axes import Axes
 
 from odxcorr.datasets.budget_view import shares
 from odxcorr.report import selection, style
+from odxcorr.report.panel import picture
+from odxcorr.report.parts import Section
 from odxcorr.report.style import SIDES
+from odxcorr.text.budget import budget_headline, budget_tables
 
 
 def budget(
@@ -34,3 +37,9 @@ def budget(
     ax.set_title(f"Budget: {style.pair_title(budget, e, s)}")
     style.legend(ax)
     return ax
+
+
+def budget_section(dataset: xr.Dataset) -> Section:
+    caption = "Where the two bars differ, that source correlates the objects."
+    pictures = [picture(budget, dataset, caption, span=span) for span in np.sort(dataset.span.values)[:6]]
+    return Section("Error budget", budget_headline(dataset), budget_tables(dataset), pictures)

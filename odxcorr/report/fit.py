@@ -5,6 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from odxcorr.report import style
+from odxcorr.report.panel import picture
+from odxcorr.report.parts import Section
+from odxcorr.text.fit import fit_headline, fit_tables
 
 _DECADES = 4.0  # on each side of the stated value, unless a fitted one lies beyond
 _MOST_KEYS = 60
@@ -47,3 +50,10 @@ def fitted_values(fit: xr.Dataset, ax: Axes | None = None) -> Axes:
 def _label(key: str, stated: float, is_scale: bool) -> str:
     name = key.removeprefix("filter.").partition(".")[2] or key
     return f"1 + {name}" if key.endswith(".mean") else name if is_scale else f"{name} (was {stated:g})"
+
+
+def fit_section(dataset: xr.Dataset) -> Section:
+    caption = "An arrow means that the interval goes on."
+    pictures = [picture(fitted_values, dataset, caption, rows=dataset.sizes["key"])]
+    note = "The fitted scenario is scenario.toml, beside fit.nc. `odxcorr hindcast` tests its predictions."
+    return Section("Fitted error models", fit_headline(dataset), fit_tables(dataset), pictures, note)

@@ -5,7 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from odxcorr.report import style
-from odxcorr.text.forecast import best_plans
+from odxcorr.report.panel import picture
+from odxcorr.report.parts import Section
+from odxcorr.text.forecast import best_plans, forecast_headline, passes_table, plans_table
 
 
 def ranked_plans(forecast: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -30,3 +32,12 @@ def ranked_plans(forecast: xr.Dataset, ax: Axes | None = None) -> Axes:
     )
     style.legend(ax)
     return ax
+
+
+def forecast_sections(dataset: xr.Dataset) -> list[Section]:
+    pictures = []
+    if dataset.sizes["plan"] > 1:
+        caption = "On average the future Pc is today's. Tracking mostly lowers it, and rarely raises it a lot."
+        pictures.append(picture(ranked_plans, dataset, caption))
+    passes = [Section("Passes", tables=[passes_table(dataset)])] if dataset.sizes["pass"] else []
+    return [Section("Forecast", forecast_headline(dataset), [plans_table(dataset)], pictures), *passes]

@@ -11,7 +11,10 @@ from odxcorr.datasets.hindcast_view import IN_TRACK
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import InputError
 from odxcorr.report import selection, style
+from odxcorr.report.panel import picture
+from odxcorr.report.parts import Section
 from odxcorr.report.style import SIDES
+from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
 
 _SIGMAS = 2
 MOST_ROWS = 40
@@ -116,3 +119,21 @@ def _draw_intervals(ax: Axes, rows: Any, value: xr.DataArray, interval: xr.DataA
     if rows.size:
         ax.hlines(rows, *interval.values.swapaxes(0, 1).reshape(-1, 2)[: rows.size].T, color=color)
         ax.plot(value.values.T.ravel()[: rows.size], rows, "o", color=color, markersize=4, label=label)
+
+
+def hindcast_section(dataset: xr.Dataset) -> Section:
+    pairs, leads = dataset.pair.values, dataset.lead.values
+    rows = min(leads.size * (dataset.sizes["object"] + pairs.size), MOST_ROWS)
+    caption = "Where an interval holds 1, the errors are consistent with the covariance."
+    pictures = [picture(hindcast_z, dataset, caption, rows=max(rows, 10))]
+    if pairs.size:
+        rows = min(leads.size * pairs.size, MOST_ROWS)
+        pictures.append(picture(hindcast_correlation, dataset, rows=max(rows, 10)))
+    for lead in np.unique(leads[[0, -1]])[::-1]:
+        pictures += [picture(hindcast_difference, dataset, lead=lead, pair=pair) for pair in pairs[:2]]
+        pictures += [picture(hindcast_errors, dataset, lead=lead, object=name) for name in dataset.object.values[:4]]
+    note = (
+        "Errors are predicted minus true, and A - B is the error of A minus that of B, each in its own axes. "
+        "The intervals are at 95%, and allow for the dependence of successive predictions."
+    )
+    return Section("Hindcast", hindcast_headline(dataset), hindcast_tables(dataset), pictures, note)

@@ -5,7 +5,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from odxcorr.report import selection, style
+from odxcorr.report.panel import picture
+from odxcorr.report.parts import Section
 from odxcorr.report.style import SIDES
+from odxcorr.text.realism import realism_headline, realism_tables
 
 
 def chi_square(
@@ -30,3 +33,12 @@ def chi_square(
     ax.set_title(f"Relative position: {style.pair_title(realism, e, s)}")
     style.legend(ax)
     return ax
+
+
+def realism_section(dataset: xr.Dataset) -> Section:
+    pictures = []
+    if dataset.sizes["event"]:
+        caption = "Above the band, the covariance is too small; below it, too large."
+        spans = np.sort(dataset.span.values)[:6]
+        pictures = [picture(chi_square, dataset, caption, span=span) for span in spans]
+    return Section("Realism", realism_headline(dataset), realism_tables(dataset), pictures)

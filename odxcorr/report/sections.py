@@ -1,15 +1,12 @@
 """What the page says and shows for each kind of dataset."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
-from odxcorr.datasets.avoidance import BURN_FILE, OEM_FILE
-from odxcorr.datasets.conjunction_view import by_risk, shortest_span, varied_keys
+from odxcorr.datasets.conjunction_view import by_risk, shortest_span
 from odxcorr.datasets.fleet import is_fleet
 from odxcorr.datasets.fleet_view import ranked_events
 from odxcorr.datasets.records import records
@@ -29,20 +26,14 @@ from odxcorr.report import (
     updates,
     window,
 )
+from odxcorr.report.panel import picture as _picture
 from odxcorr.report.parts import Picture, Section
 from odxcorr.report.screening import screening_section
 from odxcorr.state_layout import RTN
-from odxcorr.text.avoidance import avoidance_headline, avoidance_tables
-from odxcorr.text.budget import budget_headline, budget_tables
 from odxcorr.text.conjunction import conjunction_headline, conjunction_table
 from odxcorr.text.estimate import burn_tables, describe_counts, orbits_table, undetermined
-from odxcorr.text.fit import fit_headline, fit_tables
 from odxcorr.text.fleet import fleet_headline, orbits_headline, risk_note, risk_tables, sigma_tables
-from odxcorr.text.forecast import forecast_headline, passes_table, plans_table
-from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
-from odxcorr.text.realism import realism_headline, realism_tables
 from odxcorr.text.records import message_notes
-from odxcorr.text.sweep import sweep_headline, sweep_table
 from odxcorr.text.table import truncated_table
 from odxcorr.text.updates import history_headline, history_note, history_table, updated_events
 from odxcorr.text.window import window_headline, window_tables
@@ -69,32 +60,21 @@ def sections(datasets: Mapping[str, xr.Dataset]) -> Iterator[Section]:
     if "smoothed" in datasets:
         yield _smoothed(datasets["smoothed"])
     if "sweep" in datasets:
-        yield _sweep(datasets["sweep"])
-        yield Section("Points", tables=[sweep_table(datasets["sweep"])])
+        yield from sweep.sweep_sections(datasets["sweep"])
     if "realism" in datasets:
-        yield _realism(datasets["realism"])
+        yield realism.realism_section(datasets["realism"])
     if "fit" in datasets:
-        yield _fit(datasets["fit"])
+        yield fit.fit_section(datasets["fit"])
     if "hindcast" in datasets:
-        yield _hindcast(datasets["hindcast"])
+        yield hindcast.hindcast_section(datasets["hindcast"])
     if "budget" in datasets:
-        yield _budget(datasets["budget"])
+        yield budget.budget_section(datasets["budget"])
     if "avoidance" in datasets:
-        yield _avoidance(datasets["avoidance"])
+        yield avoidance.avoidance_section(datasets["avoidance"])
     if "screening" in datasets:
         yield screening_section(datasets["screening"])
     if "forecast" in datasets:
-        yield _forecast(datasets["forecast"])
-        if datasets["forecast"].sizes["pass"]:
-            yield Section("Passes", tables=[passes_table(datasets["forecast"])])
-
-
-def _picture(
-    plot: Callable[..., Axes], dataset: xr.Dataset, caption: str = "", rows: int = 0, **options: Any
-) -> Picture:
-    """Return a picture of one panel. `rows` counts the labels down its side, if any, which set its height."""
-    height = min(1.5 + 0.17 * max(rows, 5), 12) if rows else 3.9
-    return Picture([partial(plot, dataset, **options)], caption, height)
+        yield from forecast.forecast_sections(datasets["forecast"])
 
 
 def _conjunction(dataset: xr.Dataset, predicted: xr.Dataset | None) -> Section:
@@ -179,27 +159,6 @@ def _window(dataset: xr.Dataset) -> Section:
     return Section("Risk over the window", window_headline(dataset), window_tables(dataset), pictures)
 
 
-def _avoidance(dataset: xr.Dataset) -> Section:
-    caption = "Triangles point up for a burn along the motion, and down for one against it."
-    pictures = []
-    if np.any(abs(dataset.smallest_delta_v) > 0):
-        pictures.append(_picture(avoidance.smallest_burn, dataset, caption))
-    if dataset.sizes["before_tca"] > 1:
-        pictures.append(_picture(avoidance.burn_map, dataset, "A burn outside a contour clears the threshold."))
-    note = ""
-    if dataset.attrs["burn"]:
-        note = f"Beside avoidance.nc, {OEM_FILE} is the chosen burn's ephemeris, and {BURN_FILE} declares that burn."
-    return Section("Avoidance", avoidance_headline(dataset), avoidance_tables(dataset), pictures, note)
-
-
-def _forecast(dataset: xr.Dataset) -> Section:
-    pictures = []
-    if dataset.sizes["plan"] > 1:
-        caption = "On average the future Pc is today's. Tracking mostly lowers it, and rarely raises it a lot."
-        pictures.append(_picture(forecast.ranked_plans, dataset, caption))
-    return Section("Forecast", forecast_headline(dataset), [plans_table(dataset)], pictures)
-
-
 def _error_pictures(estimated: xr.Dataset) -> list[Picture]:
     if estimated.sizes["time"] <= 1:
         return []
@@ -239,53 +198,3 @@ def _tracking(estimated: xr.Dataset, residuals: xr.Dataset, predicted: xr.Datase
     for kind, indices in estimate.bias_types(estimated).items():
         pictures.append(_picture(estimate.biases, estimated, rows=len(indices), type=kind))
     return Section("Tracking", pictures=pictures)
-
-
-def _sweep(dataset: xr.Dataset) -> Section:
-    keys = varied_keys(dataset)
-    caption = "Above 1, ignoring the cross terms understates the risk."
-    pictures = [_picture(sweep.sweep_curves, dataset, caption, key=key) for key in keys[:6]]
-    pictures += [_picture(sweep.sweep_map, dataset, caption, x=keys[0], y=key) for key in keys[1:4] or ["span"]]
-    return Section("Sweep", sweep_headline(dataset), [], pictures)
-
-
-def _realism(dataset: xr.Dataset) -> Section:
-    pictures = []
-    if dataset.sizes["event"]:
-        caption = "Above the band, the covariance is too small; below it, too large."
-        spans = np.sort(dataset.span.values)[:6]
-        pictures = [_picture(realism.chi_square, dataset, caption, span=span) for span in spans]
-    return Section("Realism", realism_headline(dataset), realism_tables(dataset), pictures)
-
-
-def _fit(dataset: xr.Dataset) -> Section:
-    caption = "An arrow means that the interval goes on."
-    pictures = [_picture(fit.fitted_values, dataset, caption, rows=dataset.sizes["key"])]
-    note = "The fitted scenario is scenario.toml, beside fit.nc. `odxcorr hindcast` tests its predictions."
-    return Section("Fitted error models", fit_headline(dataset), fit_tables(dataset), pictures, note)
-
-
-def _hindcast(dataset: xr.Dataset) -> Section:
-    pairs, leads = dataset.pair.values, dataset.lead.values
-    rows = min(leads.size * (dataset.sizes["object"] + pairs.size), hindcast.MOST_ROWS)
-    caption = "Where an interval holds 1, the errors are consistent with the covariance."
-    pictures = [_picture(hindcast.hindcast_z, dataset, caption, rows=max(rows, 10))]
-    if pairs.size:
-        rows = min(leads.size * pairs.size, hindcast.MOST_ROWS)
-        pictures.append(_picture(hindcast.hindcast_correlation, dataset, rows=max(rows, 10)))
-    for lead in np.unique(leads[[0, -1]])[::-1]:
-        pictures += [_picture(hindcast.hindcast_difference, dataset, lead=lead, pair=pair) for pair in pairs[:2]]
-        pictures += [
-            _picture(hindcast.hindcast_errors, dataset, lead=lead, object=name) for name in dataset.object.values[:4]
-        ]
-    note = (
-        "Errors are predicted minus true, and A - B is the error of A minus that of B, each in its own axes. "
-        "The intervals are at 95%, and allow for the dependence of successive predictions."
-    )
-    return Section("Hindcast", hindcast_headline(dataset), hindcast_tables(dataset), pictures, note)
-
-
-def _budget(dataset: xr.Dataset) -> Section:
-    caption = "Where the two bars differ, that source correlates the objects."
-    pictures = [_picture(budget.budget, dataset, caption, span=span) for span in np.sort(dataset.span.values)[:6]]
-    return Section("Error budget", budget_headline(dataset), budget_tables(dataset), pictures)

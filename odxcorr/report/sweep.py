@@ -10,7 +10,10 @@ from matplotlib.colors import LinearSegmentedColormap
 from odxcorr.datasets.conjunction_view import varied_keys
 from odxcorr.earth.time import format_duration
 from odxcorr.report import selection, style
+from odxcorr.report.panel import picture
+from odxcorr.report.parts import Section
 from odxcorr.text.numbers import format_setting
+from odxcorr.text.sweep import sweep_headline, sweep_table
 
 _RATIO = LinearSegmentedColormap.from_list("ratio", [style.WITHOUT, "white", style.WITH]).with_extremes(bad=style.BAND)
 
@@ -108,3 +111,11 @@ def sweep_map(
     bar.set_ticks(ticks := np.linspace(-limit, limit, 5).tolist(), labels=[f"{10**tick:.3g}" for tick in ticks])
     ax.set_title(f"Pc ratio: {style.pair_title(sweep, e, s)}")
     return ax
+
+
+def sweep_sections(dataset: xr.Dataset) -> list[Section]:
+    keys = varied_keys(dataset)
+    caption = "Above 1, ignoring the cross terms understates the risk."
+    pictures = [picture(sweep_curves, dataset, caption, key=key) for key in keys[:6]]
+    pictures += [picture(sweep_map, dataset, caption, x=keys[0], y=key) for key in keys[1:4] or ["span"]]
+    return [Section("Sweep", sweep_headline(dataset), [], pictures), Section("Points", tables=[sweep_table(dataset)])]
