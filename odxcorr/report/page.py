@@ -9,6 +9,7 @@ from odxcorr.diagnostics import Diagnostic, messages
 from odxcorr.report.html import template
 from odxcorr.report.parts import Drawing, Picture, Section
 from odxcorr.report.screening import screening_section
+from odxcorr.text.terms import TERMS
 
 
 def _sections(datasets: Mapping[str, xr.Dataset]) -> list[Section]:
@@ -17,6 +18,12 @@ def _sections(datasets: Mapping[str, xr.Dataset]) -> list[Section]:
     from odxcorr.report.sections import sections
 
     return list(sections(datasets))
+
+
+def _new_terms(parts: Sequence[Section]) -> list[dict[str, str]]:
+    """Return for each section the definitions that no earlier one has given."""
+    unused = dict(TERMS)
+    return [{term: unused.pop(term) for term in part.terms if term in unused} for part in parts]
 
 
 def _draw(picture: Picture | Drawing) -> str:
@@ -54,6 +61,7 @@ def render(
     facts["doubts"] = any(
         cell.endswith("?") for part in parts for table in part.tables for row in table.rows for cell in row
     )
+    facts["terms"] = _new_terms(parts)
     pictures = [picture for part in parts for picture in part.pictures]
     svgs = dict(zip(map(id, pictures), draw(pictures), strict=True))
     return template("page.html").render(sections=parts, draw=lambda picture: svgs[id(picture)], **facts)

@@ -34,7 +34,6 @@ from odxcorr.text.conjunction import conjunction_headline, conjunction_table
 from odxcorr.text.estimate import burn_tables, describe_counts, orbits_table, undetermined
 from odxcorr.text.fleet import fleet_headline, orbits_headline, risk_note, risk_tables, sigma_tables
 from odxcorr.text.records import message_notes
-from odxcorr.text.table import truncated_table
 from odxcorr.text.updates import history_headline, history_note, history_table, updated_events
 from odxcorr.text.window import window_headline, window_tables
 
@@ -134,7 +133,7 @@ def _histories(dataset: xr.Dataset) -> Iterator[Section]:
         if place == _MAX_HISTORIES < len(updated):
             note += f" Only the {place} riskiest of {len(updated)} histories are shown: `odxcorr pc` prints them all."
         yield Section(
-            "History", history_headline(messages), [truncated_table(*history_table(messages))], pictures, note
+            "History", history_headline(messages), [history_table(messages).truncated()], pictures, note
         )
 
 

@@ -12,6 +12,7 @@ from matplotlib.transforms import offset_copy
 from odxcorr.datasets.conjunction_view import threshold_of
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import printable
+from odxcorr.report.dates import DateFormatter, DateLocator
 
 WITH, WITHOUT = "#0072B2", "#D55E00"  # with cross terms, and without
 ESTIMATE = "#009E73"
@@ -56,9 +57,11 @@ def pair_title(dataset: xr.Dataset, event: int, span: int | None = None) -> str:
 
 
 def time_axis(ax: Axes, times: Any, origin: np.datetime64) -> Any:
-    """Label the x axis in hours since the whole hour before `origin`, and return `times` on it."""
+    """Label the x axis with UTC dates, and return `times` on it: in hours since the whole hour before `origin`."""
     start = origin.astype("datetime64[h]")
-    ax.set_xlabel(f"time after {str(start).replace('T', ' ')}:00 UTC (h)")
+    ax.xaxis.set_major_locator(DateLocator(start))
+    ax.xaxis.set_major_formatter(DateFormatter(start))
+    ax.set_xlabel(f"UTC, from {start.astype('datetime64[D]')}")
     return (np.asarray(times) - start) / np.timedelta64(3600, "s")
 
 

@@ -1,7 +1,7 @@
 """A table of text, which prints itself for a terminal and which the page's template lays out as HTML."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 from odxcorr.errors import printable
 
@@ -9,20 +9,45 @@ MAX_ROWS = 40
 
 
 class TextTable(NamedTuple):
+    """A table. What is `marked` gets a star, and on a page also bold type and a tint."""
+
     title: str
-    header: list[str]  # a line break stacks a heading
+    header: list[str]  # no two alike; a line break stacks a heading
     rows: list[list[str]]
+    marked: Collection[int | tuple[int, int]] = ()  # whole rows by their index, and single cells as (row, column)
+    mark_means: str = ""  # such as "Pc is above the threshold."
+    note: str = ""  # whole sentences, under the table
+
+    @property
+    def footnotes(self) -> list[str]:
+        """The lines under the table: what the star means, if a row has one, and the note."""
+        starred = any((mark if isinstance(mark, int) else mark[0]) < len(self.rows) for mark in self.marks)
+        return [line for line in (f"* {self.mark_means}" if starred and self.mark_means else "", self.note) if line]
+
+    def truncated(self, total: int | None = None) -> "TextTable":
+        """Return the first `MAX_ROWS` rows. `total` counts them all, if the caller has left some out already."""
+        total = len(self.rows) if total is None else total
+        title = self.title + (f" (the first {MAX_ROWS} of {total} rows)" if total > MAX_ROWS else "")
+        return self._replace(title=title, rows=self.rows[:MAX_ROWS])
+
+    @property
+    def marks(self) -> set[int | tuple[int, int]]:
+        return {mark if isinstance(mark, tuple) else int(mark) for mark in self.marked}
 
     def __str__(self) -> str:
-        return f"{printable(self.title)}\n\n{align_columns(self.header, self.rows)}\n"
+        marks = self.marks
+        rows = [[cell + "*" * ((r, c) in marks) for c, cell in enumerate(row)] for r, row in enumerate(self.rows)]
+        lines = align_columns(self.header, rows).split("\n")
+        for r in range(len(rows)):
+            lines[r - len(rows)] += " *" * (r in marks)
+        return "\n".join([printable(self.title), "", *lines, *map(printable, self.footnotes), ""])
 
 
-def truncated_table(title: str, header: list[str], rows: list[list[str]], total: int | None = None) -> TextTable:
-    """Return a table of the first `MAX_ROWS` rows. `total` counts them all, if the caller has left some out already."""
-    total = len(rows) if total is None else total
-    if total > MAX_ROWS:
-        title += f" (the first {MAX_ROWS} of {total} rows)"
-    return TextTable(title, header, rows[:MAX_ROWS])
+def truncated_table(
+    title: str, header: list[str], rows: list[list[str]], total: int | None = None, **more: Any
+) -> TextTable:
+    """Return `TextTable(title, header, rows, **more).truncated(total)`."""
+    return TextTable(title, header, rows, **more).truncated(total)
 
 
 def align_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

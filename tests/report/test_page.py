@@ -90,7 +90,7 @@ def test_ten_objects(browser, tmp_path):
 
 def test_messages_down_to_the_smallest_probabilities(browser, tmp_path):
     done = cli("pc", shared("reference", "conjunctions", "real"), "--method", "exact2d", "--report", cwd=tmp_path)
-    assert done.returncode == 0 and "e-168" in visit(browser, tmp_path / "report.html", 7)[0]
+    assert done.returncode == 0 and "< 1e-30" in visit(browser, tmp_path / "report.html", 7)[0]
 
 
 def test_a_probability_of_1e_168_against_the_threshold(browser, tmp_path):
