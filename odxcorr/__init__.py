@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from odxcorr.studies.sweep import sweep
     from odxcorr.tracking.custom_measurement import MeasurementModel
 
-_side_compilation.register("odxcorr.dynamics.collocation", "odxcorr.pipeline.precompile")
+_side_compilation.register("odxcorr.dynamics.variational", "odxcorr.pipeline.precompile")
 
 _HOMES = {  # imported on first use, so that `odxcorr --help` starts at once
     "scenario.loading": ("Scenario", "load_scenario"),

@@ -20,24 +20,43 @@ from odxcorr._support.source_digest import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# `linking` rests on numba's internals. With any other release, numba compiles in its own way, which is slower.
+LINKS_ONCE = numba.version_info.short == (0, 68) and not numba.config.DISABLE_JIT
+
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}  # lets sums vectorise; NaN and infinity keep their meaning
-_FIRST_TIME = "Compiling for this machine: up to a minute, the first time only."
+_FIRST_TIME = "Compiling for this machine: about half a minute, the first time only."
 _EVERY_TIME = (
-    "Compiling for this machine: up to a minute, on every run, because neither odxcorr's own folder nor the user's "
-    f"cache folder is writable. {ADVICE}"
+    "Compiling for this machine: about half a minute, on every run, because neither odxcorr's own folder nor the "
+    f"user's cache folder is writable. {ADVICE}"
 )
 
 
-def kernel(function: F, strict: bool = False) -> F:
+def kernel(function: F, strict: bool = False, standalone: bool = False) -> F:
     """Compile `function` on first use and cache it on disk, in the user's cache folder if ours is read-only."""
     function.__qualname__ += "_" + source_digest(function.__module__)  # numba names cache files after this
-    fast = False if strict else _FAST_MATH
     # Without `_nrt`, a kernel that is first reached from a caller that may not allocate would inherit that ban.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
-    dispatcher = numba.njit(function, fastmath=fast, **options)
+    options["fastmath"] = False if strict else _FAST_MATH
+    cache: type[KernelCache]
+    if LINKS_ONCE:
+        from odxcorr._support import linking
+
+        dispatcher, cache = linking.Kernel(function, options | {"nopython": True}, standalone), linking.EntryCache
+    else:
+        dispatcher, cache = numba.njit(function, **options), KernelCache
     with suppress(RuntimeError):  # there is no writable folder at all, which `_CompileNotice` tells the user
-        dispatcher._cache = KernelCache(function)  # where `cache=True` would put numba's own
+        dispatcher._cache = cache(function)  # where `cache=True` would put numba's own
     return cast(F, dispatcher)
+
+
+def standalone_kernel(function: F) -> F:
+    """A large kernel with several callers. It is optimised once, and they call that one copy."""
+    return kernel(function, standalone=True)
+
+
+def prepare(function: Any, *arguments: Any) -> None:
+    """Compile a kernel as far as other kernels need it, for arguments of these types. It is not run."""
+    (function.parts if LINKS_ONCE else function).compile(tuple(map(numba.typeof, arguments)))
 
 
 def strict_kernel(function: F) -> F:

@@ -70,10 +70,12 @@ def _warn_unwritten(folder: str, cause: str | None) -> None:
 class KernelCache(FunctionCache):
     """The cache of one function. Making it raises a RuntimeError if none of numba's folders is writable."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], stage: str = "code") -> None:
         super().__init__(function)
         # numba names the files after the function and its line. Ours hold a digest in the name, and need no line.
-        name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}.{sys.implementation.cache_tag}"
+        name = (
+            f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}.{stage}.{sys.implementation.cache_tag}"
+        )
         self._cache_file = _CheckedFiles(self.cache_path, re.sub("[<>]", "", name), source_stamp=None)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:

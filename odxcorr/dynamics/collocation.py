@@ -17,6 +17,7 @@ from numpy.polynomial import legendre
 
 from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import kernel
+from odxcorr._support.lanes import LANES, Lanes, load, spread
 from odxcorr._support.vectors import norm, put, take, unit
 from odxcorr.dynamics.forces.base import CollocationPoints, Environment, ForceSums
 from odxcorr.dynamics.forces.third_body import add_point_mass_gradient
@@ -25,7 +26,7 @@ from odxcorr.dynamics.j2 import j2_gravity
 from odxcorr.dynamics.kepler import f_and_g_position
 from odxcorr.state_layout import ORBIT
 
-POINTS = 8
+POINTS = LANES  # eight
 _LINEAR_RANGE = 3e-6  # how far, as a part of the radius, a point may move before the forces are evaluated again
 _MOST_EVALUATIONS = 6  # of the full forces in one step
 _MOST_CORRECTIONS = 12  # fixed-point iterations on the linearised forces
@@ -40,24 +41,45 @@ def _tableau() -> tuple[Floats, Floats, Floats]:
     return (ends + 1) / 2, once, twice
 
 
-FRACTIONS, FIRST_INTEGRAL, SECOND_INTEGRAL = _tableau()
-WEIGHTS = FIRST_INTEGRAL[POINTS].copy()  # of Gauss's quadrature on (0, 1)
+FRACTIONS, _FIRST_INTEGRAL, _SECOND_INTEGRAL = _tableau()
+WEIGHTS = _FIRST_INTEGRAL[POINTS].copy()  # of Gauss's quadrature on (0, 1)
+_END_WEIGHTS = _SECOND_INTEGRAL[POINTS].copy()
+_A_COLUMNS, _B_COLUMNS = _FIRST_INTEGRAL[:POINTS].T.copy(), _SECOND_INTEGRAL[:POINTS].T.copy()
+_GAUSS_POINTS = FRACTIONS[None, :POINTS].copy()
+
+
+@kernel
+def motion_at_points(position: float, velocity: float, h: float, acceleration: Floats, i: int) -> tuple[Lanes, Lanes]:
+    """Return r_k and v_k of one coordinate, from their first values and row `i` of `acceleration` (any, POINTS)."""
+    once = twice = spread(0.0)
+    for j in range(POINTS):
+        once = once + acceleration[i, j] * load(_A_COLUMNS, j)
+        twice = twice + acceleration[i, j] * load(_B_COLUMNS, j)
+    return position + h * (velocity * load(_GAUSS_POINTS, 0) + h * twice), velocity + h * once
+
+
+@kernel
+def motion_at_end(position: float, velocity: float, h: float, acceleration: Floats, i: int) -> tuple[float, float]:
+    """Return the same at the end of the step."""
+    once = twice = 0.0
+    for j in range(POINTS):
+        once += WEIGHTS[j] * acceleration[i, j]
+        twice += _END_WEIGHTS[j] * acceleration[i, j]
+    return position + h * (velocity + h * twice), velocity + h * once
 
 
 @kernel
 def _integrate(state: Floats, h: float, acceleration: Floats, path: Floats) -> float:
     """Write the states at the points and the end into `path`; return the largest change of a coordinate."""
     change = 0.0
-    for k in range(POINTS + 1):
-        for i in range(3):
-            once = twice = 0.0
-            for j in range(POINTS):
-                once += FIRST_INTEGRAL[k, j] * acceleration[j, i]
-                twice += SECOND_INTEGRAL[k, j] * acceleration[j, i]
-            position = state[i] + h * (FRACTIONS[k] * state[3 + i] + h * twice)
-            change = max(change, abs(position - path[k, i]))
-            path[k, i] = position
-            path[k, 3 + i] = state[3 + i] + h * once
+    for i in range(3):
+        positions, velocities = motion_at_points(state[i], state[3 + i], h, acceleration, i)
+        for k in range(POINTS):
+            change = max(change, abs(positions[k] - path[k, i]))
+            path[k, i], path[k, 3 + i] = positions[k], velocities[k]
+        position, velocity = motion_at_end(state[i], state[3 + i], h, acceleration, i)
+        change = max(change, abs(position - path[POINTS, i]))
+        path[POINTS, i], path[POINTS, 3 + i] = position, velocity
     return change
 
 
@@ -66,19 +88,19 @@ def _first_guess(env: Environment, points: CollocationPoints, state: Floats, h: 
     """Fill `path` from the two-body series, improved by two iterations under J2."""
     mu, oblateness = env.gravity.mu, env.gravity.j2 * env.gravity.radius**2
     pole = unit(take(points.spins[0], 0))
-    acceleration = np.empty((POINTS, 3))
+    acceleration = np.empty((3, POINTS))
     for k in range(POINTS):
         put(path[k], 0, f_and_g_position(take(state, 0), take(state, 3), h * FRACTIONS[k], mu))
     for _ in range(2):
         for k in range(POINTS):
-            put(acceleration[k], 0, j2_gravity(take(path[k], 0), pole, mu, oblateness))
+            put(acceleration[:, k], 0, j2_gravity(take(path[k], 0), pole, mu, oblateness))
         _integrate(state, h, acceleration, path)
 
 
 @kernel
 def _correct(mu: float, points: CollocationPoints, sums: ForceSums, state: Floats, h: float, path: Floats) -> None:
     """Iterate `path` to convergence, with the exact central term and the perturbations linearised about `points`."""
-    acceleration = np.empty((POINTS, 3))
+    acceleration = np.empty((3, POINTS))
     tolerance = 1e-14 * norm(take(state, 0))
     for _ in range(_MOST_CORRECTIONS):
         for k in range(POINTS):
@@ -87,7 +109,7 @@ def _correct(mu: float, points: CollocationPoints, sums: ForceSums, state: Float
                 perturbation = sums.acceleration[k, i]
                 for j in range(ORBIT):
                     perturbation += sums.by_state[k, i, j] * (path[k, j] - points.states[k, j])
-                acceleration[k, i] = central * path[k, i] + perturbation
+                acceleration[i, k] = central * path[k, i] + perturbation
         if _integrate(state, h, acceleration, path) < tolerance:
             break
 

@@ -139,11 +139,12 @@ def extreme_orbits(state: Floats, burns: Sequence[Burn], epoch: float, mu: float
 def make_environment(forces: Forces, clock: Clock, first: float, last: float, orbits: Sequence[Floats]) -> Environment:
     """Tabulate the environment between two times, with air at the heights that these states (6,) will visit."""
     air = atmosphere.static_density(atmosphere.VACUUM if forces.air == atmosphere.MSIS else forces.air)
-    heights = np.array([apsides(state, forces.field.mu) for state in orbits]).reshape(-1, 2) - EARTH_RADIUS
-    heights = heights[heights[:, 0] < atmosphere.MAX_HEIGHT + _HEIGHT_MARGIN]
-    if forces.air == atmosphere.MSIS and heights.size:
-        low, high = heights.min() - _HEIGHT_MARGIN, heights.max() + _HEIGHT_MARGIN
-        air = atmosphere.tabulate_msis(clock, first, last, low if low > 250e3 else 0.0, high, forces.weather)
+    if forces.air == atmosphere.MSIS:
+        heights = np.array([apsides(state, forces.field.mu) for state in orbits]).reshape(-1, 2) - EARTH_RADIUS
+        heights = heights[heights[:, 0] < atmosphere.MAX_HEIGHT + _HEIGHT_MARGIN]
+        if heights.size:
+            low, high = heights.min() - _HEIGHT_MARGIN, heights.max() + _HEIGHT_MARGIN
+            air = atmosphere.tabulate_msis(clock, first, last, low if low > 250e3 else 0.0, high, forces.weather)
     gravity = truncate(forces.field, forces.degree, forces.order)
     tables = tabulate_earth(clock, first, last)
     activity = atmosphere.tabulate_activity(clock, first, last, forces.weather)

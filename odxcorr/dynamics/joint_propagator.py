@@ -117,6 +117,14 @@ def noise_level(dynamics: JointDynamics, i: int, source: int, t: float) -> float
 
 
 @kernel
+def _has_noise(levels: Floats) -> bool:
+    for level in levels:  # noqa: SIM110  (numba has no generator expressions)
+        if level != 0:
+            return True
+    return False
+
+
+@kernel
 def take_step(dynamics: JointDynamics, state: Floats, t: float, goal: float, step: Step) -> tuple[float, int, int]:
     """Move `state` (n,) in place from `t` toward `goal`, as far as one step may go, and fill `step`.
 
@@ -152,6 +160,8 @@ def take_step(dynamics: JointDynamics, state: Floats, t: float, goal: float, ste
             history[slot, EXCESS] = state[index] - dynamics.mean[index]
             history[slot, RATE] = dynamics.rate[index]
         orbit, response = state[ORBIT * i : ORBIT * (i + 1)], step.responses[i]
+        if not _has_noise(dynamics.noise[i]):  # its response stays zero, as `blank_step` made it
+            response = response[:0]
         local_slots = slots[: step.sizes[i] - ORBIT]
         status = propagate_interval(
             dynamics.env, dynamics.spacecraft[i], history, t, h, orbit, local_slots, step.stms[i], response

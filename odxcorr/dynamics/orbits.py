@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from odxcorr._support.arrays import Floats
+from odxcorr._support.arrays import Floats, Ints
 from odxcorr.dynamics.propagator import OrbitError, Trajectory
 from odxcorr.earth import frames, time
 from odxcorr.earth.constants import EARTH_SPIN
@@ -73,7 +74,7 @@ def geostationary(longitude: float, instant: int, gravity: Harmonics) -> Floats:
 
 def from_tle(lines: Sequence[str], instant: int) -> tuple[Floats, float]:
     """Return SGP4's GCRF state at an instant, and the days since the elements' own epoch."""
-    from sgp4.api import SGP4_ERRORS, Satrec
+    from sgp4.api import Satrec
     from sgp4.io import compute_checksum
 
     for number, line in enumerate(lines, 1):
@@ -91,8 +92,17 @@ def from_tle(lines: Sequence[str], instant: int) -> tuple[Floats, float]:
         )
     elements = Satrec.twoline2rv(*lines)
     day, fraction = (float(part) for part in time.julian_date(time.to_utc(instant).astype(np.int64)))
-    code, position, velocity = elements.sgp4(day, fraction)
-    if code or not np.isfinite([position, velocity]).all():
-        raise ValueError(f"SGP4 fails at {time.format_time(instant, 0)}: {SGP4_ERRORS.get(code, 'a field is garbled')}")
     age = day - elements.jdsatepoch + fraction - elements.jdsatepochF
-    return frames.gcrf_matrix("TEME", instant) @ np.array([*position, *velocity]) * 1e3, age
+    return frames.gcrf_matrix("TEME", instant) @ sgp4_states(elements, np.array([instant]))[0], age
+
+
+def sgp4_states(satellite: Any, instants: Ints) -> Floats:
+    """Return the TEME states (t, 6) of the sgp4 package's `Satrec`. A ValueError says where SGP4 fails, and why."""
+    from sgp4.api import SGP4_ERRORS
+
+    failures, positions, velocities = satellite.sgp4_array(*time.julian_date(time.to_utc(instants).astype(np.int64)))
+    states = np.hstack([positions, velocities]) * 1e3
+    if (failed := np.flatnonzero((failures != 0) | ~np.isfinite(states).all(axis=1))).size:
+        cause = SGP4_ERRORS.get(int(failures[failed[0]]), "a field is garbled")
+        raise ValueError(f"SGP4 fails at {time.format_time(int(instants[failed[0]]), 0)}: {cause}")
+    return states

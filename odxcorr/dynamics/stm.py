@@ -14,11 +14,10 @@ import numpy as np
 
 from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import kernel
-from odxcorr._support.vectors import take
-from odxcorr.dynamics.collocation import FIRST_INTEGRAL, FRACTIONS, POINTS, SECOND_INTEGRAL
+from odxcorr._support.lanes import load, spread, store
+from odxcorr.dynamics.collocation import POINTS, motion_at_end, motion_at_points
 from odxcorr.state_layout import ORBIT
 
-_BOTH_INTEGRALS = np.vstack([SECOND_INTEGRAL, FIRST_INTEGRAL])
 _TOLERANCE = 1e-11  # relative
 _LOWEST_ORDER, _HIGHEST_ORDER = 6, 30  # in the step's length
 
@@ -28,38 +27,53 @@ def integrate_stm(by_state: Floats, by_parameter: Floats, h: float, start: Float
     """Return Y (POINTS + 1, 6, 6 + p) at the points and the end of a step, from the first 6 + p columns of `start`.
 
     `by_state` (POINTS, 3, 6) and `by_parameter` (POINTS, 3, p) are the acceleration's partials at the points.
-    The equations are linear, and Picard's iteration adds one term of a cosine's series each time. So the size of the
-    gravity gradient tells beforehand how many iterations are needed.
+    The equations are linear, and are solved by Picard's iteration.
     """
     width = ORBIT + by_parameter.shape[2]
     y = np.empty((POINTS + 1, ORBIT, width))
-    accelerations = np.empty((POINTS, 3 * width))
-    integrals = np.zeros((2 * POINTS + 2, 3 * width))
+    partials = np.empty((3 * width, POINTS))  # row 3 c + i is that of acceleration i by local state c
+    for k in range(POINTS):
+        for i in range(3):
+            for c in range(ORBIT):
+                partials[3 * c + i, k] = by_state[k, i, c]
+            for c in range(ORBIT, width):
+                partials[3 * c + i, k] = by_parameter[k, i, c - ORBIT]
+    accelerations = np.zeros((3 * width, POINTS))  # of Y_r, in the same order
+    for _ in range(_iterations(by_state[0], h)):
+        for c in range(width):
+            along_x = along_y = along_z = spread(0.0)
+            if c >= ORBIT:
+                along_x, along_y, along_z = load(partials, 3 * c), load(partials, 3 * c + 1), load(partials, 3 * c + 2)
+            for j in range(3):
+                r, v = motion_at_points(start[j, c], start[3 + j, c], h, accelerations, 3 * c + j)
+                by_r, by_v = 3 * j, 3 * (3 + j)
+                along_x = along_x + load(partials, by_r) * r + load(partials, by_v) * v
+                along_y = along_y + load(partials, by_r + 1) * r + load(partials, by_v + 1) * v
+                along_z = along_z + load(partials, by_r + 2) * r + load(partials, by_v + 2) * v
+            store(accelerations, 3 * c, along_x)
+            store(accelerations, 3 * c + 1, along_y)
+            store(accelerations, 3 * c + 2, along_z)
+    for c in range(width):
+        for i in range(3):
+            r, v = motion_at_points(start[i, c], start[3 + i, c], h, accelerations, 3 * c + i)
+            for k in range(POINTS):
+                y[k, i, c], y[k, 3 + i, c] = r[k], v[k]
+            end = motion_at_end(start[i, c], start[3 + i, c], h, accelerations, 3 * c + i)
+            y[POINTS, i, c], y[POINTS, 3 + i, c] = end
+    return y
+
+
+@kernel
+def _iterations(by_state: Floats, h: float) -> int:
+    """Return how many iterations are needed. Each adds one term of a cosine's series in the gravity gradient."""
     gradient_squared = 0.0
     for i in range(3):
         for j in range(3):
-            gradient_squared += by_state[0, i, j] ** 2
+            gradient_squared += by_state[i, j] ** 2
     stiffness = math.sqrt(gradient_squared) * h * h
     error = 1.0
     order = 0
-    while True:
-        for k in range(POINTS + 1):
-            for i in range(3):
-                for c in range(width):
-                    twice, once = integrals[k, i * width + c], integrals[POINTS + 1 + k, i * width + c]
-                    y[k, i, c] = start[i, c] + h * (FRACTIONS[k] * start[3 + i, c] + h * twice)
-                    y[k, 3 + i, c] = start[3 + i, c] + h * once
-        if (order >= _LOWEST_ORDER and not error > _TOLERANCE) or order > _HIGHEST_ORDER:  # NaN ends it too
-            return y
-        for k in range(POINTS):
-            for i in range(3):
-                g0, g1, g2 = take(by_state[k, i], 0)
-                g3, g4, g5 = take(by_state[k, i], 3)
-                for c in range(width):
-                    by_position = g0 * y[k, 0, c] + g1 * y[k, 1, c] + g2 * y[k, 2, c]
-                    accelerations[k, i * width + c] = by_position + g3 * y[k, 3, c] + g4 * y[k, 4, c] + g5 * y[k, 5, c]
-                for p in range(width - ORBIT):
-                    accelerations[k, i * width + ORBIT + p] += by_parameter[k, i, p]
-        np.dot(_BOTH_INTEGRALS, accelerations, integrals)
+    while order < _LOWEST_ORDER or (error > _TOLERANCE and order <= _HIGHEST_ORDER):  # NaN ends it too
         order += 2
         error *= stiffness / (order * (order - 1))
+    return order // 2

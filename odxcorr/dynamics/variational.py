@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from odxcorr._support.arrays import Floats, Ints
-from odxcorr._support.kernel import kernel
+from odxcorr._support.kernel import kernel, standalone_kernel
 from odxcorr._support.vectors import ZERO, Vector, dot, plus, take
 from odxcorr.dynamics import burns
 from odxcorr.dynamics.collocation import FRACTIONS, POINTS, collocation_step
@@ -70,7 +70,7 @@ def _parameter_partials(spacecraft: Floats, burn: int, slots: Ints, by_input: Fl
     return partials
 
 
-@kernel
+@standalone_kernel
 def propagate_interval(
     env: Environment,
     spacecraft: Floats,

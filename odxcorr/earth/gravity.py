@@ -5,6 +5,7 @@ the three accelerations and six gradients are computed once, and an evaluation i
 """
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 
 from odxcorr._support.arrays import Floats
 from odxcorr._support.kernel import kernel
+from odxcorr._support.lanes import LANES, load, spread, store
+from odxcorr._support.vectors import dot, scale, take
 
 Complexes = NDArray[np.complex128]
 
@@ -40,7 +43,7 @@ class Harmonics(NamedTuple):
     degree: int  # 0 for a point mass
     order: int
     recursion: Floats  # (terms, 2): the factors a and b of `acceleration_and_gradient`, order by order
-    weights: Floats  # (9, 2 terms): ax, ay, az, then the gradient's xx, xy, xz, yy, yz, zz
+    weights: Floats  # (8, 2 terms): ax, ay, az, then the gradient's xx, xy, xz, yy, yz
 
 
 def _differentiate(k: Complexes) -> tuple[Complexes, Complexes, Complexes]:
@@ -70,7 +73,7 @@ def truncate(field: GravityField, degree: int, order: int) -> Harmonics:
         a = np.sqrt((4 * n * n - 1) / (n * n - m * m))
         b = np.sqrt((2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * (n * n - m * m)))
     recursion = np.column_stack([np.where(n == m, np.where(m == 0, 1, sectoral), a), np.where(n > m + 1, b, 0)])
-    weights = np.stack([series.real, -series.imag], axis=-1).reshape(9, -1).copy()
+    weights = np.stack([series.real, -series.imag], axis=-1).reshape(9, -1)[:8].copy()
     j2 = -np.sqrt(5) * k[2, 0].real if degree >= 2 else 0.0
     return Harmonics(field.mu, field.radius, float(j2), degree, order, recursion, weights)
 
@@ -84,28 +87,58 @@ def acceleration_and_gradient(field: Harmonics, positions: Floats) -> Floats:
 
         U[0, 0] = R / r,    U[m, m] = a s (x + iy) U[m-1, m-1],    U[n, m] = a s z U[n-1, m] - b s R U[n-2, m].
     """
-    count, terms = positions.shape[0], field.recursion.shape[0]
-    width = 2 * count  # V at every point, then W
-    basis = np.empty((terms, width))
-    x, y, z, q = np.empty(count), np.empty(count), np.empty(width), np.empty(width)
-    for k in range(count):
-        s = field.radius / (positions[k, 0] ** 2 + positions[k, 1] ** 2 + positions[k, 2] ** 2)
-        x[k], y[k] = s * positions[k, 0], s * positions[k, 1]
-        z[k] = z[count + k] = s * positions[k, 2]
-        q[k] = q[count + k] = s * field.radius
-        basis[0, k], basis[0, count + k] = np.sqrt(q[k]), 0.0
-    row = sectoral = 0
+    count = len(positions)
+    result, sums = np.empty((9, count)), np.empty((8, LANES))
+    scaled, basis = np.empty((5, LANES)), np.empty((2 * len(field.recursion), LANES))
+    for first in range(0, count, LANES):
+        for lane in range(LANES):
+            position = take(positions[min(first + lane, count - 1)], 0)
+            s = field.radius / dot(position, position)
+            scaled[0, lane], scaled[1, lane], scaled[2, lane] = scale(s, position)
+            scaled[3, lane], scaled[4, lane] = s * field.radius, math.sqrt(s * field.radius)
+        _write_harmonics(field, scaled, basis)
+        for row in range(0, 8, 4):
+            _sum_four_series(field.weights, row, basis, sums)
+        for lane in range(min(LANES, count - first)):
+            for row in range(8):
+                result[row, first + lane] = sums[row, lane]
+            result[8, first + lane] = -sums[3, lane] - sums[6, lane]  # by Laplace's equation
+    return result
+
+
+@kernel
+def _write_harmonics(field: Harmonics, scaled: Floats, basis: Floats) -> None:
+    """Write V and W of each term in turn into `basis`. The rows of `scaled` are s x, s y, s z, s R and R / r."""
+    x, y, z, q = load(scaled, 0), load(scaled, 1), load(scaled, 2), load(scaled, 3)
+    sectoral_v, sectoral_w = load(scaled, 4), spread(0.0)
+    term = 0
     for m in range(field.order + 3):
         if m > 0:
-            a = field.recursion[row, 0]
-            for k in range(count):
-                v, w = basis[sectoral, k], basis[sectoral, count + k]
-                basis[row, k], basis[row, count + k] = a * (x[k] * v - y[k] * w), a * (x[k] * w + y[k] * v)
-        sectoral = row
-        row += 1
-        for _ in range(m + 1, field.degree + 3):
-            a, b, older = field.recursion[row, 0], field.recursion[row, 1], max(row - 2, 0)
-            for k in range(width):
-                basis[row, k] = a * z[k] * basis[row - 1, k] - b * q[k] * basis[older, k]
-            row += 1
-    return np.dot(field.weights, basis.reshape(2 * terms, count))
+            a = field.recursion[term, 0]
+            sectoral_v, sectoral_w = a * (x * sectoral_v - y * sectoral_w), a * (x * sectoral_w + y * sectoral_v)
+        v, w = sectoral_v, sectoral_w
+        older_v = older_w = spread(0.0)
+        for n in range(m, field.degree + 3):
+            if n > m:
+                az, bq = field.recursion[term, 0] * z, field.recursion[term, 1] * q
+                older_v, v = v, az * v - bq * older_v
+                older_w, w = w, az * w - bq * older_w
+            store(basis, 2 * term, v)
+            store(basis, 2 * term + 1, w)
+            term += 1
+
+
+@kernel
+def _sum_four_series(weights: Floats, row: int, basis: Floats, sums: Floats) -> None:
+    """Write four rows of the product of `weights` and `basis`, from `row` on. Four sums just fit in the registers."""
+    first = second = third = fourth = spread(0.0)
+    for j in range(len(basis)):
+        harmonic = load(basis, j)
+        first = first + weights[row, j] * harmonic
+        second = second + weights[row + 1, j] * harmonic
+        third = third + weights[row + 2, j] * harmonic
+        fourth = fourth + weights[row + 3, j] * harmonic
+    store(sums, row, first)
+    store(sums, row + 1, second)
+    store(sums, row + 2, third)
+    store(sums, row + 3, fourth)

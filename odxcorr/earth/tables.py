@@ -28,6 +28,9 @@ _ANGLE = 18  # the Earth rotation angle (rad)
 _ANGLE_STEP = 19  # its increase up to the next row
 SUN, MOON = 20, 26  # the geocentric position and velocity, in GCRF and SI
 
+_NODE_OFFSETS = np.arange(-2, 4)
+_QUINTIC = np.linalg.inv(np.vander(_NODE_OFFSETS))  # from the values at those nodes to the coefficients
+
 
 class EarthTables(NamedTuple):
     start: float  # the first row's time, in the clock's seconds
@@ -48,11 +51,10 @@ def _pole_and_sun(instants: Ints) -> Floats:
     """
     cell, rest = np.divmod(instants, time.DAY // 2)
     nodes = np.arange(cell[0] - 2, cell[-1] + 4) * (time.DAY // 2)
-    offsets = np.arange(-2, 4)
     earth = erfa.ufunc.epv00(*time.julian_date(nodes + time.TT_MINUS_TAI))[0]  # the bare ufunc is quiet after 2100
     at_nodes = np.hstack([celestial_pole(nodes), -earth["p"], -earth["v"] / DAY])
-    weights = np.vander(rest / (time.DAY // 2), 6) @ np.linalg.inv(np.vander(offsets))
-    return np.einsum("tk,tkc->tc", weights, at_nodes[(cell - cell[0] + 2)[:, None] + offsets])
+    weights = np.vander(rest / (time.DAY // 2), 6) @ _QUINTIC
+    return np.einsum("tk,tkc->tc", weights, at_nodes[(cell - cell[0] + 2)[:, None] + _NODE_OFFSETS])
 
 
 @functools.lru_cache(maxsize=4)

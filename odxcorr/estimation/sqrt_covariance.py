@@ -31,6 +31,10 @@ from odxcorr.dynamics.joint_propagator import JointDynamics, first_burn_error, n
 # numba's own qr also forms Q, which costs as much again. A named symbol, unlike a pointer, can be cached.
 binding.add_symbol("odxcorr_dgeqrf", get_cython_function_address("scipy.linalg.cython_lapack", "dgeqrf"))
 _dgeqrf = types.ExternalFunction("odxcorr_dgeqrf", types.void(*[types.uintp] * 8))
+# numba's own dot would form both triangles of S S', and from the unused columns too.
+binding.add_symbol("odxcorr_dsyrk", get_cython_function_address("scipy.linalg.cython_blas", "dsyrk"))
+_dsyrk = types.ExternalFunction("odxcorr_dsyrk", types.void(*[types.uintp] * 10))
+_UPPER_TRANSPOSED, _ONE_AND_ZERO = np.array([ord("U"), ord("T")], np.uint8), np.array([1.0, 0.0])
 
 _FEWEST_SPARE_COLUMNS = 48
 _NEGLIGIBLE_PIVOT = 1e-14  # of a state's pending variance
@@ -88,6 +92,19 @@ def _lq_in_place(matrix: Floats, rows: int, width: int) -> None:
     for i in range(rows):
         for j in range(i + 1, width):
             matrix[i, j] = 0.0
+
+
+@kernel
+def _write_square(root: Floats, width: int, square: Floats) -> None:
+    """Write S S' for the first `width` columns of `root`. Both are C-contiguous, and BLAS sees them transposed."""
+    integers = np.empty(3, np.int32)
+    integers[0], integers[1], integers[2] = len(root), width, root.shape[1]
+    n, uplo, alpha = integers.ctypes.data, _UPPER_TRANSPOSED.ctypes.data, _ONE_AND_ZERO.ctypes.data
+    k, lda, trans, beta = n + np.uintp(4), n + np.uintp(8), uplo + np.uintp(1), alpha + np.uintp(8)
+    _dsyrk(uplo, trans, n, k, alpha, root.ctypes.data, lda, beta, square.ctypes.data, n)
+    for i in range(integers[0]):  # reading it also keeps it alive through the call
+        for j in range(i):
+            square[j, i] = square[i, j]
 
 
 @kernel
@@ -181,11 +198,11 @@ def write_covariance(dynamics: JointDynamics, estimate: SqrtEstimate, covariance
     """Write the whole covariance (n, n), deferred noise included."""
     size = estimate.state.size
     if estimate.width[1] == size:
-        np.dot(estimate.root, estimate.root.T, covariance)
+        _write_square(estimate.root, estimate.width[0], covariance)
     else:
         active, rows = _active_rows(estimate)
         block = np.empty((active.size, active.size))
-        np.dot(rows, rows.T, block)
+        _write_square(rows, estimate.width[0], block)
         covariance.fill(0.0)
         for a in range(active.size):
             for b in range(active.size):

@@ -89,7 +89,10 @@ def _update_pending_noise(local: Ints, correlation_length: Floats, step: Step, p
 @kernel
 def _decay_parameters(local: Ints, sigma: Floats, decays: Floats, estimate: SqrtEstimate) -> None:
     """Scale each parameter's row of the root, and defer the noise of the biases. That of forces is in the responses."""
-    first_bias = local.max() + 1
+    first_bias = 0
+    for feeding in local.flat:  # `local.max()` takes numba half a second to compile
+        if feeding >= first_bias:
+            first_bias = int(feeding) + 1
     width = estimate.width[0]
     for index in range(ORBIT * len(local), estimate.state.size):
         decay = decays[index]

@@ -12,6 +12,7 @@ import numpy as np
 from odxcorr import codes
 from odxcorr._support.arrays import Ints
 from odxcorr.diagnostics import Diagnostic
+from odxcorr.dynamics.orbits import sgp4_states
 from odxcorr.earth import time
 from odxcorr.earth.constants import DAY
 from odxcorr.errors import InputError
@@ -67,15 +68,11 @@ class ElementSet(ABC):
 
     def at(self, instants: Ints) -> Segment:
         """Return SGP4's states, in TEME."""
-        from sgp4.api import SGP4_ERRORS
-
-        failures, positions, velocities = self.satellite().sgp4_array(
-            *time.julian_date(time.to_utc(instants).astype(np.int64))
-        )
-        states = np.hstack([positions, velocities]) * 1e3
-        if (failed := np.flatnonzero((failures != 0) | ~np.isfinite(states).all(axis=1))).size:
-            cause = SGP4_ERRORS.get(int(failures[failed[0]]), "a field is garbled")
-            raise InputError(f"{self.place}: SGP4 fails at {time.format_time(int(instants[failed[0]]), 0)}: {cause}.")
+        satellite = self.satellite()
+        try:
+            states = sgp4_states(satellite, instants)
+        except ValueError as error:
+            raise InputError(f"{self.place}: {error}.") from None
         return Segment(self.meta, instants.tolist(), list(states), notes=self.notes())
 
     def age_days(self, instant: int) -> float:

@@ -132,9 +132,7 @@ def _histories(dataset: xr.Dataset) -> Iterator[Section]:
         note = history_note(messages)
         if place == _MAX_HISTORIES < len(updated):
             note += f" Only the {place} riskiest of {len(updated)} histories are shown: `odxcorr pc` prints them all."
-        yield Section(
-            "History", history_headline(messages), [history_table(messages).truncated()], pictures, note
-        )
+        yield Section("History", history_headline(messages), [history_table(messages).truncated()], pictures, note)
 
 
 def _encounter_caption(dataset: xr.Dataset, event: int) -> str:

@@ -80,7 +80,7 @@ def test_the_second_core_compiles_what_a_run_needs_and_no_integrator():
         "import odxcorr.pipeline.precompile as w; w.warm(); from odxcorr.dynamics import propagator, variational;"
         "from odxcorr.estimation import sqrt_covariance;"
         "print(len(variational.propagate_interval.signatures + propagator._propagate_from_grid.signatures));"
-        "print(len(sqrt_covariance.write_root.signatures))"
+        "print(len(getattr(sqrt_covariance.write_root, 'parts', sqrt_covariance.write_root).signatures))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["0", "1"]
 
@@ -135,17 +135,31 @@ def give_both_signatures_one_file(index, *_):
 @pytest.mark.campaign
 def test_a_bad_cache_heals(probe, tmp_path):
     assert output(probe(BOTH))[0] == ["4", "0.5", "0"]
-    files = [*tmp_path.rglob("*.nbi"), *sorted(tmp_path.rglob("*.nbc"))]
+    stages = [[index, *sorted(index.parent.glob(f"{index.stem}.*.nbc"))] for index in tmp_path.rglob("*.nbi")]
     for damage in (
         give_both_signatures_one_file,
         lambda index, first, second: swap(first, second),
         lambda index, first, second: zero_the_middle(first),
         lambda index, first, second: index.write_bytes(index.read_bytes()[:40]),
     ):
-        damage(*files)
+        for files in stages:
+            damage(*files)
         *values, hits = output(probe(BOTH))[0]
         assert values == ["4", "0.5"] and int(hits) < 2
     assert output(probe(BOTH)) == (["4", "0.5", "2"], "")
+
+
+@pytest.mark.campaign
+def test_a_cached_caller_finds_a_standalone_kernel_that_was_compiled_again(probe, tmp_path):
+    pair = "def half(x):\n    return x / 2\nhalf = kernel(half, standalone=True)\n"
+    pair += "@kernel\ndef quarter(x):\n    return half(half(x))\n"
+    (tmp_path / "probe.py").write_text(KERNEL + pair)
+    code = "from probe import quarter; print(quarter(1.0), sum(quarter.stats.cache_hits.values()))"
+    assert output(probe(code))[0] == ["0.25", "0"]
+    assert output(probe(code))[0] == ["0.25", "1"]
+    for file in list(tmp_path.rglob("*.half_*")):
+        file.unlink()
+    assert output(probe(f"double(1); {code}"))[0] == ["0.25", "1"]  # `double` shifts numba's count of functions
 
 
 def test_two_processes_that_save_at_once_keep_both_signatures(probe):

@@ -35,8 +35,7 @@ def _chain(add_earlier: _AddForces, force: Force) -> _AddForces:
     return add_forces
 
 
-# The chain allocates nothing, so it need not count references to its arrays, which would take 0.4 us in each step.
-_add_all_forces = numba.njit(functools.reduce(_chain, FORCES, _add_nothing), _nrt=False)  # type: ignore[arg-type]
+_add_all_forces = kernel(functools.reduce(_chain, FORCES, _add_nothing))  # type: ignore[arg-type]
 
 
 @kernel
