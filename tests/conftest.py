@@ -10,6 +10,7 @@ from hypothesis import settings
 import odxcorr
 from odxcorr import codes
 from tests.support import short
+from tests.validation.recorder import Recorder
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -45,20 +46,13 @@ def result():
         return odxcorr.run(short())
 
 
-def pytest_terminal_summary(terminalreporter):
-    """Print the range of each figure that tests gave to `record_property`: the table of docs/validation.md."""
-    figures = {}
-    for report in terminalreporter.stats.get("passed", ()):
-        for name, values in report.user_properties:
-            figures.setdefault((report.nodeid.partition("::")[0], name), []).extend(values)
-    for (file, name), values in sorted(figures.items()):
-        ends = dict.fromkeys(f"{end(values):.3g}" for end in (min, max))
-        terminalreporter.write_line(f"| {name} | {' to '.join(ends)} | `{file}` |")
+def pytest_configure(config):
+    config.pluginmanager.register(Recorder(config))
 
 
 @pytest.fixture
 def figure(record_property):
-    """`figure(name, values)` notes a validation figure, and returns the values."""
+    """`figure(name, values)` notes a figure that tests/validation/template.md may name, and returns the values."""
 
     def note(name, values):
         record_property(name, np.ravel(values).tolist())

@@ -40,7 +40,7 @@ def test_a_pc_is_quoted_only_from_an_estimate_near_the_truth(name, keys, seeds, 
     errors = [worst_error(result) for result in results if result.conjunction.pc.notnull().all()]
     assert len(errors) >= 0.9 * seeds
     figure(f"Sparse tracking after a wide prior, four cases: runs of {seeds} that give a Pc", len(errors))
-    assert figure("The worst error of those at the last data (sigmas)", max(errors)) < 6
+    assert figure(f"Sparse tracking: the worst error of {seeds} runs at the last data (sigmas)", max(errors)) < 6
 
 
 @pytest.mark.expect(

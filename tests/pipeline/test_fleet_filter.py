@@ -104,7 +104,7 @@ def test_real_tracking_with_each_object_on_its_own_time_tags(radar):
     assert means < 0.2
 
 
-def test_pairs_fit_their_covariance_only_with_cross_terms(seeds=(1,), count=8, hours=2):
+def test_pairs_fit_their_covariance_only_with_cross_terms(figure, seeds=(1,), count=8, hours=2):
     """With little noise of their own, two close objects have much the same error. The plain run has one small fleet."""
     scenario = keys(
         count,
@@ -119,14 +119,15 @@ def test_pairs_fit_their_covariance_only_with_cross_terms(seeds=(1,), count=8, h
             pair_scores(config, filter_fleet(config, workers=1).solutions[0], np.arange(count).reshape(-1, 2))
         )
     with_cross, without = np.mean(scores, axis=(0, 1))
+    figure(f"A fleet of {count}: close pairs' normalised error, with cross terms and without", [with_cross, without])
     spread = np.sqrt(2 / (3 * len(seeds) * count / 2))  # of the mean of so many chi-squares
     assert abs(with_cross - 1) < 3 * spread
     assert without < 0.8 * with_cross
 
 
 @pytest.mark.campaign
-def test_a_hundred_objects_fit_their_covariance_only_with_cross_terms():
-    test_pairs_fit_their_covariance_only_with_cross_terms(range(20), 100, 8)
+def test_a_hundred_objects_fit_their_covariance_only_with_cross_terms(figure):
+    test_pairs_fit_their_covariance_only_with_cross_terms(figure, range(20), 100, 8)
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ def real(tmp_path_factory):
 def test_the_intervals_hold_the_truth(seeds, figure):
     fits = [odxcorr.fit(pair(72, assuming(WRONG) | {"seed": seed})) for seed in range(seeds)]
     held = xr.concat([holds_truth(fitted, pair(72)) for fitted in fits], "seed")
-    assert figure("fit: share of the 95% intervals that hold the truth", float(held.mean())) >= 0.85
+    assert figure(f"fit, {seeds} campaigns: share of the 95% intervals that hold the truth", float(held.mean())) >= 0.85
     assert all(fitted.determined.sel(key="filter.forces.density_error.sigma") for fitted in fits)
     if seeds > 1:
         figure("fit: that share, key by key", held.mean("seed").values)

@@ -39,14 +39,12 @@ def z_with_cross_terms(checked, by=""):
 def report(figure, case, checked):
     for lead in checked.lead.values:
         row = checked.sel(lead=lead)
-        z = [*z_with_cross_terms(row), row.difference_z.sel(cross="without").item()]
-        columns = [f"{a:.0f}, {b:.0f}" for a, b in [row.rms.values]] + [f"{x:.2f}" for x in z]
-        largest = max(row.largest.max(), row.difference_largest.sel(cross="with"))
-        columns += [
-            f"{float(largest):.1f}",
-            f"{row.predicted_correlation.item():.2f}, {row.real_correlation.item():.2f}",
-        ]
-        figure(f"Swarm, {case}, {lead / 3600:g} h: {' | '.join(columns)}", z)
+        name = f"Swarm, {case}, {lead / 3600:g} h"
+        figure(f"{name}: RMS", row.rms)
+        figure(f"{name}: z", row.z)
+        figure(f"{name}: z of A - B", row.difference_z.sel(cross=["with", "without"]))
+        figure(f"{name}: largest", max(row.largest.max(), row.difference_largest.sel(cross="with")))
+        figure(f"{name}: correlation", [row.predicted_correlation.item(), row.real_correlation.item()])
 
 
 @pytest.fixture(scope="module")
@@ -123,10 +121,10 @@ def test_grace_fitted_has_realistic_innovations_and_relative_errors(tmp_path, fi
     assert not result.determined.sel(key="forces.density_error.sigma")
 
     z = grace_relative_z(tmp_path / "scenario.toml", {})
-    figure(f"GRACE, fitted: z of the relative position, in R, T and N: {z.round(2)}", z)
+    figure("GRACE, fitted: z of the relative position", z)
     assert np.all(z[:2] < 1.3)  # in-track it is small, since the link's bias was made to fit the reference orbits
     z = grace_relative_z(tmp_path / "scenario.toml", {"forces.solid_tides": True})
-    assert np.all(figure(f"GRACE, fitted, with solid tides: the same: {z.round(2)}", z) < 1.3)
+    assert np.all(figure("GRACE, fitted, with solid tides: z of the relative position", z) < 1.3)
     assert z[[0, 2]].min() > 0.7
 
 
