@@ -6,15 +6,15 @@ from odxcorr.diagnostics import FATAL, NOTE, WARNING, Code
 FILTER_DIVERGED = Code(
     "filter_diverged",
     FATAL,
-    "The filter no longer follows an object's measurements.",
-    "Check the orbit and prior, the noise and biases, and whether the object manoeuvred. On resuming, Pc stays "
-    "withheld until new data fit.",
+    "The filter has diverged: its estimate no longer fits an object's measurements.",
+    "Check the orbit, the prior, the noise and the biases, and whether the object manoeuvred. A resumed run "
+    "withholds Pc until new measurements fit.",
 )
 ORBIT_AMBIGUOUS = Code(
     "orbit_ambiguous",
     FATAL,
-    "The tracking is too sparse for the prior: iterating over the arc finds no single orbit with a valid linear "
-    "covariance.",
+    "There is too little tracking for so wide a prior. Even by iterating, the filter cannot find one orbit whose "
+    "linear covariance is valid.",
     "Add passes, a station or a measurement type, or start from a tighter prior.",
 )
 STARTED_FROM_DATA = Code(
@@ -26,13 +26,13 @@ STARTED_FROM_DATA = Code(
 FILTER_ITERATED = Code(
     "filter_iterated",
     NOTE,
-    "One pass of the filter was not linear enough, so it was iterated over the arc until it settled.",
+    "A single linearisation was not accurate enough, so the filter was iterated over the arc until it converged.",
     "Nothing.",
 )
 COVARIANCE_NONLINEAR = Code(
     "covariance_nonlinear",
     WARNING,
-    "The covariance is that of one linear pass, over tracking that is not linear enough for it.",
+    "The problem is too nonlinear for a single linearisation, but the filter was not allowed to iterate.",
     "Run without `--covariance-only`, and without `filter.restarts = 0`.",
 )
 COVARIANCE_INDEFINITE = Code(
@@ -56,8 +56,8 @@ SMOOTHER_INCONSISTENT = Code(
 MEASUREMENTS_REJECTED = Code(
     "measurements_rejected",
     WARNING,
-    "More measurements were rejected than outliers explain, or the last ones were.",
-    "Look at `residuals.nc`: bad data, a manoeuvre, or too little noise.",
+    "The filter rejected more measurements than occasional outliers would explain, or it rejected the latest ones.",
+    "Look in `residuals.nc` for bad data or a manoeuvre, and check that the stated noise is not too small.",
 )
 TRACKER_REJECTED = Code(
     "tracker_rejected",
@@ -68,19 +68,19 @@ TRACKER_REJECTED = Code(
 MANOEUVRE_SUSPECTED = Code(
     "manoeuvre_suspected",
     WARNING,
-    "An undeclared burn explains a run of rejections.",
+    "A series of measurements was rejected, and a burn that the scenario does not declare would explain it.",
     "Declare it under `objects.NAME.burns`, with a `sigma`.",
 )
 ORBIT_UNDETERMINED = Code(
     "orbit_undetermined",
     WARNING,
-    "In some axes the position rests on the prior and not on the tracking.",
+    "The tracking does not determine an object's position in some axes, so there the estimate comes from the prior.",
     "Add a station or a measurement type, or lengthen the arc.",
 )
 NO_MEASUREMENTS = Code(
     "no_measurements",
     WARNING,
-    "A span has no measurement of an object, so its prior alone is predicted.",
+    "An object has no measurements before a span's cut-off, so its prediction comes from its prior alone.",
     "Use a shorter span, or check the tracking.",
 )
 PRIORS_ONLY = Code(
@@ -92,19 +92,19 @@ PRIORS_ONLY = Code(
 TRACKER_IDLE = Code(
     "tracker_idle",
     WARNING,
-    "A simulated tracker saw nothing.",
+    "A station, crosslink or receiver made no measurements in the simulation.",
     "Check its position, windows and limits, or disable it.",
 )
 FLEET_ENGINE = Code(
     "fleet_engine",
     NOTE,
-    "The scenario is past the dense engine's limit, so the fleet engine was used.",
-    "Nothing. Its datasets go by object and by pair.",
+    "The scenario is too large for the dense engine, so the fleet engine was used.",
+    "Nothing. Note that its datasets are arranged by object and by pair.",
 )
 ESTIMATE_THINNED = Code(
     "estimate_thinned",
     NOTE,
-    "To bound its size, `estimate.nc` keeps only some epochs.",
+    "`estimate.nc` stores only some of the epochs, to limit its size.",
     "Set `output.estimate_step` to choose them.",
 )
 RESUME_PARAMETERS_CHANGED = Code(
@@ -116,28 +116,29 @@ RESUME_PARAMETERS_CHANGED = Code(
 CORRELATION_APPROXIMATED = Code(
     "correlation_approximated",
     WARNING,
-    "An object joined an estimate with a prior from an earlier time, so its correlation with the others is "
+    "An object was added to a running estimate with a prior from an earlier time. Its correlation with the others is "
     "approximate until it has been tracked.",
     "Give its orbit and prior at the time of joining, or filter all objects together from the start.",
 )
 RESUME_COVARIANCE_ONLY = Code(
     "resume_covariance_only",
     WARNING,
-    "The resumed run was covariance-only, so its orbits are nominal ones.",
+    "The run that is resumed was covariance-only, so its orbits are nominal ones and not estimates.",
     "Resume from a full run.",
 )
 FLEET_APPROXIMATE = Code(
     "fleet_approximate",
     WARNING,
-    "The fleet engine's knots are too far apart to follow the shared errors, so sigmas may be off by more than 3%. Or "
-    "its drag and density do not settle, or its orbits disagree with the dense filter's for a few of the objects.",
+    "The fleet engine's approximation may not hold. It samples the shared errors at a grid of times, and that grid "
+    "is too coarse to keep the sigmas within 3%. Or its iteration for drag and density did not converge, or some of "
+    "its orbits disagree with the dense engine's.",
     "Filter a shorter arc, or check a few of the objects with the dense engine.",
 )
 OBJECT_LOST = Code(
     "object_lost",
     FATAL,
-    "An orbit of a fleet, or its estimate, cannot be propagated. That object and any linked to it have no state, and "
-    "their data are not used.",
+    "The orbit or the estimate of one object in a fleet cannot be propagated. That object, and any that is linked to "
+    "it, has no state, and their measurements are not used.",
     "Check its orbit, prior and tracking, or remove it.",
 )
 
@@ -151,19 +152,20 @@ MODEL_UNUSED = Code(
 EOP_OUTSIDE_TABLE = Code(
     "eop_outside_table",
     WARNING,
-    "The arc leaves the table of Earth orientation, whose last values are held.",
+    "Some times lie outside the table of Earth orientation parameters, so its last values are held.",
     "For real tracking, upgrade `astropy-iers-data`.",
 )
 EOP_PREDICTED = Code(
     "eop_predicted",
     WARNING,
-    "Real tracking lies more than 30 days into predicted Earth orientation.",
+    "Real tracking lies more than 30 days past the last measured Earth orientation parameters, so predicted ones are "
+    "used.",
     "Upgrade `astropy-iers-data`.",
 )
 SPACE_WEATHER_GAP = Code(
     "space_weather_gap",
     WARNING,
-    "The space weather file lacks indices for part of the arc.",
+    "The space weather file has no indices for part of the scenario's time.",
     "Use a newer or more complete file.",
 )
 DENSITY_EXTRAPOLATED = Code(
@@ -175,20 +177,27 @@ DENSITY_EXTRAPOLATED = Code(
 TROPOSPHERE_MISSING = Code(
     "troposphere_missing",
     WARNING,
-    "Real measurements fit much better with the troposphere, which their station does not model.",
+    "A station has no troposphere model, but its real measurements fit much better with one.",
     'Set `troposphere` to "radio" or "laser", and `refraction` for elevations.',
 )
 RANGE_CONVENTION = Code(
-    "range_convention", WARNING, "Ranges are twice or half what the orbit predicts.", "Set `tracking.two_way`."
+    "range_convention",
+    WARNING,
+    "The ranges are twice or half what the orbit predicts.",
+    "Set `tracking.two_way` to say whether the file gives half of the round trip or the whole.",
 )
 RESONANCE_OMITTED = Code(
     "resonance_omitted",
     WARNING,
-    "The gravity field leaves out terms that resonate with an orbit, which white noise cannot stand in for.",
+    "The gravity field leaves out terms that resonate with an orbit. White process noise cannot represent their "
+    "effect.",
     "Raise `forces.gravity_degree` and `gravity_order`.",
 )
 BURN_AFTER_ARC = Code(
-    "burn_after_arc", WARNING, "A burn starts after the arc ends, and changes nothing.", "Check its time."
+    "burn_after_arc",
+    WARNING,
+    "A burn starts after the last time that is computed, so it has no effect.",
+    "Check its time.",
 )
 
 # Files
@@ -201,7 +210,7 @@ MEASUREMENTS_SKIPPED = Code(
 MEASUREMENTS_CONFLICT = Code(
     "measurements_conflict",
     WARNING,
-    "Measurements share their time, tracker, object and type, but not their value. All are used.",
+    "Several measurements have the same time, tracker, object and type, but different values. All of them are used.",
     "Remove the second copy, if they are the same data.",
 )
 DATA_DEGRADED = Code(
@@ -213,14 +222,15 @@ DATA_DEGRADED = Code(
 CORRECTION_NOT_APPLIED = Code(
     "correction_not_applied",
     WARNING,
-    "A file states a correction that neither it nor odxcorr applies.",
+    "A tracking file states a correction that has not been applied to its data, and that odxcorr does not apply.",
     "Apply it to the data beforehand.",
 )
 INPUT_IGNORED = Code("input_ignored", WARNING, "A key, column or value in a file is not used.", "Check its spelling.")
 PRIOR_EXCEEDED = Code(
     "prior_exceeded",
     WARNING,
-    "A prior from a file holds at a later epoch, and the scenario's process noise up to then is larger than it is.",
+    "A prior from a file holds at an epoch after `start`. The process noise up to that epoch alone is larger than "
+    "the file's covariance.",
     "Move `start` nearer to that epoch, lower the noise, or give the file as the object's `ephemeris`.",
 )
 EPHEMERIS_GIVEN = Code(
@@ -232,27 +242,27 @@ EPHEMERIS_GIVEN = Code(
 PRIOR_OVERRIDDEN = Code(
     "prior_overridden",
     NOTE,
-    "`joint_prior` is used in place of an object's own `prior`, or its `mean` in place of the `orbit`. Or a `prior` "
-    "is too tight for an orbit that comes from the data.",
-    "Nothing, if you meant that. Without those keys there is no note.",
+    "An object's own `prior` or `orbit` is not used, because `joint_prior` replaces it. Or its `prior` is too tight "
+    "for an orbit that was fitted to the first measurements.",
+    "Nothing, if you meant that. Remove the unused keys to silence the note.",
 )
 ORBIT_STATE_FAR = Code(
     "orbit_state_far",
     WARNING,
-    "The nearest state in an orbit file is far from the epoch, and is propagated.",
+    "An orbit file has no state near the epoch, so a distant one was propagated to it.",
     "Use a file that covers the epoch.",
 )
 ORBIT_NAME_MISMATCH = Code(
     "orbit_name_mismatch",
     WARNING,
-    "An orbit file names another object of the scenario.",
+    "An object's orbit file carries the name of another object in the scenario.",
     "Check that the files are not swapped.",
 )
 ORBIT_LEAVES_FILE = Code(
     "orbit_leaves_file",
     WARNING,
-    "The orbit, propagated from one state of an ephemeris, departs from the file's other states.",
-    "Declare the burn or the force that the file includes, or take the state from after it with `orbit.epoch`.",
+    "The orbit that is propagated from one state of an ephemeris drifts away from the file's other states.",
+    "Declare the burn or the force that the file includes, or set `orbit.epoch` to take a state from after the burn.",
 )
 MANOEUVRE_NOT_APPLIED = Code(
     "manoeuvre_not_applied",
@@ -281,14 +291,16 @@ FRAME_ASSUMED = Code(
 EPHEMERIS_AS_TRACKING = Code(
     "ephemeris_as_tracking",
     NOTE,
-    "A file of states serves as fixes. The message says what that assumes, or leaves unused.",
-    "Give `gnss` a `bias` with the size and half-life of the ephemeris's errors, or keep only a state an orbit.",
+    "The states of an ephemeris are used as position fixes. The message says what that assumes, and what is left "
+    "unused.",
+    "Give `gnss` a `bias` with the size and half-life of the ephemeris's errors, or keep only one state for each "
+    "revolution.",
 )
 TLE_DEFAULT_PRIOR = Code(
     "tle_default_prior",
     NOTE,
-    "An orbit from a TLE or an OMM has no `prior`, and gets one that is typical of such elements.",
-    "Give a `prior` if you know better. Without tracking, the object's share of Pc rests on this default.",
+    "An orbit from a TLE or an OMM has no `prior`, so it gets one that is typical of such element sets.",
+    "Give a `prior` if you have a better one. Without tracking, Pc depends on this default.",
 )
 TLE_CHECKSUM = Code(
     "tle_checksum",
@@ -300,26 +312,28 @@ TLE_STALE = Code("tle_stale", WARNING, "A TLE is used far from its own epoch.", 
 EPHEMERIS_COARSE = Code(
     "ephemeris_coarse",
     WARNING,
-    "An ephemeris does not settle the state or the covariance at TCA: that lies beyond its states, beside a burn that "
-    "it does not resolve, or far from its covariances.",
+    "An ephemeris does not give an accurate state or covariance at TCA. TCA lies beyond its last state, next to a "
+    "burn that its step does not resolve, or far from any of its covariances.",
     "Ask for an ephemeris that goes on past TCA, with a shorter step and a covariance at each state.",
 )
 EPHEMERIS_MISMATCH = Code(
     "ephemeris_mismatch",
     WARNING,
-    "An ephemeris does not seem to describe the message's object that it replaces.",
+    "An ephemeris does not seem to describe the same object as the part of the CDM that it replaces.",
     "Check the file, and whether it belongs to `--primary` or to `--secondary`.",
 )
 COVARIANCE_FROM_MESSAGE = Code(
     "covariance_from_message",
     WARNING,
-    "An ephemeris has no covariance, so the message's is kept. That describes another estimate, and no burn's errors.",
+    "An ephemeris has no covariance, so the CDM's is used. That covariance belongs to another orbit estimate, and "
+    "does not include the errors of any burn.",
     "Give an ephemeris with covariances.",
 )
 SENSITIVITY_SCALED = Code(
     "sensitivity_scaled",
     WARNING,
-    "A density sensitivity implied more variance than the object's covariance holds, and was scaled down to fit.",
+    "An object's sensitivity to the density error implied more variance than its whole covariance holds, so the "
+    "sensitivity was scaled down.",
     "Check the ballistic coefficient and the density's sigma. If the ephemeris's covariance leaves the density's error "
     "out, trust Pc without cross terms.",
 )
@@ -332,7 +346,8 @@ NO_CLOSE_APPROACH = Code(
 EPHEMERIS_GAP = Code(
     "ephemeris_gap",
     WARNING,
-    "A part of two ephemerides' common span, or of a screening's window, could not be searched for approaches.",
+    "Part of the time that two ephemerides have in common, or of a screening's window, could not be searched for "
+    "approaches.",
     "Give ephemerides without gaps, whose states are under a quarter of an orbit apart.",
 )
 COVARIANCE_REPAIRED = Code(
@@ -344,67 +359,69 @@ COVARIANCE_REPAIRED = Code(
 COVARIANCE_DEFAULT = Code(
     "covariance_default",
     WARNING,
-    "A message's covariance is a placeholder.",
+    "A CDM's covariance is a placeholder, and not the result of an orbit determination.",
     "Treat Pc as a rough guide, and look at the maximum Pc.",
 )
 COVARIANCE_MISSING = Code(
     "covariance_missing",
     WARNING,
-    "One object has no covariance, and is taken as exact. If neither of two ephemerides has one, there is no Pc.",
-    "Use the maximum Pc in the message.",
+    "One object has no covariance, so its position is taken as exact. If neither of two ephemerides has one, there "
+    "is no Pc.",
+    "Go by the maximum Pc that the warning gives.",
 )
 COVARIANCE_SCALE_NOT_APPLIED = Code(
     "covariance_scale_not_applied",
     NOTE,
-    "A message gives a scale factor for its covariance, which is not applied.",
+    "A CDM gives a scale factor for its covariance, which odxcorr does not apply.",
     "Scale the covariance yourself if you want it.",
 )
 COVARIANCE_EQUIVALENT = Code(
     "covariance_equivalent",
     WARNING,
-    "The covariances are equivalent ones, not the objects' own.",
+    "The file was exported with `--equivalent`, so its covariances were adjusted to include the cross terms and are "
+    "not the objects' own.",
     "Use them only for 2D Pc of this pair at this TCA.",
 )
 CROSS_TERMS_DROPPED = Code(
     "cross_terms_dropped",
     WARNING,
-    "A message's cross terms are incomplete or inconsistent, and are left out.",
+    "A CDM's cross terms are incomplete or inconsistent, so they are not used.",
     "Bound their effect with `--max-correlation`.",
 )
 UPDATE_JUMP = Code(
     "update_jump",
     WARNING,
-    "From one message about a conjunction to the next, the miss moved by over 4 sigmas of the earlier covariance.",
-    "Ask whether an object manoeuvred. If none did, one of the two covariances is too small: doubt its Pc.",
+    "Between two CDMs about one conjunction, the miss moved by more than 4 sigmas of the earlier covariance.",
+    "Ask whether an object manoeuvred. If neither did, one of the covariances is too small, and its Pc is unreliable.",
 )
 UPDATE_UNDATED = Code(
     "update_undated",
     NOTE,
-    "One of several messages about a conjunction has no creation date, so its place among them is a guess.",
+    "One of several CDMs about a conjunction has no creation date, so their order is a guess.",
     "Give it a `CREATION_DATE`.",
 )
 MISS_MISMATCH = Code(
     "miss_mismatch",
     WARNING,
-    "A message's states contradict its stated miss distance.",
+    "The miss distance that a CDM states does not agree with its two states.",
     "Check its frames and units with the originator.",
 )
 RADIUS_DOUBTFUL = Code(
     "radius_doubtful",
     WARNING,
-    "The hard-body radius in a message is incomplete or likely too small.",
+    "The hard-body radius in a CDM is incomplete, or probably too small.",
     "Give one with `--hbr`.",
 )
 SCENARIO_ASSUMPTION = Code(
     "scenario_assumption",
     WARNING,
-    "A scenario made from a message assumes what the message does not say.",
+    "A scenario that was made from a CDM has to assume values that the CDM does not give.",
     "Edit the scenario if you know better.",
 )
 FOREIGN_DATASET = Code(
     "foreign_dataset",
     WARNING,
-    "A file in a folder belongs to another run, and is left out.",
+    "A dataset in the folder belongs to another run, so the report leaves it out.",
     "Give each run a folder of its own.",
 )
 
@@ -412,16 +429,21 @@ FOREIGN_DATASET = Code(
 OTHER_APPROACH = Code(
     "other_approach",
     WARNING,
-    "The approach half an orbit away is the riskier one. The stated Pc is still right for this approach.",
+    "The pair has a riskier approach half an orbit earlier or later. The stated Pc is right, but covers only this "
+    "approach.",
     "Assess a window that holds both.",
 )
 INVALID_2D = Code(
-    "invalid_2d", WARNING, "The 2D assumptions do not hold for a number that rests on them.", "Use the method `auto`."
+    "invalid_2d",
+    WARNING,
+    "A number comes from the 2D formula, but its assumptions of straight-line motion and a constant covariance do "
+    "not hold.",
+    "Use the method `auto`.",
 )
 METHOD_OUT_OF_RANGE = Code(
     "method_out_of_range",
     WARNING,
-    "The chosen method is outside the range in which it holds.",
+    "The Pc method that you chose is not valid for this encounter.",
     "Use the method `auto`.",
 )
 NO_VALID_METHOD = Code(
@@ -430,33 +452,34 @@ NO_VALID_METHOD = Code(
 PC_IMPRECISE = Code(
     "pc_imprecise",
     WARNING,
-    "Monte Carlo had too few hits, or the covariance is too wide for the orbits to be linearised.",
-    "Raise the samples, or wait for better orbits.",
+    "Pc is imprecise, because Monte Carlo found too few collisions or the covariance is too wide for a linear model.",
+    "Use more samples, or wait for better orbits.",
 )
 PC_ZERO = Code("pc_zero", WARNING, "Pc is exactly zero.", "The message says why: check the radius and the covariance.")
 TWO_BODY_ONLY = Code(
     "two_body_only",
     WARNING,
-    "Pc was found in two-body motion, where the other forces change it.",
+    "Pc was computed with two-body motion, but the other forces change it for this encounter.",
     "Use the run's own Pc, by the method `auto`.",
 )
 NO_CLOSEST_APPROACH = Code(
     "no_closest_approach",
     WARNING,
-    "The distance has no minimum near the stated time, or the states are not at it.",
+    "The distance between the objects has no minimum near the stated time, or the given states are not at that "
+    "minimum.",
     "Check the time, or assess a window.",
 )
 TCA_BEFORE_DATA = Code(
     "tca_before_data",
     WARNING,
-    "Closest approach comes before a span's last data, so its covariance is too large.",
+    "Closest approach comes before a span's last measurement, so the covariance for that span is too large.",
     "Use a longer span.",
 )
 WINDOW_EMPTY = Code(
     "window_empty",
     NOTE,
     "No pair comes close within the window.",
-    "Nothing, unless you expected one: then raise `conjunction.max_miss`.",
+    "Nothing. If you expected an approach, raise `conjunction.max_miss`.",
 )
 
 # Studies
@@ -475,13 +498,14 @@ CASES_WARNED = Code(
 CASES_WITHHELD = Code(
     "cases_withheld",
     WARNING,
-    "In some runs of `realism` the filter diverged, or found no single orbit.",
+    "In some runs of `realism` the filter diverged, or could not find a unique orbit.",
     "Run one of those seeds by itself.",
 )
 INNOVATIONS_ONLY = Code(
     "innovations_only",
     NOTE,
-    "`realism` has no truth or no encounter to judge by. On real tracking, it names the keys that it cannot test.",
+    "`realism` could test only the innovations, because there is no simulated truth or no conjunction. For real "
+    "tracking, the note names the keys that innovations cannot test.",
     "Test the predictions with `hindcast`.",
 )
 KEYS_UNDETERMINED = Code(
@@ -493,17 +517,20 @@ KEYS_UNDETERMINED = Code(
 FORCE_OMITTED = Code(
     "force_omitted",
     NOTE,
-    "`fit` has replaced the automatic process noise, which stood in for the solid tides, and those are still off. "
-    "White noise describes so steady a force poorly: GRACE's relative cross-track position was off by 3 sigmas.",
+    "The solid Earth tides are not modelled, and `fit` has replaced the automatic process noise that allowed for "
+    "them. White noise represents so steady a force poorly, so the cross-track sigma may be too small.",
     "Set `forces.solid_tides` and fit again: to true, unless the tracking was simulated without them.",
 )
 NOTHING_DETERMINED = Code(
-    "nothing_determined", WARNING, "The tracking determines none of the keys that `fit` was to free.", "Use more of it."
+    "nothing_determined",
+    WARNING,
+    "The tracking determines none of the keys that `fit` was asked to fit.",
+    "Use more tracking.",
 )
 STATED_VALUE_DOUBTED = Code(
     "stated_value_doubted",
     WARNING,
-    "A key that `fit` leaves as it was lies outside its 95% interval.",
+    "`fit` could not determine a key and kept your value, but that value lies outside the key's 95% interval.",
     "Fit a longer arc, or choose a value within the interval.",
 )
 FIT_UNRELIABLE = Code(
@@ -515,17 +542,21 @@ FIT_UNRELIABLE = Code(
 FIT_CHANGES_SIMULATION = Code(
     "fit_changes_simulation",
     NOTE,
-    "`fit` changed keys that a simulation's truth reads too, so the fitted scenario simulates other tracking.",
+    "`fit` changed keys that also define the simulated truth, so the fitted scenario would simulate different "
+    "tracking.",
     "State the guesses under `[filter]` to keep the truth, or fit the files that `simulate` writes.",
 )
 BUDGET_RANDOM_ONLY = Code(
     "budget_random_only",
     WARNING,
-    "The budget counts random errors, but the filter's model is also biased.",
+    "The budget counts only random errors, but the filter's model also has a systematic error.",
     "Use `realism` for the whole error.",
 )
 FORECAST_LIMITED = Code(
-    "forecast_limited", WARNING, "The forecast rests on an assumption that the message names.", "Take it as a guide."
+    "forecast_limited",
+    WARNING,
+    "The forecast depends on an assumption that may not hold. The message says which.",
+    "Treat the forecast as a rough guide.",
 )
 BURN_TIME_PAST = Code(
     "burn_time_past",
@@ -548,31 +579,33 @@ BURN_LEAVES_RISK = Code(
 MAP_APPROXIMATE = Code(
     "map_approximate",
     NOTE,
-    "The scan of `avoid` differs from the scenario's Pc. Its smallest burns are refined, but its map is not.",
-    "Confirm any other burn of the map with a run.",
+    "The fast model with which `avoid` maps Pc differs from the scenario's own Pc. The smallest burns are corrected "
+    "for that, but the rest of the map is not.",
+    "Before you choose another burn from the map, confirm it with a run.",
 )
 NO_CROSS_TERMS = Code(
     "no_cross_terms",
     NOTE,
-    "The message has no density sensitivities, so `avoid` has only the burns without cross terms.",
+    "The CDM has no density sensitivities, so `avoid` can size burns only without cross terms.",
     "Nothing. A scenario with both objects' tracking gives cross terms.",
 )
 FEW_PREDICTIONS = Code(
     "few_predictions",
     WARNING,
-    "A lead of `hindcast` has too few independent predictions to judge the covariance by.",
-    "Use a longer arc, or a shorter lead. More cut-offs in the same arc add little.",
+    "At one lead time, `hindcast` has too few independent predictions to judge the covariance.",
+    "Use a longer arc or a shorter lead time. More cut-offs in the same arc add little.",
 )
 PREDICTION_SPANS_BURN = Code(
     "prediction_spans_burn",
     WARNING,
-    "Some predictions of `hindcast` span a declared burn, and are left out of its statistics.",
+    "A declared burn falls within some predictions of `hindcast`, so its statistics leave them out.",
     "Nothing, if enough remain. The dataset's `spans_burn` marks them.",
 )
 PRIOR_AFTER_CUTOFF = Code(
     "prior_after_cutoff",
     WARNING,
-    "An orbit or a prior holds at a time after a cut-off of `hindcast`, so later knowledge reaches a prediction.",
+    "An orbit or a prior has an epoch after a cut-off of `hindcast`, so that prediction uses knowledge from its own "
+    "future.",
     "Give the orbit and the prior at `start`.",
 )
 TRUTH_MISSING = Code(
@@ -584,13 +617,14 @@ TRUTH_MISSING = Code(
 TRUTH_WEAK = Code(
     "truth_weak",
     WARNING,
-    "The smoothed orbit that `hindcast` takes as the truth has more than half the prediction's sigma.",
+    "`hindcast` takes the smoothed orbit as the truth, but that orbit's sigma is more than half of the prediction's, "
+    "so the test is weak.",
     "Use a longer lead, or give a reference ephemeris with `--truth`.",
 )
 TRUTH_FAR = Code(
     "truth_far",
     WARNING,
-    "A reference ephemeris is kilometres, and over a hundred sigmas, from most predictions.",
+    "A reference ephemeris differs from most predictions by kilometres, and by more than a hundred sigmas.",
     "Check its object, frame and time scale.",
 )
 
@@ -598,36 +632,45 @@ TRUTH_FAR = Code(
 ELEMENTS_FAILED = Code(
     "elements_failed",
     WARNING,
-    "Some element sets are garbled, or SGP4 fails on them, most often after a decay. Those objects are screened only "
-    "while they have an orbit.",
-    "Use newer element sets. `objects` names them all.",
+    "Some element sets are garbled, or SGP4 fails on them, most often because the object has decayed. Those objects "
+    "are screened only for as long as they have an orbit.",
+    "Use newer element sets. The diagnostic's `objects` lists those concerned.",
 )
 OBJECT_REPEATED = Code(
     "object_repeated",
     NOTE,
-    "A screening was given an object more than once, and uses it once. The note says which orbit holds.",
+    "An object appears more than once in the inputs of a screening. The note says which of its orbits is used.",
     "Nothing, unless two objects have been given one number or name.",
 )
 OBJECT_UNIDENTIFIED = Code(
     "object_unidentified",
     WARNING,
-    "An object with neither a number nor a designator flies along with an element set, which may be its own.",
+    "An object has neither a catalogue number nor a designator, and follows nearly the same orbit as an element set. "
+    "They may be the same object.",
     "Give it its `catalog_number`, or in an ephemeris its OBJECT_ID.",
 )
 COVARIANCE_UNUSED = Code(
     "covariance_unused",
     NOTE,
-    "An OMM has a covariance. That holds at its epoch, and a screening does not predict it.",
+    "An OMM has a covariance, but it holds only at the OMM's epoch, and a screening does not propagate it.",
     "Give an ephemeris with covariances, or screen a run whose object starts from this OMM.",
 )
 SPAN_CHOSEN = Code(
-    "span_chosen", NOTE, "A run with several spans is screened by the prediction from all its data.", "Nothing."
+    "span_chosen",
+    NOTE,
+    "The run has several spans. The screening uses the prediction that includes all the tracking.",
+    "Nothing.",
 )
 
 # Other
 FURTHER_WARNINGS = Code(
-    "further_warnings", WARNING, "A batch has more warnings than are raised one by one.", "Read them in the result."
+    "further_warnings",
+    WARNING,
+    "A batch has too many warnings to issue one by one.",
+    "Read the rest in the result's `diagnostics`.",
 )
-UNCODED = Code("uncoded", WARNING, "A warning from a file that holds only its text.", "Read the message.")
+UNCODED = Code(
+    "uncoded", WARNING, "The warning was read from a file that stores its text but no code.", "Read the message."
+)
 
 BY_NAME = {code.name: code for code in list(globals().values()) if isinstance(code, Code)}

@@ -5,13 +5,33 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, the place and the cause."""
+    """Raised for input that cannot be used. The message names the file or argument, the place and the cause.
+
+    It is a `ValueError`, and has no attributes of its own. A command prints its message and exits with code 2.
+
+    Example:
+        try:
+            odxcorr.load_scenario("scenario.toml", {"objects.Lead.mass": "260 m"})
+        except odxcorr.InputError as error:
+            print(error)
+    """
 
 
 class OdxcorrWarning(UserWarning):
-    """A result was returned, but there is something to know before trusting it.
+    """Warns that a result was returned, but that there is something to know before you trust it.
 
-    `code` is one of the manual's diagnostic codes, and `severity` is "note", "warning" or "fatal".
+    It is a `UserWarning`, so Python's `warnings` module can record it, silence it or turn it into an exception.
+
+    Attributes:
+        code: The name of the diagnostic, such as "filter_diverged". Codes never change, whereas messages may.
+        severity: "note" if the result stands, "warning" if it may be wrong, or "fatal" if Pc is withheld.
+
+    Example:
+        import warnings
+
+        with warnings.catch_warnings(record=True, action="always", category=odxcorr.OdxcorrWarning) as caught:
+            odxcorr.run("scenario.toml", covariance_only=True)
+        codes = [w.message.code for w in caught if w.category is odxcorr.OdxcorrWarning]
     """
 
     def __init__(self, *args: object, code: str = "uncoded", severity: str = "warning") -> None:

@@ -1,7 +1,14 @@
-"""Every figure of the report. Each takes a dataset and an optional matplotlib `ax`, and returns the axes.
+"""Every figure of the reports, as a function that draws on matplotlib axes and returns them.
 
-`event` is by default the riskiest, or the first where the dataset holds no Pc; `span`, in seconds, as a duration or as
-text ("6 h"), is by default the shortest. A hindcast's `lead` is given likewise, and is by default the longest.
+Each function takes a dataset, and optionally the axes `ax` to draw on, so you can restyle a figure or combine several.
+
+Example:
+    from matplotlib import pyplot
+
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4), layout="constrained")
+    odxcorr.plot.encounter_plane(result.conjunction, left)
+    odxcorr.plot.pc_against_span(result.conjunction, right)
+    figure.savefig("conjunction.png")
 """
 
 import functools
@@ -31,6 +38,7 @@ from odxcorr.report import (
     window,
 )
 from odxcorr.report import budget as budget_plot
+from odxcorr.report.plot_help import plot_docstring
 
 __all__ = [
     "biases",
@@ -120,7 +128,7 @@ def _checked(draw: Callable[_Arguments, Axes], requirements: _Requirements) -> C
             given["lead"] = round(as_scalar("lead", given["lead"], "s"), 6)
         return draw(*call.args, **call.kwargs)
 
-    plot.__module__ = __name__
+    plot.__module__, plot.__doc__ = __name__, plot_docstring(draw)
     return plot
 
 

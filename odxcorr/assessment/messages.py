@@ -70,22 +70,36 @@ def assess_file(
     rare: bool | None = None,
     density_correlation: float = 1.0,
 ) -> xr.Dataset:
-    """Return the conjunction dataset for a CDM, a `conjunction.nc`, or a joint covariance.
+    """Compute Pc with and without cross terms for conjunction data messages (CDMs) or other conjunction files.
 
-    `hbr` (m) overrides the file's radius; the rest is as in `assess`. `hbr_source` says where the radius came from.
-    Where the file gives no cross terms, `has_cross` is false and the Pc with them is NaN. Cross terms from density
-    sensitivities assume that the density error is wholly shared, unless `density_correlation` is below 1.
+    If a file gives no cross terms, `has_cross` is false and the Pc with cross terms is NaN. If the miss distance moves
+    further between two messages than the earlier covariance explains, you get the warning `update_jump`.
 
-    `path` may also be a folder, or a list of files and folders, as for the command `pc`. The events then follow one
-    another, a folder's in the order of its files' names, and `file` says where each came from. A file that cannot be
-    assessed raises an `InputError` that names it.
+    Args:
+        path: A CDM, a run's `conjunction.nc`, or a joint covariance in JSON or MATLAB format. It may also be a folder,
+            or a list of files and folders. A folder's files are read in the order of their names.
+        method: The Pc method, as in `collision_probability`.
+        hbr: The combined hard-body radius in metres, in place of the file's. The variable `hbr_source` says where the
+            radius came from.
+        window: The seconds to search on each side of closest approach. The default is half the shorter orbital period.
+        max_correlation: If given, also bound Pc over all cross terms up to this correlation, as in `assess`.
+        seed: The seed of the Monte Carlo method.
+        samples: The number of Monte Carlo trials, as in `collision_probability`.
+        rare: Whether Monte Carlo uses importance sampling, as in `collision_probability`.
+        density_correlation: The correlation between the two objects' density errors, where cross terms come from a
+            message's density sensitivities. The default of 1 means that the error is wholly shared.
 
-    Each message has its own label along `event`. Updates of one conjunction share an `event_id`, and `newest` marks
-    the last of them. `created`, `message_id` and `stated_pc` are the message's own. A miss that has moved further than
-    the earlier covariance explains gives the warning `update_jump`.
+    Returns:
+        A dataset like `Result.conjunction`, in which each message has its own label along `event`. `file` says where it
+        came from, and `created`, `message_id` and `stated_pc` are the message's own values. Messages about the same
+        conjunction share an `event_id`, and `newest` marks the latest of them.
 
-        messages = assess_file("messages/")
-        messages.pc.sel(cross="without", event=messages.newest).max()
+    Raises:
+        InputError: A file cannot be assessed. The message names it.
+
+    Example:
+        messages = odxcorr.assess_file(["event.cdm"], max_correlation=0.8)
+        worst = messages.pc.sel(cross="without", event=messages.newest).max()
     """
     request = make_request(method, seed, samples, rare, max_correlation, density_correlation)
     hbr = None if hbr is None else as_scalar("hbr", hbr, "m")

@@ -27,7 +27,20 @@ from odxcorr.inputs.conversion import as_instants, as_scalar, as_si
 
 
 class Probability:
-    """What `collision_probability` returns. Each attribute has the batch's shape, and is a scalar for one case."""
+    """A probability of collision, with the method that gave it. Get one from `collision_probability`.
+
+    For one conjunction `pc`, `method`, `valid_2d` and `reason` are scalars. For a batch they are arrays of the batch's
+    shape.
+
+    Attributes:
+        pc: The probability of collision.
+        warnings: The message of each diagnostic, as one list of strings for the whole batch.
+        diagnostics: The diagnostics as dictionaries, as in `Result.diagnostics`.
+
+    Example:
+        probability = odxcorr.collision_probability(states, joint, radius=10)
+        print(probability.pc, probability.method, probability.valid_2d, probability.reason)
+    """
 
     def __init__(self, evaluation: PcEvaluation, shape: tuple[int, ...], diagnostics: list[Diagnostic]) -> None:
         self._evaluation = evaluation
@@ -42,28 +55,28 @@ class Probability:
 
     @property
     def method(self) -> Any:
-        """The method that gave `pc`: with "auto", the one that it chose."""
+        """The name of the method that gave `pc`. If you asked for "auto", this is the method that it chose."""
         return self._shaped(self._evaluation.methods)
 
     @property
     def valid_2d(self) -> Any:
-        """Whether the 2D formula holds. Unless the method was "auto", asking costs what "auto" costs."""
+        """Whether the 2D formula holds. If the method was not "auto", reading this takes as long as "auto" does."""
         return self._shaped([choice.valid_2d for choice in self._evaluation.choices])
 
     @property
     def reason(self) -> Any:
-        """Why the 2D formula holds or fails."""
+        """The reason, in words, why the 2D formula holds or fails."""
         return self._shaped([choice.reason for choice in self._evaluation.choices])
 
     @property
     def interval(self) -> Any:
-        """Monte Carlo's 95% interval (..., 2); None if no case used it, and NaN for those that did not."""
+        """The 95% interval (..., 2) of a Monte Carlo Pc. It is NaN for other cases, or None if all are others."""
         interval = self._evaluation.outcome.interval
         return None if interval is None or np.isnan(interval).all() else self._shaped(interval)
 
     @property
     def instant_bound(self) -> Any:
-        """Beside Phillips's measures, a valid bound on the probability of overlap at any one instant; else None."""
+        """A bound on the probability of overlap at any one instant, with Phillips's methods. Otherwise None."""
         bound = self._evaluation.outcome.instant_bound
         return None if bound is None else self._shaped(bound)
 
@@ -84,14 +97,34 @@ def collision_probability(
     samples: int | None = None,
     rare: bool | None = None,
 ) -> Probability:
-    """Return Pc for inertial `states` (..., 2, 6) at closest approach and their joint `covariance` (..., 12, 12).
+    """Compute the probability of collision (Pc) from two states and their joint covariance.
 
-    Plain numbers are in m and m/s. `radius` is that of both hard bodies together, and `window` the seconds searched on
-    each side, by default half the shorter period. The leading dimensions broadcast. The last three arguments are Monte
-    Carlo's: by default it runs to a standard error of 0.7%, and uses importance sampling (`rare`) if Pc is below 0.05.
+    Plain numbers are in metres and seconds. Leading dimensions broadcast, so one call can assess a batch of
+    conjunctions.
 
-    "exact2d" is fast because it does not check that the 2D formula holds, and gives no warning where it fails, even by
-    many orders of magnitude. With it, validity is checked only when you read `valid_2d`. "auto" always checks.
+    The method "auto" always checks whether the 2D formula holds. "exact2d" is fast because it does not check, and so it
+    gives no warning where it fails, even by many orders of magnitude. With it, the check is made only when you read
+    `valid_2d`.
+
+    Args:
+        states: The inertial position and velocity of both objects at closest approach, of shape (..., 2, 6).
+        covariance: Their joint covariance, of shape (..., 12, 12). The off-diagonal 6 x 6 blocks are the cross terms.
+        radius: The combined hard-body radius, which is the sum of the two objects' radii.
+        method: "auto", "exact2d", "curved3d" or "montecarlo". For comparison with the literature there are also "chan",
+            "xu", "mckinley", "phillips", "mahalanobis" and "instantaneous".
+        window: The time to search on each side of closest approach. The default is half the shorter orbital period.
+        seed: The seed of the Monte Carlo method.
+        samples: The number of Monte Carlo trials. By default it runs until the standard error is 0.7% of Pc.
+        rare: Whether Monte Carlo uses importance sampling. By default it does if Pc is below 0.05.
+
+    Returns:
+        A `Probability`.
+
+    Example:
+        states = [[7000e3, 0, 0, 0, 7546, 0], [7000e3 + 50, 0, 0, 0, 0, 7546]]  # a miss of 50 m
+        own = np.diag([100.0, 100.0, 100.0, 0.1, 0.1, 0.1]) ** 2
+        joint = np.block([[own, 0.9 * own], [0.9 * own, own]])  # the errors are 0.9 correlated
+        print(odxcorr.collision_probability(states, joint, radius=10).pc)
     """
     request = make_request(method, seed, samples, rare)
     encounters, shape, notes = make_encounters(states, covariance, radius, window)
@@ -116,10 +149,28 @@ def assess(
     samples: int | None = None,
     rare: bool | None = None,
 ) -> xr.Dataset:
-    """Return the conjunction dataset, with and without cross terms, for a joint covariance from any filter.
+    """Compute Pc with and without cross terms, and the encounter's geometry, for a joint covariance from any filter.
 
-    The arguments are those of `collision_probability`; a batch becomes the dimension `event`, and the one `span` is
-    NaN. `max_correlation` adds `pc_bounds`, over all cross blocks up to that canonical correlation.
+    Args:
+        states: The inertial states of both objects at closest approach, of shape (..., 2, 6), in m and m/s.
+        covariance: Their joint covariance, of shape (..., 12, 12).
+        radius: The combined hard-body radius, in metres.
+        method: The Pc method, as in `collision_probability`.
+        window: The seconds to search on each side of closest approach. The default is half the shorter orbital period.
+        objects: The names of the two objects, which label the result.
+        tca: The time of closest approach, which labels the result.
+        max_correlation: A number from 0 to 1. If given, the result also has `pc_bounds`: the least and greatest Pc over
+            all cross terms whose canonical correlation is at most this.
+        seed: The seed of the Monte Carlo method.
+        samples: The number of Monte Carlo trials, as in `collision_probability`.
+        rare: Whether Monte Carlo uses importance sampling, as in `collision_probability`.
+
+    Returns:
+        A dataset like `Result.conjunction`. A batch becomes its dimension `event`. It has one `span`, which is NaN.
+
+    Example:
+        assessed = odxcorr.assess(states, joint, radius=10, max_correlation=0.9)
+        print(assessed.pc.sel(cross="with").item(), assessed.pc.sel(cross="without").item())
     """
     request = make_request(method, seed, samples, rare, max_correlation)
     encounters, _, notes = make_encounters(states, covariance, radius, window)
@@ -150,10 +201,24 @@ def encounter_probability(
     method: str = "exact2d",
     terms: int | None = None,
 ) -> Any:
-    """Return 2D Pc from Coppola's four parameters, which broadcast (also as xarray objects).
+    """Compute the 2D Pc from the four dimensionless parameters of Coppola, Woodburn and Hujsak (2004).
 
-    `h` and `m` are the hard-body radius and the miss over the smaller sigma, and `theta` (rad) is the angle from the
-    miss to the major axis. `method` is "exact2d" or "chan"; `terms` cuts Chan's series, as the paper does at 2.
+    The sigmas are those of the relative position in the encounter plane. The four parameters broadcast, and may be
+    xarray objects.
+
+    Args:
+        h: The combined hard-body radius divided by the smaller sigma.
+        m: The miss distance divided by the smaller sigma.
+        aspect_ratio: The larger sigma divided by the smaller.
+        theta: The angle from the miss vector to the major axis of the error ellipse, in radians.
+        method: "exact2d" for the exact integral, or "chan" for Chan's series.
+        terms: The number of terms after which to cut Chan's series. The paper uses 2. By default it is not cut.
+
+    Returns:
+        Pc, in the broadcast shape of the parameters.
+
+    Example:
+        by_angle = odxcorr.encounter_probability(h=0.1, m=10, aspect_ratio=10, theta=np.radians([0, 45, 90]))
     """
     method = as_text("method", method)
     terms = None if terms is None else as_whole("terms", terms)
@@ -193,10 +258,19 @@ def _parameter(name: str, values: Any, unit: str) -> Any:
 
 
 def combine_probabilities(probabilities: ArrayLike, axis: int | None = None, repeats: float = 1.0) -> Any:
-    """Return the probability of at least one of several independent events: over pairs, or over control cycles.
+    """Return the probability that at least one of several independent events happens: 1 - prod(1 - p).
 
-    `repeats` extends the result, as from a span T1 to T2 with `repeats=T2/T1`. Pairs that share a satellite are not
-    independent, so for a cluster this is an approximation (Phillips and Hur-Diaz 2013).
+    Use it to combine the Pc of several pairs or control cycles. Pairs that share a satellite are not independent, so
+    for a cluster this is an approximation (Phillips and Hur-Diaz 2013).
+
+    Args:
+        probabilities: The probability of each event.
+        axis: The axis to combine along. By default all values are combined.
+        repeats: How many times the whole set of events recurs. To extend a Pc from a period T1 to a period T2, give T2
+            / T1.
+
+    Example:
+        in_a_year = odxcorr.combine_probabilities([1e-6, 3e-6], repeats=365)  # from two pairs' daily Pc
     """
     values = as_si("probabilities", probabilities, "1")
     repeats = as_scalar("repeats", repeats, "1")

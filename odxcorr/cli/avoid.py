@@ -23,37 +23,54 @@ from odxcorr.errors import printable
 
 
 def avoid(
-    source: Annotated[Path, typer.Argument(metavar="SCENARIO_OR_MESSAGE", help="A scenario in TOML, or a CDM.")],
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="SCENARIO_OR_MESSAGE", help="A scenario in TOML, or a conjunction data message (CDM)."),
+    ],
     output: Folder,
     name: Annotated[
-        str | None, typer.Option("--object", metavar="NAME", help="Which one burns. By default the first of the pair.")
+        str | None,
+        typer.Option("--object", metavar="NAME", help="The object that burns. The default is the first of the pair."),
     ] = None,
     threshold: Annotated[
-        float | None, typer.Option(metavar="PC", help="The Pc to get below. By default the scenario's, or 1e-4.")
+        float | None, typer.Option(metavar="PC", help="The Pc to get below. The default is the scenario's, or 1e-4.")
     ] = None,
     span: Annotated[
-        str | None, typer.Option(help="How long before TCA the tracking ends. By default the shortest span.")
+        str | None, typer.Option(help="How long before TCA the tracking ends. The default is the shortest span.")
     ] = None,
-    event: Annotated[int | None, typer.Option(metavar="N", help="Counted from 0. By default the riskiest.")] = None,
+    event: Annotated[
+        int | None, typer.Option(metavar="N", help="The event's index, counted from 0. The default is the riskiest.")
+    ] = None,
     before_tca: Annotated[
-        str | None, typer.Option(metavar="T1,T2,...", help="The burn's times. By default up to 25, from now on.")
+        str | None,
+        typer.Option(
+            metavar="T1,T2,...", help="The burn times to try, as durations before TCA. By default up to 25 are chosen."
+        ),
     ] = None,
     delta_v: Annotated[
         str | None,
-        typer.Option(metavar="V1,V2,...", help="Its sizes, each tried both ways. None larger is sought."),
+        typer.Option(
+            metavar="V1,V2,...",
+            help="The burn sizes to try, each along and against the motion. No larger burn is sought.",
+        ),
     ] = None,
     magnitude_error: Annotated[
-        str, typer.Option(metavar="SIGMA", help="The relative error of its size, such as 3%.")
+        str, typer.Option(metavar="SIGMA", help="The relative sigma of the burn's size, such as 3%.")
     ] = "0",
     pointing_error: Annotated[
-        str, typer.Option(metavar="ANGLE", help='The error of its direction, such as "1 deg".')
+        str, typer.Option(metavar="ANGLE", help='The sigma of the burn\'s direction, such as "1 deg".')
     ] = "0 deg",
     hbr: Annotated[
-        float | None, typer.Option(metavar="METRES", help="Combined hard-body radius, over the file's.")
+        float | None, typer.Option(metavar="METRES", help="The combined hard-body radius, in place of the file's.")
     ] = None,
     against: Against = None,
     miss: Annotated[
-        str | None, typer.Option(metavar="DISTANCE", help="Screen the burn against that within this. By default 5 km.")
+        str | None,
+        typer.Option(
+            metavar="DISTANCE",
+            help="With --against, list the approaches within this distance that the burn creates or worsens. The "
+            "default is 5 km.",
+        ),
     ] = None,
     tle_sigma: TleSigma = None,
     covariance_only: CovarianceOnly = False,
@@ -62,7 +79,10 @@ def avoid(
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Find the smallest in-track burn that clears the threshold, with and without cross terms.
+    """Find the smallest in-track burn that brings Pc below the threshold.
+
+    Burns are sized with and without cross terms, at each of several times before closest approach (TCA). The folder
+    gets the cheapest burn as scenario keys and as an ephemeris.
 
     Example: odxcorr avoid event.cdm --magnitude-error 0.03 --pointing-error "1 deg" -o burn
     """

@@ -29,7 +29,10 @@ from odxcorr.errors import InputError, printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-_METHODS = "auto, exact2d, curved3d, montecarlo, chan, mckinley, xu, phillips, mahalanobis or instantaneous."
+_METHODS = (
+    "The Pc method. auto chooses one that is valid. The others are exact2d, curved3d, montecarlo, chan, mckinley, xu, "
+    "phillips, mahalanobis and instantaneous."
+)
 
 
 def _show_version(requested: bool) -> None:
@@ -50,13 +53,20 @@ def _main(
 
 @app.command()
 def init(
-    example: Annotated[str | None, typer.Argument(help="Which example. By default crosslink.")] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to.")] = Path("scenario.toml"),
-    from_cdm: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from this message instead.")] = None,
-    listing: Annotated[bool, typer.Option("--list", help="Only list the examples.")] = False,
+    example: Annotated[str | None, typer.Argument(help="The example's name. The default is crosslink.")] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path(
+        "scenario.toml"
+    ),
+    from_cdm: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Build the scenario from this conjunction data message instead.")
+    ] = None,
+    listing: Annotated[bool, typer.Option("--list", help="List the examples, and write nothing.")] = False,
     strict: Strict = False,
 ) -> None:
-    """Write a commented scenario to start from. Nothing is overwritten.
+    """Write an example scenario, with comments, to start from.
+
+    A scenario is a TOML file that describes the objects, the forces, the tracking and the conjunction. An existing file
+    is never overwritten.
 
     Example: odxcorr init crosslink -o pair.toml
     """
@@ -83,7 +93,8 @@ def run(
     output: Folder,
     covariance_only: CovarianceOnly = False,
     engine: Annotated[
-        str, typer.Option(help="compiled, filterpy, or fleet, which takes over past 200 objects.")
+        str,
+        typer.Option(help="The filter to use: compiled, filterpy or fleet. Past 200 objects, fleet replaces compiled."),
     ] = "compiled",
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -92,7 +103,11 @@ def run(
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Filter the tracking, and give Pc with and without cross terms for each span.
+    """Estimate the orbits in one joint filter, and compute Pc with and without cross terms.
+
+    Pc is the probability of collision, and the cross terms are the covariance between two objects' orbit errors. There
+    is one answer for each of the scenario's spans, which say how long before the conjunction the tracking ends. The
+    folder gets the datasets, summary.json and report.html.
 
     Example: odxcorr run scenario.toml -o results --set seed=3
     """
@@ -137,52 +152,95 @@ def _quantity(text: str) -> float | str:
 def pc(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="CDMs or folders of them, conjunction.nc, JSON or .mat."),
+        typer.Argument(
+            metavar="[FILE...]",
+            help="CDMs or folders of them, a run's conjunction.nc, or a joint covariance in JSON or .mat.",
+        ),
     ] = None,
     primary: Annotated[
-        Path | None, typer.Option(metavar="FILE[:NAME]", help="An ephemeris for object 1, used as given.")
+        Path | None,
+        typer.Option(
+            metavar="FILE[:NAME]", help="An ephemeris to use for object 1. NAME chooses among a file's objects."
+        ),
     ] = None,
     secondary: Annotated[
-        Path | None, typer.Option(metavar="FILE[:NAME]", help="One for object 2. With both, no message is needed.")
+        Path | None,
+        typer.Option(
+            metavar="FILE[:NAME]",
+            help="An ephemeris to use for object 2. With both ephemerides and --hbr, no message is needed.",
+        ),
     ] = None,
     cross: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The cross_covariance.csv exported with the two.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The cross_covariance.csv that was exported with the two ephemerides."),
     ] = None,
     miss: Annotated[
-        str | None, typer.Option(metavar="DISTANCE", help='With no message, list approaches within this: "10 km".')
+        str | None,
+        typer.Option(
+            metavar="DISTANCE",
+            help='Without a message, assess every approach within this distance. The default is "10 km".',
+        ),
     ] = None,
     ballistic: Annotated[
-        str | None, typer.Option(metavar="B1,B2", help="Cd A / m in m2/kg, for the ephemerides' cross terms from drag.")
+        str | None,
+        typer.Option(
+            metavar="B1,B2",
+            help="Each object's Cd A / m in m2/kg. The ephemerides then get cross terms from a shared density error.",
+        ),
     ] = None,
     density_sigma: Annotated[
-        float | None, typer.Option(metavar="FRACTION", help="The density's error, with --ballistic. By default 0.2.")
+        float | None,
+        typer.Option(metavar="FRACTION", help="The relative sigma of that density error. The default is 0.2."),
     ] = None,
     method: Annotated[str, typer.Option(help=_METHODS)] = "auto",
     hbr: Annotated[
-        float | None, typer.Option(metavar="METRES", help="Combined hard-body radius, over the file's.")
+        float | None, typer.Option(metavar="METRES", help="The combined hard-body radius, in place of the file's.")
     ] = None,
     window: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="Searched on each side of TCA. By default half the shorter period."),
+        typer.Option(
+            metavar="SECONDS",
+            help="The time to search on each side of closest approach. The default is half the shorter period.",
+        ),
     ] = None,
     max_correlation: Annotated[
-        float | None, typer.Option(metavar="RHO", help="Also bound Pc over all cross blocks up to this correlation.")
+        float | None,
+        typer.Option(
+            metavar="RHO",
+            help="Also give the least and greatest Pc that any correlation up to RHO (0 to 1) could cause.",
+        ),
     ] = None,
     density_correlation: Annotated[
         float,
-        typer.Option(metavar="RHO", help="Of the two density errors, for cross terms from sensitivities. 1: shared."),
+        typer.Option(
+            metavar="RHO",
+            help="The correlation of the two objects' density errors, for cross terms from density sensitivities.",
+        ),
     ] = 1.0,
-    seed: Annotated[int, typer.Option(help="Of Monte Carlo.")] = 0,
-    samples: Annotated[int | None, typer.Option(help="Its trials. By default, enough for an error of 0.7%.")] = None,
-    rare: Annotated[
-        bool | None, typer.Option("--rare/--plain", help="Aim its draws. By default, if Pc is small.")
+    seed: Annotated[int, typer.Option(help="The seed of the Monte Carlo method.")] = 0,
+    samples: Annotated[
+        int | None, typer.Option(help="The number of Monte Carlo trials. The default gives a standard error of 0.7%.")
     ] = None,
-    report: Annotated[bool, typer.Option("--report/--no-report", help="Also draw a page.", show_default=False)] = False,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="That page.")] = Path("report.html"),
+    rare: Annotated[
+        bool | None,
+        typer.Option(
+            "--rare/--plain",
+            help="Whether Monte Carlo uses importance sampling. By default it does if Pc is below 0.05.",
+        ),
+    ] = None,
+    report: Annotated[
+        bool, typer.Option("--report/--no-report", help="Also write an HTML report.", show_default=False)
+    ] = False,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="PATH", help="The file for that report.")] = Path(
+        "report.html"
+    ),
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Give Pc with and without cross terms for messages or ephemerides, and the history of each event.
+    """Compute Pc with and without cross terms from conjunction messages or ephemerides.
+
+    No scenario is needed. Conjunction data messages (CDMs) about the same conjunction are grouped, so that you can see
+    how its Pc has changed.
 
     Example: odxcorr pc messages/ --max-correlation 0.8
     """
@@ -208,7 +266,9 @@ def pc(
 
 @app.command()
 def simulate(scenario: ScenarioFile, output: Folder, settings: Settings = None, strict: Strict = False) -> None:
-    """Write simulated tracking, the true orbits, and a scenario that filters those files.
+    """Simulate a scenario's tracking, and write it to files as if it were real data.
+
+    The folder gets the tracking, the true orbits, and a scenario that filters those files.
 
     Example: odxcorr simulate scenario.toml -o campaign
     """
@@ -221,19 +281,40 @@ def simulate(scenario: ScenarioFile, output: Folder, settings: Settings = None, 
 
 @app.command()
 def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
-    format: Annotated[str, typer.Option(metavar="F", help="cdm, cdm-xml, oem, tdm, mat, json or csv.")],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="PATH", help="A file, or a folder for several.")],
-    span: Annotated[str | None, typer.Option(help='Such as "6 h". By default the shortest; in csv, all.')] = None,
-    event: Annotated[int | None, typer.Option(metavar="N", help="Counted from 0. By default all.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that odxcorr run wrote.")],
+    format: Annotated[
+        str,
+        typer.Option(
+            metavar="F",
+            help="cdm or cdm-xml (conjunction messages), oem (ephemerides), tdm (tracking), mat or json (the joint "
+            "covariance), or csv (a table of the conjunctions).",
+        ),
+    ],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="PATH", help="The file to write, or a folder if there are several.")
+    ],
+    span: Annotated[
+        str | None,
+        typer.Option(help='The prediction span, such as "6 h". The default is the shortest, or for csv all of them.'),
+    ] = None,
+    event: Annotated[
+        int | None, typer.Option(metavar="N", help="The event's index, counted from 0. By default all are written.")
+    ] = None,
     equivalent: Annotated[
-        bool, typer.Option("--equivalent", help="Covariances that give the correlated Pc in an independent engine.")
+        bool,
+        typer.Option(
+            "--equivalent",
+            help="Adjust the two covariances so that a program that assumes independent objects gets the Pc with "
+            "cross terms.",
+        ),
     ] = False,
-    step: Annotated[str | None, typer.Option(help='Of an OEM, such as "30 s". By default output.step.')] = None,
-    frame: Annotated[str, typer.Option(help="Of an OEM's covariances: GCRF or RTN.")] = "GCRF",
+    step: Annotated[
+        str | None, typer.Option(help='The time between an OEM\'s states, such as "30 s". The default is output.step.')
+    ] = None,
+    frame: Annotated[str, typer.Option(help="The frame of an OEM's covariances: GCRF or RTN.")] = "GCRF",
     strict: Strict = False,
 ) -> None:
-    """Write a run's results for other programs.
+    """Write a run's results in a format that other programs read.
 
     Example: odxcorr export results --format cdm --span "6 h" --equivalent -o pair.cdm
     """
@@ -246,9 +327,10 @@ def export(
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or a study's folder.")], strict: Strict = False
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
+    strict: Strict = False,
 ) -> None:
-    """Draw report.html again, from the datasets alone.
+    """Write report.html again from a folder's datasets, without running the filter.
 
     Example: odxcorr report results
     """
@@ -258,7 +340,7 @@ def report(
 
 @app.command()
 def schema() -> None:
-    """Print the scenario's JSON Schema, with which an editor checks and completes keys.
+    """Print the JSON Schema of a scenario, with which an editor can check and complete its keys.
 
     Example: odxcorr schema > scenario.schema.json
     """

@@ -11,29 +11,47 @@ from odxcorr.errors import InputError, excerpt
 if TYPE_CHECKING:
     from odxcorr.scenario.loading import Scenario
 
-ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario in TOML.")]
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario, a TOML file.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
 Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted scenario key. Repeatable.")
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a dotted scenario key, as in seed=3. KEY= removes it. Repeatable."
+    ),
 ]
 CovarianceOnly = Annotated[
-    bool, typer.Option("--covariance-only", help="Follow the nominal orbits, with no random truth or noise.")
+    bool,
+    typer.Option(
+        "--covariance-only",
+        help="Run a covariance analysis along the nominal orbits, with no random errors or measured values.",
+    ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON instead of text.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
 Strict = Annotated[
     bool, typer.Option("--strict", help="Exit with code 3 after any warning. Results are still written.")
 ]
 Against = Annotated[
     list[Path] | None,
-    typer.Option(metavar="CATALOGUE", help="TLEs, OMMs or ephemerides: a file or a folder. Repeatable."),
+    typer.Option(
+        metavar="CATALOGUE",
+        help="The catalogue to screen against: a file or folder of TLEs, OMMs or ephemerides. Repeatable.",
+    ),
 ]
 TleSigma = Annotated[
     str | None,
-    typer.Option(metavar="R,T,N", help='Assume these position sigmas for element sets, such as "200 m,2 km,300 m".'),
+    typer.Option(
+        metavar="R,T,N",
+        help='The radial, transverse and normal sigmas to assume for element sets, such as "200 m,2 km,300 m".',
+    ),
 ]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default, one for each core.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on instead.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="The number of local processes. The default is one for each core.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="The address of a Dask scheduler to use in place of local processes."),
+]
 
 
 def split_assignment(option: str, text: str, form: str = "KEY=VALUE") -> tuple[str, str]:

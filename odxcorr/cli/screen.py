@@ -19,28 +19,42 @@ _ROWS = 10  # of each table in a terminal
 def screen(
     primaries: Annotated[
         list[Path],
-        typer.Argument(metavar="PRIMARIES...", help="A run's folder, ephemerides or a folder of them, or a catalogue."),
+        typer.Argument(
+            metavar="PRIMARIES...",
+            help="Your objects: a run's folder, ephemerides or a folder of them, or a file of TLEs or OMMs.",
+        ),
     ],
-    start: Annotated[str, typer.Option(metavar="TIME", help="When the window begins, in UTC.")],
-    stop: Annotated[str, typer.Option(metavar="TIME", help="When it ends.")],
+    start: Annotated[str, typer.Option(metavar="TIME", help="The UTC time at which the search begins.")],
+    stop: Annotated[str, typer.Option(metavar="TIME", help="The UTC time at which the search ends.")],
     output: Folder,
     against: Against = None,
-    miss: Annotated[str, typer.Option(metavar="DISTANCE", help="List the approaches within this.")] = "5 km",
+    miss: Annotated[str, typer.Option(metavar="DISTANCE", help="List the approaches within this distance.")] = "5 km",
     select: Annotated[
         list[str] | None,
-        typer.Option(metavar="PATTERN", help='Only primaries of this name or number, such as "FLOCK*". Repeatable.'),
+        typer.Option(
+            metavar="PATTERN", help='Use only the primaries whose name or number matches, such as "FLOCK*". Repeatable.'
+        ),
     ] = None,
     hbr: Annotated[
         str | None,
-        typer.Option(metavar="METRES", help="Combined hard-body radius. By default 5 m an object, or a run's radii."),
+        typer.Option(
+            metavar="METRES",
+            help="The combined hard-body radius. By default a run's objects have their own radii, and any other has "
+            "5 m.",
+        ),
     ] = None,
     tle_sigma: TleSigma = None,
-    cdm: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a CDM for each event here.")] = None,
+    cdm: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write a conjunction data message for each approach to this folder."),
+    ] = None,
     no_report: NoReport = False,
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Find every close approach of some objects with a catalogue and with each other, and give its risk.
+    """Find the close approaches of your objects with a catalogue and with each other.
+
+    Each approach gets a Pc if both objects have a covariance, and a maximum Pc even if they do not.
 
     Example: odxcorr screen all.tle --select "FLOCK*" --against all.tle --start 2023-10-10 --stop 2023-10-11 -o found
     """

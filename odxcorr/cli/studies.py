@@ -27,7 +27,10 @@ from odxcorr.errors import InputError, printable
 
 def sweep(
     scenario: ScenarioFile,
-    vary: Annotated[list[str], typer.Option(metavar="KEY=V1,V2,...", help="A dotted key and its values. Repeatable.")],
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=V1,V2,...", help="A dotted scenario key and the values to try. Repeatable."),
+    ],
     output: Folder,
     covariance_only: CovarianceOnly = False,
     workers: Workers = None,
@@ -36,7 +39,9 @@ def sweep(
     no_report: NoReport = False,
     strict: Strict = False,
 ) -> None:
-    """Run a grid of scenarios. An interrupted sweep goes on where it stopped.
+    """Show how Pc depends on some keys, by running every combination of their values.
+
+    If a sweep is interrupted, the same command continues where it stopped.
 
     Example: odxcorr sweep scenario.toml --vary "crosslinks.Link.range.noise=1 cm,10 cm,1 m" --covariance-only -o study
     """
@@ -65,7 +70,7 @@ def sweep(
 def realism(
     scenario: ScenarioFile,
     output: Folder,
-    runs: Annotated[int, typer.Option(metavar="N", help="Simulated campaigns.")] = 100,
+    runs: Annotated[int, typer.Option(metavar="N", help="The number of simulations.")] = 100,
     workers: Workers = None,
     scheduler: Scheduler = None,
     settings: Settings = None,
@@ -73,7 +78,10 @@ def realism(
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Hold the covariance against the errors of many simulated campaigns, and the innovations against their sigmas.
+    """Test by Monte Carlo whether the filter's covariance is realistic.
+
+    The scenario is simulated with many seeds, and the true errors are compared with the covariance. With real tracking
+    only the innovations can be tested, so use hindcast too.
 
     Example: odxcorr realism scenario.toml --runs 200 --set "filter.ignore=[density]" -o study
     """
@@ -105,7 +113,7 @@ def budget(
     no_report: NoReport = False,
     strict: Strict = False,
 ) -> None:
-    """Split the covariance at closest approach by source.
+    """Show how much each error source adds to the covariance at closest approach.
 
     Example: odxcorr budget scenario.toml -o study
     """
@@ -122,15 +130,25 @@ def budget(
 def forecast(
     scenario: ScenarioFile,
     output: Folder,
-    passes: Annotated[int, typer.Option(metavar="N", help="The most passes in a plan.")] = 2,
-    decide_by: Annotated[str | None, typer.Option(metavar="TIME", help="In UTC. By default, closest approach.")] = None,
-    span: Annotated[str | None, typer.Option(help="Whose tracking is today's. By default the shortest.")] = None,
-    event: Annotated[int | None, typer.Option(metavar="N", help="Counted from 0. By default the riskiest.")] = None,
+    passes: Annotated[int, typer.Option(metavar="N", help="The greatest number of passes in one plan.")] = 2,
+    decide_by: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="The UTC time by which you must decide. The default is closest approach."),
+    ] = None,
+    span: Annotated[
+        str | None,
+        typer.Option(help="The prediction span whose tracking you already have. The default is the shortest."),
+    ] = None,
+    event: Annotated[
+        int | None, typer.Option(metavar="N", help="The event's index, counted from 0. The default is the riskiest.")
+    ] = None,
     settings: Settings = None,
     no_report: NoReport = False,
     strict: Strict = False,
 ) -> None:
-    """Rank the passes still to come by the chance that they clear the event.
+    """Rank the coming passes by the chance that tracking them brings Pc below the threshold.
+
+    A plan is a set of passes. For each plan, you get the range of Pc to expect once it has been tracked.
 
     Example: odxcorr forecast scenario.toml --span "12 h" --passes 2 --decide-by 2025-06-11T09:00:00Z -o plans
     """
@@ -164,7 +182,10 @@ def fit(
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Fit the noises, sigmas and half-lives to the tracking, and write a scenario with those values.
+    """Fit the scenario's noises, sigmas and half-lives to its tracking.
+
+    The fit is by maximum likelihood, and gives each key a 95% interval. The folder gets a copy of the scenario with the
+    fitted values.
 
     Example: odxcorr fit scenario.toml --free "forces.density_error.*" --free "*.noise" -o fitted
     """
@@ -189,25 +210,42 @@ def fit(
 def hindcast(
     scenario: ScenarioFile,
     output: Folder,
-    leads: Annotated[str, typer.Option(metavar="T1,T2,...", help="How far ahead to predict.")] = "6 h,24 h",
-    every: Annotated[str, typer.Option(metavar="DURATION", help="The time between two cut-offs.")] = "6 h",
+    leads: Annotated[
+        str, typer.Option(metavar="T1,T2,...", help="How far beyond each cut-off to predict.")
+    ] = "6 h,24 h",
+    every: Annotated[str, typer.Option(metavar="DURATION", help="The time between cut-offs.")] = "6 h",
     after: Annotated[
         str | None,
-        typer.Option(metavar="DURATION", help="No cut-off comes sooner after the start. By default a day, or less."),
+        typer.Option(
+            metavar="DURATION",
+            help="The least time from the start to the first cut-off. The default is a day, or a quarter of the arc "
+            "if that is less.",
+        ),
     ] = None,
     weather: Annotated[
-        str, typer.Option(help="frozen: only the indices known at each cut-off. observed: those of the file.")
+        str,
+        typer.Option(
+            help="frozen uses only the space weather that was known at each cut-off. observed uses the file's "
+            "throughout."
+        ),
     ] = "frozen",
     truth: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=FILE", help="An object's reference ephemeris: an OEM or a table. Repeatable."),
+        typer.Option(
+            metavar="NAME=FILE",
+            help="An object's reference ephemeris, as an OEM or a table. The default is the simulated truth, or else "
+            "the smoothed orbit. Repeatable.",
+        ),
     ] = None,
     settings: Settings = None,
     no_report: NoReport = False,
     as_json: AsJson = False,
     strict: Strict = False,
 ) -> None:
-    """Predict from many past cut-offs, and hold the errors against the predicted joint covariance.
+    """Test on past data whether the predictions are as accurate as their covariance says.
+
+    At each cut-off, the filter stops taking measurements and predicts ahead. The errors of those predictions are
+    compared with their sigmas: the RMS of the ratio, z, is 1 for a realistic covariance.
 
     Example: odxcorr hindcast scenario.toml --leads "6 h,24 h" --every "6 h" --truth A=a.oem -o hindcast
     """

@@ -29,17 +29,25 @@ class ForceContext:
 
 @dataclass(frozen=True)
 class ForceModel:
-    """A force of your own. Pass it in `load_scenario(..., models=[...])`, and name it in an object's `custom_forces`.
+    """A force of your own, written as a Python function.
 
-    `acceleration(state, context)` returns the GCRF acceleration (3,) in m/s2, for the GCRF `state` (6,) in m and m/s.
-    The context has `time` (a UTC `numpy.datetime64`), `object` (its name), `gcrf_to_itrf` (3, 3) and `sun` (3,).
-    `partials(state, context)` returns its derivatives by the state (3, 6). Without it, finite differences are taken.
+    Pass it to `load_scenario` in `models`, and name it in an object's `custom_forces`. The force must be smooth over an
+    integration step, which is up to 0.3 radians of the orbit. For thrust that is switched on and off, use the object's
+    `burns` instead.
 
-    The force must be smooth over an integration step, which is up to 0.3 radians of the orbit. For thrust that is
-    switched on and off, use `burns`.
+    Both functions receive the GCRF `state` (6,) in m and m/s, and a `context`. The context has `time` (a UTC
+    `numpy.datetime64`), `object` (the object's name), the rotation `gcrf_to_itrf` (3, 3) and the position of the `sun`
+    (3,).
 
-        thrust = ForceModel("thrust", lambda state, context: 1e-6 * state[3:] / np.linalg.norm(state[3:]))
-        load_scenario("crosslink.toml", {"objects.Lead.custom_forces.thrust": {}}, models=[thrust])
+    Attributes:
+        name: The name by which a scenario refers to the force.
+        acceleration: A function `acceleration(state, context)` that returns the GCRF acceleration (3,) in m/s2.
+        partials: An optional function `partials(state, context)` that returns the derivatives (3, 6) of the
+            acceleration with respect to the state. By default they are found by finite differences.
+
+    Example:
+        thrust = odxcorr.ForceModel("thrust", lambda state, context: 1e-7 * state[3:] / np.linalg.norm(state[3:]))
+        thrusting = odxcorr.load_scenario("scenario.toml", {"objects.Lead.custom_forces.thrust": {}}, models=[thrust])
     """
 
     name: str

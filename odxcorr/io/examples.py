@@ -17,7 +17,20 @@ def examples() -> dict[str, str]:
 
 
 def write_example(name: str = "crosslink", path: str | PathLike[str] = "scenario.toml") -> Path:
-    """Write a commented scenario to start from, and beside it any files that it reads. Nothing is overwritten."""
+    """Write one of the bundled example scenarios, with comments, as a starting point for your own.
+
+    Any files that the scenario reads are written beside it. An existing file is never overwritten.
+
+    Args:
+        name: The example's name. The command `odxcorr init --list` lists them.
+        path: The TOML file to write.
+
+    Returns:
+        The path of the scenario.
+
+    Example:
+        odxcorr.write_example("pearls", "cluster.toml")
+    """
     name, target = as_choice("example", name, examples()), as_path("path", path)
     companions = {file.name: file.read_bytes() for file in data_path("examples", name).glob("*")}
     write_new(target, data_path("examples", f"{name}.toml").read_bytes(), companions)

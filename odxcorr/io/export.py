@@ -49,7 +49,17 @@ class RunDatasets(Protocol):
 
 @dataclass(frozen=True)
 class Export:
-    """What `export` wrote, and what a rank-one cross block costs in each file that holds one."""
+    """The files that `export` wrote, with remarks about them.
+
+    Attributes:
+        files: The path of each file.
+        notes: Sentences about what the files leave out or approximate. For example, a CDM gives NASA CARA's
+            tools a rank-one approximation of the cross terms, and a note says how much that changes Pc.
+
+    Example:
+        exported = odxcorr.export(result, "cdm-xml", "event.xml", event=0)
+        print(exported.files, exported.notes)
+    """
 
     files: list[Path]
     notes: list[str]
@@ -66,19 +76,30 @@ def export(
     step: Any = None,
     frame: str = "GCRF",
 ) -> Export:
-    """Write a run, or a run's folder, as "cdm", "cdm-xml", "oem", "tdm", "mat", "json" or "csv".
+    """Write a result in a format that other programs read.
 
-    `path` is a file where there is one to write, else a folder. `span` and `step` are seconds, or text such as "6 h".
-    By default the shortest span is written (every span in "csv"), and every event. `equivalent` gives covariances
-    with which an engine that assumes independence returns the correlated Pc. `step` and `frame` ("GCRF" or "RTN", of
-    the covariance) are for "oem". If the run had a `ForceModel`, a `step` needs it: pass the `Result`, or
-    `open_result(folder, models=...)`.
+    Args:
+        run: A `Result` or its folder. A conjunction dataset from `assess` or `assess_file` can be written in any format
+            but "oem" and "tdm". A screening can be written as "cdm" or "cdm-xml": give the dataset of `screen`, some of
+            its events, its folder or its file.
+        format: "cdm" or "cdm-xml" for conjunction messages, "oem" for ephemerides, "tdm" for the tracking, "mat" or
+            "json" for the joint covariance at TCA, or "csv" for a table of the conjunctions.
+        path: The file to write, or a folder if there are several files.
+        span: The prediction span to write, in seconds or as text such as "6 h". The default is the shortest, or for
+            "csv" all of them.
+        event: The index of the event to write, counted from 0. By default all are written.
+        equivalent: If true, replace the two covariances by equivalent ones, with which a program that assumes
+            independent objects computes the Pc with cross terms.
+        step: The time between an OEM's states. If the run had a `ForceModel`, another step needs that model, so pass
+            the `Result` itself or `open_result(folder, models=...)`.
+        frame: The frame of an OEM's covariances, "GCRF" or "RTN".
 
-    `run` may also be a conjunction dataset, as `assess` and `assess_file` give it, for any format but "oem" and "tdm":
+    Returns:
+        An `Export`, which lists the files.
 
-        export(assess_file("messages/"), "csv", "conjunctions.csv")
-
-    A screening goes to "cdm" or "cdm-xml": the dataset of `screen`, some of its events, its folder or its file.
+    Example:
+        odxcorr.export(result, "cdm", "event.cdm", event=0)
+        odxcorr.export(result, "oem", "ephemerides/")
     """
     if not isinstance(run, xr.Dataset | str | PathLike | RunDatasets):
         expected = "a Result, the folder that one was saved to, or a conjunction dataset"

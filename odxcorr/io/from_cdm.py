@@ -16,7 +16,21 @@ from odxcorr.scenario.from_message import ScenarioDraft, hard_body_radius
 
 
 def scenario_from_cdm(message: str | PathLike[str], path: str | PathLike[str] = "scenario.toml") -> Path:
-    """Write a scenario with a CDM's states and covariances, and stations to edit. Nothing is overwritten."""
+    """Write a scenario that starts from the states and covariances of a conjunction data message (CDM).
+
+    The scenario has placeholder ground stations. Replace them with your own, and `forecast` can then tell you which
+    passes are worth tracking. An existing file is never overwritten.
+
+    Args:
+        message: The CDM's file, in KVN or XML.
+        path: The TOML file to write.
+
+    Returns:
+        The path of the scenario.
+
+    Example:
+        odxcorr.scenario_from_cdm("event.cdm", "event.toml")
+    """
     cdm, target = read_one_message(as_path("message", message)), as_path("path", path)
     draft, diagnostics = draft_scenario(cdm)
     write_new(target, draft.finish(target).encode(), {})

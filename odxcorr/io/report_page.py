@@ -38,10 +38,21 @@ class HasDatasets(Protocol):
 def write_report(
     source: str | PathLike[str] | xr.Dataset | HasDatasets, path: str | PathLike[str] | None = None
 ) -> Path:
-    """Draw a folder, a `Result`, or the dataset of `assess_file`, `screen` or their like, as one HTML page.
+    """Write the report of a result as one HTML page that needs no network.
 
-    By default it is `report.html`: in that folder, or else in the current one. The page is that of the folder's run,
-    or without one, of its newest study. Files of other runs or scenarios are left out, with a warning.
+    For a folder, the page is about its run or, if it has none, its newest study. Files that belong to other runs or
+    scenarios are left out, with a warning.
+
+    Args:
+        source: A result's folder, a `Result`, or a dataset from `assess`, `assess_file` or `screen`.
+        path: The file to write. The default is `report.html`, in the source's folder if you gave one, and otherwise in
+            the current folder.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        odxcorr.write_report(result, "page.html")
     """
     path = None if path is None else as_path("path", path)
     notes: list[Diagnostic] = []

@@ -15,13 +15,22 @@ from odxcorr.tracking.custom_measurement import MeasurementModel, type_of
 
 
 def read_tracking(path: str | PathLike[str], two_way: str = "half", *, models: Models = ()) -> xr.Dataset:
-    """Return a TDM or a table as a dataset over `measurement`, in SI, with its corrections and delays applied.
+    """Read a tracking file into a dataset, in SI units and with the file's corrections and delays applied.
 
-    An ephemeris, or a receiver's table of `time`, `x`, `y` and `z`, gives fixes in ITRF. If the file names no object,
-    `tracker` and `object` are empty, which stands for a scenario's only object with a `gnss`.
-    `two_way` says whether the file's two-way ranges and integrated Doppler are "half" the round trip or the "whole".
-    If any row has a `noise` of its own, so has the dataset, with NaN in the other rows.
-    A table may hold the types of the `MeasurementModel`s among `models`.
+    Args:
+        path: A tracking data message (TDM) or a tracking table. An ephemeris, or a receiver's table of `time`, `x`, `y`
+            and `z`, is read as position fixes in ITRF.
+        two_way: Whether the file's two-way ranges and integrated Doppler give "half" of the round trip or the "whole".
+        models: Any `MeasurementModel` objects whose types the table holds.
+
+    Returns:
+        A dataset over `measurement`, which `load_scenario` and `JointFilter.update` accept. If the file names no
+        object, `tracker` and `object` are empty, and stand for the scenario's only object with a `gnss` table. If any
+        row states its own `noise`, the dataset has that variable, with NaN in the other rows.
+
+    Example:
+        tracking = odxcorr.read_tracking("campaign/tracking.tdm")
+        ranges = tracking.isel(measurement=tracking.type == "range")
     """
     two_way = as_choice("two_way", two_way, ("half", "whole"))
     custom_types = [type_of(model) for model in as_models(models) if isinstance(model, MeasurementModel)]

@@ -63,25 +63,41 @@ def assess_ephemerides(
     samples: int | None = None,
     rare: bool | None = None,
 ) -> xr.Dataset:
-    """Return the conjunction dataset for ephemerides as given, with every burn that they hold.
+    """Compute Pc from ephemerides exactly as they are given, including any burns that they contain.
 
-    `primary` and `secondary` are files of states. "FILE:NAME" chooses one of a file's objects, by name or number.
-    With a `message`, a file or a folder, each ephemeris replaces the message's object 1 or 2, and the approach nearest
-    to its TCA is assessed. Without one, both are needed, and so is `hbr` (m): every approach within `miss` (by default
-    10 km) is an event, or else the closest one is.
+    With a `message`, each ephemeris replaces one of its objects, and the approach nearest to its TCA is assessed.
+    Without one, you must give both ephemerides and `hbr`.
 
-    Cross terms come from the first of these that there is. Without any, the Pc with them is NaN.
+    Cross terms come from `cross` if you give it, or else from `ballistic`, or else from the message's density
+    sensitivities. With none of these, the Pc with cross terms is NaN. If a density sensitivity implies more variance
+    than the ephemeris's covariance holds, it is scaled down with a warning.
 
-    - `cross`: the `cross_covariance.csv` that `export` wrote beside the two ephemerides.
-    - `ballistic`: the two objects' drag coefficient times area over mass (m2/kg), or one value for both. The density
-      errs by the fraction `density_sigma` (by default 0.2), from each ephemeris's start on.
-    - The message's density sensitivities.
+    Args:
+        primary: The ephemeris file of object 1. Write "FILE:NAME" to choose one of a file's objects by name or number.
+        secondary: The ephemeris file of object 2, in the same form.
+        message: A CDM, or a folder of them.
+        cross: The file `cross_covariance.csv` that `export` wrote beside the two ephemerides.
+        hbr: The combined hard-body radius, in metres.
+        miss: Without a message, every approach within this distance is an event. The default is 10 km. If there is none
+            so close, the closest approach is the one event.
+        ballistic: Each object's drag coefficient times area over mass, in m2/kg, or one value for both. The cross terms
+            then come from a density error that begins at the start of each ephemeris.
+        density_sigma: The relative sigma of that density error. The default is 0.2.
+        density_correlation: The correlation between the two objects' density errors, as in `assess_file`.
+        method: The Pc method, as in `collision_probability`.
+        window: The seconds to search on each side of closest approach. The default is half the shorter orbital period.
+        max_correlation: If given, also bound Pc over all cross terms up to this correlation, as in `assess`.
+        seed: The seed of the Monte Carlo method.
+        samples: The number of Monte Carlo trials, as in `collision_probability`.
+        rare: Whether Monte Carlo uses importance sampling, as in `collision_probability`.
 
-    A sensitivity is scaled down, with a warning, if it implies more variance than the ephemeris's covariance holds.
-    The other arguments and the result are those of `assess_file`; `ephemeris_1` and `ephemeris_2` name the files.
+    Returns:
+        A dataset like that of `assess_file`, in which `ephemeris_1` and `ephemeris_2` name the files.
 
-        assess_ephemerides("own.oem", message="event.cdm").pc
-        assess_ephemerides("Lead.oem", "Trail.oem", cross="cross_covariance.csv", hbr=10).miss
+    Example:
+        approaches = odxcorr.assess_ephemerides(
+            "ephemerides/Lead.oem", "ephemerides/Wing.oem", cross="ephemerides/cross_covariance.csv", hbr=10
+        )
     """
     request = make_request(method, seed, samples, rare, max_correlation, density_correlation)
     hbr = None if hbr is None else as_scalar("hbr", hbr, "m")

@@ -37,16 +37,20 @@ _DRAWN = (
 
 
 class JointFilter:
-    """The joint extended Kalman filter of a scenario's objects, fed with tracking as it comes.
+    """The joint extended Kalman filter of a scenario's objects, to which you feed tracking as it arrives.
 
-    `scenario` is a `Scenario`, a path or a mapping. The filter begins at `start`, or at the checkpoint of
-    `tracking.resume`, with no data used: it takes the scenario's models, and not its `tracking.files`. Its first
-    estimate is that of `run`, which for a simulation is drawn about the truth: for real data, set
-    `tracking.files = []` to start from the stated orbits. A call that fails leaves it as it was.
+    The filter begins at the scenario's `start`, or at the checkpoint that `tracking.resume` names. It takes the
+    scenario's models, but does not read its `tracking.files`. A call that fails leaves the filter as it was.
 
-        tracker = odxcorr.JointFilter("scenario.toml")
-        residuals = tracker.update("tracking.tdm")
-        tracker.predict("2025-06-11T12:00:00Z").covariance
+    The first estimate is the same as in `run`. In a simulation, that is drawn at random about the truth. For real data,
+    set `tracking.files = []`, so that the filter starts from the stated orbits.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+
+    Example:
+        kalman = odxcorr.JointFilter("campaign/scenario.toml")
+        print(kalman.time, kalman.objects)
     """
 
     def __init__(self, scenario: ScenarioLike) -> None:
@@ -67,25 +71,35 @@ class JointFilter:
 
     @property
     def log_likelihood(self) -> float:
-        """-1/2 sum(v^2 / s + ln(2 pi s)) over the measurements used, with innovations v of variance s, in SI.
+        """The log-likelihood of the measurements used so far, in SI units.
 
-        Rejected measurements do not count, nor do those of a run that the filter resumes.
+        It is -1/2 sum(v^2 / s + ln(2 pi s)), for innovations v of variance s. Rejected measurements do not count, nor
+        do those of an earlier run that the filter resumes.
         """
         return self._state.log_likelihood
 
     @property
     def diagnostics(self) -> list[dict[str, Any]]:
-        """What casts doubt on the present estimate, as the records of `Result.diagnostics`."""
+        """Anything that casts doubt on the present estimate, as dictionaries like those of `Result.diagnostics`."""
         return [diagnostic.record() for diagnostic in self._doubts()]
 
     def update(self, tracking: Tracking | Sequence[Tracking]) -> xr.Dataset:
-        """Take measurements in, and return their residuals, laid out as `Result.residuals`.
+        """Propagate the filter through new measurements, and apply the measurement update for each.
 
-        `tracking` is a DataFrame with the columns of a tracking table, a dataset such as `read_tracking` gives, a
-        file, or a list of those. Measurements from before `time`, or that were given before, are left out and counted
-        in a warning. Where one pass is not linear enough, the recent measurements are iterated as `run` does it.
+        Measurements that are older than the filter's `time`, or that it has already been given, are left out and
+        counted in a warning. If a single linearisation is not accurate enough, the filter iterates over the recent
+        measurements, as `run` does.
 
-            tracker.update(["monday.tdm", "monday_gnss.csv"]).used.mean()
+        Args:
+            tracking: A tracking file, a dataset such as `read_tracking` returns, a DataFrame with the columns of a
+                tracking table, or a list of these.
+
+        Returns:
+            The residuals of these measurements, as a dataset like `Result.residuals`.
+
+        Example:
+            residuals = kalman.update("campaign/tracking.tdm")
+            print(residuals.used.mean().item())  # the fraction that was not rejected
         """
         with serial_blas():
             state, residuals, diagnostics = filter_state.update(self._state, tracking)
@@ -95,11 +109,17 @@ class JointFilter:
         return residuals
 
     def predict(self, times: Any, frame: str = "GCRF") -> xr.Dataset:
-        """Return the joint `state`, `covariance` and `covariance_root` at `times`, as `Result.covariance_at` does.
+        """Predict the joint state and covariance. Unlike filterpy's `predict`, this does not move the filter.
 
-        No time may be before `time`. `frame` is "GCRF" or "RTN". The filter does not move.
+        Args:
+            times: One time or several, none of them before the filter's `time`.
+            frame: "GCRF", or "RTN" for each object's own radial, transverse and normal axes.
 
-            tracker.predict(tracker.time + np.timedelta64(6, "h"), frame="RTN")
+        Returns:
+            A dataset with `state`, `covariance` and `covariance_root`, as from `Result.covariance_at`.
+
+        Example:
+            ahead = kalman.predict(kalman.time + np.timedelta64(6, "h"), frame="RTN")
         """
         frame, state, clock = as_choice("frame", frame, FRAMES), self._state, self._state.system.clock
         seconds, latest = clock.seconds(as_instants("times", times)), state.time + limits.ARC_DAYS * DAY
@@ -124,17 +144,30 @@ class JointFilter:
         crosslinks: Mapping[str, Mapping[str, Any]] | None = None,
         stations: str | Sequence[str] = (),
     ) -> None:
-        """Add an object, with the keys of `[objects.NAME]`.
+        """Add an object to the joint state.
 
-        They mean what they do in the scenario: an `orbit` or a `prior` without an `epoch` holds at `start`. For one
-        that holds now, give `time` as its `epoch`. Once the filter is over 10 days old, the orbit needs an `epoch`, and
-        that is the prior's default. A prior from an earlier epoch is propagated with process noise.
+        An `orbit` or a `prior` without an `epoch` holds at the scenario's `start`, as it does in a scenario. For one
+        that holds now, give the filter's `time` as its `epoch`. Once the filter has run for more than 10 days, the
+        orbit must have an `epoch`, which is then also the prior's default. A prior from an earlier epoch is propagated
+        with process noise.
 
-        Stations without an `objects` key track it, and so do those in `stations`. `crosslinks` holds new tables of
-        `[crosslinks]`, by name.
+        Args:
+            name: The new object's name.
+            mapping: Its keys, as in a scenario's table `[objects.NAME]`.
+            crosslinks: New crosslinks by name, each with the keys of `[crosslinks.NAME]`.
+            stations: The names of stations that should track it although they list their `objects`. A station without
+                such a list tracks it anyway.
 
-            link = {"objects": ["Ours", "Third"], "range": {"noise": "1 m"}}
-            tracker.add_object("Third", keys, crosslinks={"Link": link})
+        Example:
+            third = {
+                "radius": "1 m",
+                "mass": "100 kg",
+                "area": "1 m2",
+                "orbit": {"epoch": kalman.time, "altitude": "600 km", "inclination": "53 deg"},
+                "prior": {"epoch": kalman.time, "position": "100 m", "velocity": "0.1 m/s"},
+            }
+            link = {"objects": ["Lead", "Third"], "range": {"noise": "1 m"}}
+            kalman.add_object("Third", third, crosslinks={"ToThird": link})
         """
         listed = stations if isinstance(stations, list | tuple) else [stations]
         names = [as_text("stations", station) for station in listed]
@@ -146,17 +179,29 @@ class JointFilter:
         self._state = state
 
     def remove_object(self, name: str) -> None:
-        """Remove an object with its own parameters and its crosslinks, as in `tracker.remove_object("Third")`.
+        """Remove an object from the joint state, along with its own parameters and its crosslinks.
 
-        This is marginalisation: the mean and the covariance of all other states stay as they are.
+        The object is marginalised out, so the mean and covariance of all other states stay as they are.
+
+        Args:
+            name: The object's name.
+
+        Example:
+            kalman.remove_object("Third")
         """
         with serial_blas():
             self._state = filter_state.remove_object(self._state, as_text("name", name))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the filter, with its scenario and its health, to one netCDF file, as in `tracker.save("filter.nc")`.
+        """Write the filter, with its scenario and its diagnostics, to one netCDF file.
 
-        `load` reads it, and so does a run whose `tracking.resume` names it. If writing fails, an older file stays.
+        `JointFilter.load` reads the file, and so does a run whose `tracking.resume` names it.
+
+        Args:
+            path: The file to write. If writing fails, an existing file stays as it was.
+
+        Example:
+            kalman.save("filter.nc")
         """
         file = as_path("path", path)
         if file.is_dir():
@@ -165,10 +210,18 @@ class JointFilter:
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, models: Models = ()) -> Self:
-        """Return the filter that `save` wrote, as in `JointFilter.load("filter.nc")`.
+        """Return the filter that `JointFilter.save` wrote.
 
-        `models` are the user's own, if its scenario names any: a file holds no code. A `gravity_file` or
-        `space_weather` is read again from where it was, or else from beside `path`.
+        If its scenario has a `gravity_file` or `space_weather`, that file is read again from where it was, or else from
+        beside `path`.
+
+        Args:
+            path: The saved file.
+            models: The `ForceModel` and `MeasurementModel` objects that its scenario names, since the file holds no
+                code.
+
+        Example:
+            kalman = odxcorr.JointFilter.load("filter.nc")
         """
         loaded = cls.__new__(cls)
         loaded._state = read_filter(as_path("path", path), models)

@@ -35,14 +35,18 @@ _ON_THE_STATED_ORBIT = (codes.TLE_STALE, codes.ORBIT_STATE_FAR, codes.ORBIT_NAME
 
 
 class Propagator:
-    """The orbit of the object `name` in a scenario, under the scenario's forces and with its burns.
+    """A numerical propagator for one object of a scenario, with the scenario's forces and the object's burns.
 
-    `scenario` is a `Scenario`, a TOML file or a mapping. The orbit is the one that it states, in any form and at any
-    epoch, and every force parameter stays at its mean. Tracking, `tracking.resume` and `[filter]` play no part: for
-    an estimated orbit, use `Result.covariance_at`.
+    It starts from the orbit that the scenario states, in any form and at any epoch, and holds every force parameter at
+    its mean. Tracking, `tracking.resume` and `[filter]` play no part. For an estimated orbit, use
+    `Result.covariance_at`.
 
-        orbit = Propagator("scenario.toml", "Lead").propagate(["2025-06-11T06:00:00Z", "2025-06-11T12:00:00Z"])
-        orbit.state.sel(element="x")
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        name: The object's name.
+
+    Example:
+        propagator = odxcorr.Propagator("scenario.toml", "Lead")
     """
 
     def __init__(self, scenario: ScenarioLike, name: str) -> None:
@@ -66,11 +70,21 @@ class Propagator:
         return f"<Propagator of {printable(self._craft.name)}: {model}, from {self._system.clock.text(0)}>"
 
     def propagate(self, times: Any) -> xr.Dataset:
-        """Return `state(time, element)` and `stm(time, element, element_2)`, in GCRF and SI.
+        """Return the state and the state transition matrix (STM) at some times, in GCRF and SI units.
 
-        `times` is one time or many, in any order, before or after the scenario's `start`. `stm` is the state transition
-        matrix Phi(t, start) = d state(t) / d state(start). At the very time of an impulse, the state is the one before
-        it. Whatever casts doubt on the orbit is raised as an `OdxcorrWarning`, and kept in the attributes.
+        At the exact time of an impulsive burn, the state is the one before the burn. Anything that casts doubt on the
+        orbit is issued as an `OdxcorrWarning`, and kept in the dataset's attributes.
+
+        Args:
+            times: One time or several, in any order, before or after the scenario's `start`.
+
+        Returns:
+            A dataset with `state(time, element)` and `stm(time, element, element_2)`. The STM is Phi(t, start) = d
+            state(t) / d state(start).
+
+        Example:
+            orbit = propagator.propagate(["2025-06-11T06:00:00Z", "2025-06-11T12:00:00Z"])
+            print(orbit.state.sel(element="x").values)
         """
         clock, name = self._system.clock, self._craft.name
         seconds = clock.seconds(as_instants("times", times))

@@ -45,10 +45,25 @@ _FLEET_ROWS = 10
 
 
 class Result:
-    """What `run` and `open_result` return. `estimate`, `residuals`, `prediction` and `conjunction` are xarray datasets.
+    """The outcome of a run, as labelled xarray datasets. Get one from `run` or `open_result`.
 
-    So are `window`, with `conjunction.start` and `.stop`, and `smoothed`, with `filter.smooth`; else they are None.
-    The fleet engine's `estimate` and `prediction` go by object and by pair, and it alone has `factors`.
+    The manual's page on datasets lists the variables of each. With the fleet engine, `estimate` and `prediction` are
+    arranged by object and by pair, and hold no joint covariance.
+
+    Attributes:
+        estimate: The joint state and covariance after each epoch's measurement updates.
+        residuals: Each measurement with its innovation, its residual and whether the filter used it.
+        prediction: The predicted orbits and their covariance, from the end of each span's tracking.
+        conjunction: The TCA, miss distance and joint covariance of each event and span, and Pc with and without cross
+            terms.
+        window: The collision rate and the cumulative Pc against time. It is None unless the scenario has
+            `conjunction.start` and `conjunction.stop`.
+        smoothed: The smoother's estimate at each epoch. It is None unless the scenario sets `filter.smooth`.
+        factors: The fleet engine's joint covariance in factored form. It is None for the other engines.
+
+    Example:
+        pc = result.conjunction.pc.sel(cross="with")
+        rejected = int((~result.residuals.used).sum())
     """
 
     def __init__(
@@ -131,12 +146,12 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """What to know before trusting the result."""
+        """The message of each diagnostic, as a list of strings. Read them before you trust the result."""
         return str(self.conjunction.attrs["warnings"]).splitlines()
 
     @property
     def diagnostics(self) -> list[dict[str, Any]]:
-        """The warnings as records of `code`, `severity`, `objects`, `span_s` and `message`."""
+        """The diagnostics as dictionaries of `code`, `severity`, `objects`, `span_s` and `message`."""
         return [diagnostic.record() for diagnostic in of_dataset(self.conjunction)]
 
     def _overview(self) -> tuple[list[str], TextTable]:
@@ -168,7 +183,14 @@ class Result:
         return fragment(*self._overview())
 
     def summary(self) -> dict[str, Any]:
-        """Return the content of `summary.json`. A fleet's lists only the riskiest events, and counts all of them."""
+        """Return the content of `summary.json` as a dictionary of plain values.
+
+        It has the counts of measurements, a record for each event and span, and the diagnostics. The summary of a fleet
+        counts all events, but lists only the riskiest.
+
+        Example:
+            used = result.summary()["measurements"]["used"]
+        """
         used = self.residuals.used.values
         if is_fleet(self.estimate):
             events = fleet_summary(self.estimate, self.conjunction)
@@ -185,26 +207,43 @@ class Result:
         }
 
     def save(self, folder: str | PathLike[str], report: bool = True) -> None:
-        """Write the datasets, `summary.json` and the `report`. If that fails, the folder stays as it was."""
+        """Write the datasets as netCDF files, with `summary.json`. If writing fails, the folder stays as it was.
+
+        Args:
+            folder: The folder to write to. It is created if necessary.
+            report: Whether to write `report.html` too.
+
+        Example:
+            result.save("results", report=False)
+        """
         save(as_path("folder", folder), self._datasets, as_flag("report", report), self.summary(), RUN_DATASETS)
         if self._after_saving:
             self._after_saving()
 
     def covariance_at(self, times: Any, span: Any = None, frame: str = "GCRF", *, objects: Any = None) -> xr.Dataset:
-        """Return the joint `state`, `covariance` and `covariance_root` at any times from `start` on.
+        """Return the joint state and covariance at any times from the scenario's `start` on.
 
-        Each time uses the measurements up to that time, and none after the cut-off of `span` (seconds, or text such
-        as "6 h"); None takes all the data. `frame="RTN"` turns each object's rows to its own radial, transverse and
-        normal axes, with no frame-rate term: x, y and z in the labels then stand for those three. `objects`, a list of
-        names, keeps only those objects, in that order, and the parameters that concern them.
+        Each time uses only the measurements up to that time. The values are predicted from the stored estimates. If the
+        estimate that is needed was not stored, or is too ill-conditioned to be held as a covariance, the stored
+        measurements are filtered again from an earlier one.
 
-        It predicts from the stored estimates. Where the one that it needs was left out, or is too ill-conditioned to be
-        held as a covariance, it filters the stored measurements from an earlier one.
+        The fleet engine keeps only the last estimate of each span, so it accepts no time before that span's last data.
 
-        The fleet engine keeps only each span's last estimate, so it takes no time before the last data of `span`. Past
-        200 objects it needs `objects`:
+        Args:
+            times: One time or several.
+            span: One of the run's prediction spans, in seconds or as text such as "6 h". Measurements after its cut-off
+                are not used. By default all measurements are used.
+            frame: "GCRF", or "RTN" for each object's own radial, transverse and normal axes. The labels x, y and z then
+                stand for those three axes, and velocities have no frame-rate term.
+            objects: The names of the objects to keep, in the order that you want. The parameters that concern them are
+                kept too. This is required for more than 200 objects.
 
-            result.covariance_at("2025-06-12T00:00:00Z", objects=["Lead", "Wing"])
+        Returns:
+            A dataset with `state`, `covariance` and `covariance_root`.
+
+        Example:
+            hour_later = result.estimate.time.values[-1] + np.timedelta64(1, "h")
+            covariance = result.covariance_at(hour_later, frame="RTN", objects=["Lead", "Wing"]).covariance
         """
         frame = as_choice("frame", frame, FRAMES)
         instants = as_instants("times", times)
@@ -256,14 +295,21 @@ def _read(source: DatasetOrReader) -> xr.Dataset:
 
 
 def open_result(folder: str | PathLike[str], *, models: Models = ()) -> Result:
-    """Return the `Result` that was saved in a folder, by `Result.save` or by the command `run`.
+    """Open a result that `Result.save` or the command `odxcorr run` wrote.
 
-    The folder may have been moved, and the tracking files may be gone. Nothing is filtered, and a large dataset is read
-    only when it is used. `covariance_at`, and an OEM at another step, need the run's model: any gravity and space
-    weather files as they were, and in `models` the user's own that the scenario names.
+    Nothing is filtered again, and a large dataset is read only when you use it. The folder may have been moved, and the
+    tracking files may be gone. Only `Result.covariance_at`, and the export of an OEM at another step, need the run's
+    force model: any gravity and space weather files as they were, and your own `models`.
 
-        result = open_result("results")
-        result.covariance_at("2025-06-11T12:00:00Z", span="6 h")
+    Args:
+        folder: The result's folder.
+        models: The `ForceModel` and `MeasurementModel` objects that the run's scenario names, if any.
+
+    Returns:
+        A `Result`.
+
+    Example:
+        reopened = odxcorr.open_result("results")
     """
     path, models = as_path("folder", folder), as_models(models)
     result = Result(**open_run_folder(path), campaign=None)

@@ -60,19 +60,31 @@ def run(
     scheduler: str | None = None,
     checkpoints: str | PathLike[str] | None = None,
 ) -> Result:
-    """Filter a scenario's tracking and assess its conjunctions. No result is written until `Result.save`.
+    """Estimate all orbits in one joint Kalman filter, predict them, and compute Pc with and without cross terms.
 
-    `covariance_only` follows the nominal orbits and needs no measurement values, so it is the same for every seed.
-    `engine` is "compiled", "filterpy" or "fleet". The first two hold one dense covariance. "fleet" costs in proportion
-    to the objects, and takes over from "compiled" past its limits, such as 200 objects, with a note.
-    `progress(stage, fraction)` is called as the work goes on.
-    Whatever casts doubt on the result is raised as an `OdxcorrWarning` and kept in `Result.diagnostics`.
+    The tracking comes from the scenario's files, or is simulated if it names none. No result is written to disk until
+    you call `Result.save`. Anything that casts doubt on the result is issued as an `OdxcorrWarning`, and kept in
+    `Result.diagnostics`.
 
-    The fleet engine filters on so many local `workers`, by default one for each core, or on a Dask `scheduler`. It
-    keeps each finished object in the folder `checkpoints` until `Result.save`, and the same call goes on from there:
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        covariance_only: If true, run a covariance analysis along the nominal orbits. It uses no measured values and
+            draws no random errors, so every seed gives the same result.
+        engine: "compiled", "filterpy" or "fleet". The first two hold one dense covariance. The cost of "fleet" grows
+            only in proportion to the number of objects. It takes over from "compiled", with a note, when the scenario
+            is past that engine's limits, such as 200 objects.
+        progress: A function that is called as `progress(stage, fraction)` while the work goes on.
+        workers: The number of local processes for the fleet engine. By default there is one for each core.
+        scheduler: The address of a Dask scheduler for the fleet engine to use instead.
+        checkpoints: A folder in which the fleet engine keeps each finished object until `Result.save`. If the run is
+            interrupted, the same call continues from there.
 
-        result = run("walker.toml", engine="fleet", workers=4, checkpoints="results")
-        result.save("results")
+    Returns:
+        A `Result`.
+
+    Example:
+        result = odxcorr.run("scenario.toml")
+        print(result.conjunction.pc.isel(event=0).to_pandas())  # a row for each span
     """
     covariance_only = as_flag("covariance_only", covariance_only)
     engine, report = as_choice("engine", engine, (*ENGINES, FLEET)), as_progress(progress)

@@ -20,7 +20,15 @@ from odxcorr.scenario.saving import scenario_files
 
 
 class Scenario:
-    """A checked scenario, from `load_scenario`. It never changes: `replace` gives a changed copy."""
+    """A scenario that has been read and checked: the objects, the forces, the tracking and the conjunction.
+
+    Get one from `load_scenario`, and pass it to `run`, `JointFilter`, `Propagator` or any study. A scenario never
+    changes: `replace` returns a changed copy.
+
+    Example:
+        scenario = odxcorr.load_scenario("scenario.toml")
+        print(scenario.text)
+    """
 
     def __init__(self, document: Document, tracking: GivenTracking | None = None) -> None:
         self._document, self._config = document, build_config(document, tracking)
@@ -33,33 +41,54 @@ class Scenario:
 
     @property
     def text(self) -> str:
-        """Its TOML, with any overrides applied."""
+        """The scenario as TOML text, with any overrides applied."""
         return self._config.origin.text
 
     def to_dict(self) -> dict[str, Any]:
-        """Return its keys as a new nested dictionary of plain values, laid out as the TOML, with overrides applied.
+        """Return the scenario's keys as a new nested dictionary of plain values, with any overrides applied.
 
-        File names are made absolute, so that `load_scenario(scenario.to_dict())` is the same from any folder.
-        Tracking and models that were given in Python are not keys: pass them to `load_scenario` again.
+        The layout is that of the TOML file. File names are made absolute, so `load_scenario(scenario.to_dict())` gives
+        the same scenario from any folder. Tracking and models that were given in Python are not keys, so pass them to
+        `load_scenario` again.
+
+        Example:
+            keys = scenario.to_dict()
+            keys["objects"]["Lead"]["mass"] = "300 kg"
+            heavier = odxcorr.load_scenario(keys)
         """
         return relocated(self._document)
 
     def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
-        """Return a copy with some dotted keys changed, as in `scenario.replace({"crosslinks.Link.cadence": "10 s"})`.
+        """Return a copy of the scenario with some keys changed.
 
-        A value of None removes its key. The copy keeps the models that were given in Python, and the tracking too,
-        unless `tracking.files` is among the keys.
+        The copy keeps any models that were given in Python. It keeps tracking that was given in Python too, unless you
+        replace `tracking.files`.
+
+        Args:
+            overrides: New values by dotted key. A value of None removes its key.
+
+        Example:
+            without_link = scenario.replace({"crosslinks.Link.enabled": False})
         """
         document = self._document.override(_as_overrides(overrides))
         names_files = ("tracking", "files") in map(split_key, overrides)
         return Scenario(document, None if names_files else self._tracking)
 
     def save(self, path: str | PathLike[str]) -> Path:
-        """Write TOML that loads to the same scenario, in place of any file at `path`, and return that path.
+        """Write a TOML file that loads to the same scenario.
 
-        Files within the new folder are named relative to it, and others by their absolute paths. Tracking that was
-        given in Python is written beside it: for `leo.toml`, as `leo.tracking.csv`. Models are not saved, since a
-        scenario file never runs code: pass them to `load_scenario` again.
+        Files inside the new file's folder are named relative to it, and others by their absolute paths. Tracking that
+        was given in Python is written beside it: for `leo.toml`, as `leo.tracking.csv`. Your own models are not saved,
+        because a scenario file never runs code, so pass them to `load_scenario` again.
+
+        Args:
+            path: The file to write. An existing file is replaced.
+
+        Returns:
+            That path.
+
+        Example:
+            scenario.replace({"seed": 7}).save("seed7.toml")
         """
         target = as_path("path", path)
         write_files(target.parent, self._files(target))
@@ -91,13 +120,25 @@ def load_scenario(
     tracking: GivenTracking | None = None,
     models: Models = (),
 ) -> Scenario:
-    """Read and check a scenario and its tracking files, or raise an `InputError` that says what is wrong and where.
+    """Read a scenario and its tracking files, and check them.
 
-    `path` is a TOML file, or a nested mapping laid out like one, whose files are relative to the current folder.
-    `overrides` maps dotted keys to values, as in `{"seed": 3, "crosslinks.AB.range.noise": "1 m"}`.
-    A value of None removes its key. `tracking` stands in for `tracking.files`: a dataset laid out as `read_tracking`
-    gives it, or a pandas DataFrame with the columns of a tracking table. `models` are the `ForceModel`s and
-    `MeasurementModel`s that the keys `custom_forces` and `custom_measurements` name.
+    Args:
+        path: A TOML file, or a nested mapping with the same layout. File names in a mapping are relative to the current
+            folder.
+        overrides: New values by dotted key, such as `{"seed": 3}`. A value of None removes its key.
+        tracking: Measurements to use in place of `tracking.files`: a dataset such as `read_tracking` returns, or a
+            pandas DataFrame with the columns of a tracking table.
+        models: The `ForceModel` and `MeasurementModel` objects that the keys `custom_forces` and `custom_measurements`
+            name.
+
+    Returns:
+        A `Scenario`.
+
+    Raises:
+        InputError: A key or a file is wrong. The message says which, and why.
+
+    Example:
+        scenario = odxcorr.load_scenario("scenario.toml", {"seed": 3, "crosslinks.Link.range.noise": "1 m"})
     """
     document = read_document(path)
     overrides = _as_overrides({} if overrides is None else overrides)

@@ -65,27 +65,43 @@ def avoid(
     report: bool = True,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Map Pc over the time and size of an in-track burn, and find the smallest that clears the threshold at each time.
+    """Find the smallest in-track burn that brings Pc below the threshold, at each of several burn times.
 
-    `source` is a scenario, or the file of a conjunction message, which becomes one as in `scenario_from_cdm`;
-    `overrides` change its dotted keys. `object` burns: by default the first of the pair that can. `event` is by default
-    its riskiest, and `threshold` the scenario's. Now is the last data of `span`, by default the scenario's shortest, or
-    the message's creation. `hbr` replaces the combined hard-body radius.
+    Pc is mapped over the time and size of the burn, with and without cross terms. The cheapest burn, plus a margin of
+    5%, is then propagated through the full dynamics and checked against the object's other approaches.
 
-    `before_tca` lists the burn's times, counted back from `conjunction.near`. `delta_v` lists its sizes, each of which
-    is tried in both directions; no larger burn is sought. By default both suit the case, up to 10 m/s.
-    `magnitude_error` and `pointing_error` are the sigmas of its execution, as in a scenario's burns.
+    Args:
+        source: A scenario, or the file of a CDM, which is turned into a scenario as `scenario_from_cdm` does.
+        object: The name of the object that burns. The default is the first of the pair that can.
+        threshold: The Pc to get below. The default is the scenario's `conjunction.threshold`.
+        span: The prediction span whose last measurement counts as "now". The default is the shortest. For a CDM, "now"
+            is by default the time of its creation.
+        event: The index of the event to avoid, counted from 0. The default is the object's riskiest.
+        before_tca: The burn times to try, as durations before `conjunction.near`. By default they are chosen to suit
+            the case.
+        delta_v: The burn sizes to try, each both along and against the motion. No larger burn is sought. By default
+            they are chosen to suit the case, up to 10 m/s.
+        magnitude_error: The relative sigma of the burn's size: 0.03 is 3%.
+        pointing_error: The sigma of the burn's direction, about each of two axes.
+        hbr: The combined hard-body radius, in place of the source's.
+        against: A catalogue, as in `screen`. The object is screened against it with and without the burn, from the burn
+            until a day after TCA. The dimension `screened` then lists the approaches that the burn creates or worsens.
+        miss: The distance within which that screening lists approaches. The default is 5 km.
+        tle_sigma: The position sigmas to assume for the catalogue's element sets, as in `screen`.
+        overrides: New values for the scenario's dotted keys.
+        covariance_only: If true, follow the nominal orbits, as in `run`.
+        folder: If given, `avoidance.nc` is written there, with the chosen burn's scenario keys in `avoidance.toml` and
+            its ephemeris in `avoidance.oem`.
+        report: Whether the folder also gets `report.html`.
+        progress: A function that is called as `progress(stage, fraction)` while the work goes on.
 
-    The dataset has `pc(before_tca, delta_v, cross)`, `miss(before_tca, delta_v)` and `smallest_delta_v(before_tca,
-    cross)`, which is 0 if no burn is needed and NaN if none clears. The cheapest burn, with a margin of 5%, is flown
-    through the full dynamics and held against the object's other approaches. A `folder` gets `avoidance.nc`, the
-    `report`, that burn's keys as `avoidance.toml`, and its ephemeris as `avoidance.oem`.
+    Returns:
+        A dataset with `pc(before_tca, delta_v, cross)`, `miss(before_tca, delta_v)` and `smallest_delta_v(before_tca,
+        cross)`. The last is 0 if no burn is needed, and NaN if none is enough.
 
-    With `against`, a catalogue as in `screen`, the object is screened from that burn until a day after TCA, with the
-    burn and without. The dimension `screened` lists the approaches within `miss` (by default 5 km) that the burn
-    creates or worsens. `tle_sigma` is as in `screen`.
-
-    Example: `odxcorr.avoid("event.cdm", before_tca=["12 h", "24 h"], magnitude_error=0.03).smallest_delta_v`
+    Example:
+        burns = odxcorr.avoid("scenario.toml", threshold=1e-6, magnitude_error=0.03, pointing_error="1 deg")
+        print(burns.smallest_delta_v.to_pandas())
     """
     covariance_only, report = as_flag("covariance_only", covariance_only), as_flag("report", report)
     progress, name = as_progress(progress), None if object is None else as_text("object", object)

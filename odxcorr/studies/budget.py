@@ -35,10 +35,23 @@ _FORCES_DIFFER = codes.BUDGET_RANDOM_ONLY(
 def budget(
     scenario: ScenarioLike, covariance_only: bool = False, *, folder: Folder | None = None, report: bool = True
 ) -> xr.Dataset:
-    """Return each source's part of the joint covariance at TCA; the parts sum to the run's.
+    """Split the joint covariance at closest approach by error source, such as a prior, a noise or a bias.
 
-    If the scenario's `[filter]` assumes other than the truth, the `true_...` variables split the errors that it
-    really makes. With a `folder`, this writes `budget.nc` and the `report` there.
+    The parts add up to the covariance that `run` gives. If the scenario's `[filter]` table makes the filter assume
+    something other than the truth, the variables whose names begin with `true_` split the errors that it really makes.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        covariance_only: If true, follow the nominal orbits, as in `run`.
+        folder: If given, `budget.nc` is written there.
+        report: Whether the folder also gets `report.html`.
+
+    Returns:
+        A dataset over `source`, `event` and `span`, with each source's `relative_variance` and `share`.
+
+    Example:
+        sources = odxcorr.budget("scenario.toml", covariance_only=True)
+        print(sources.share.isel(event=0).to_pandas())
     """
     covariance_only, report = as_flag("covariance_only", covariance_only), as_flag("report", report)
     config = config_of(scenario)

@@ -34,17 +34,25 @@ def fit(
     report: bool = True,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Fit the scenario's noises, sigmas, half-lives and correlation lengths to its tracking, by maximum likelihood.
+    """Fit a scenario's noises, sigmas, half-lives and correlation lengths to its tracking, by maximum likelihood.
 
-    `free` holds patterns of dotted keys, such as "forces.density_error.*"; by default all are tried. Those that the
-    data do not determine keep their values.
+    A key that the data do not determine keeps the value that the scenario gave it.
 
-    The dataset has `value`, `lower`, `upper` (95%) and `determined` over `key`,
-    and the fitted TOML in the attribute `fitted_scenario`. With a `folder`, this writes `fit.nc`, the `report` and
-    `scenario.toml`, which runs from there.
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        free: Patterns of the dotted keys to fit, such as `["forces.density_error.*"]`. By default all are tried.
+        folder: If given, `fit.nc` is written there, with a `scenario.toml` that has the fitted values and is ready to
+            run.
+        report: Whether the folder also gets `report.html`.
+        progress: A function that is called as `progress(stage, fraction)` while the work goes on.
 
-        odxcorr.fit("scenario.toml", folder="fitted").value.to_pandas()
-        odxcorr.run("fitted/scenario.toml")
+    Returns:
+        A dataset over `key`, with the fitted `value`, its 95% interval from `lower` to `upper`, and whether the data
+        `determined` it. The attribute `fitted_scenario` holds the fitted scenario's TOML.
+
+    Example:
+        fitted = odxcorr.fit("campaign/scenario.toml", free=["*.range.noise"])
+        print(fitted[["value", "lower", "upper"]].to_pandas())
     """
     patterns, report, progress = _as_patterns(free), as_flag("report", report), as_progress(progress)
     scenario, target = as_scenario(scenario), None if folder is None else as_path("folder", folder)

@@ -48,10 +48,28 @@ def forecast(
     report: bool = True,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Rank the plans of up to `passes` coming passes, by the probability that Pc will then be below the threshold.
+    """Rank the station passes still to come by the chance that tracking them brings Pc below the threshold.
 
-    Today is the end of the tracking that `span` uses, by default the shortest. `decide_by` is a time, by default
-    closest approach, and `event` is by default the riskiest. A `folder` gets `forecast.nc` and the `report`.
+    A plan is a set of passes. For each plan, the forecast gives the distribution of the Pc that you would compute once
+    its measurements had been filtered.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        passes: The greatest number of passes in one plan.
+        decide_by: The time by which you must decide, after which tracking is of no use. The default is closest
+            approach.
+        span: The prediction span whose tracking you already have. The default is the shortest.
+        event: The index of the event, counted from 0. The default is the riskiest.
+        folder: If given, `forecast.nc` is written there.
+        report: Whether the folder also gets `report.html`.
+        progress: A function that is called as `progress(stage, fraction)` while the work goes on.
+
+    Returns:
+        A dataset over `plan`, with `probability_below_threshold` and the quantiles of the future Pc in `pc_quantile`.
+
+    Example:
+        plans = odxcorr.forecast(scenario.replace({"conjunction.spans": ["12 h"]}), passes=2)
+        print(plans.probability_below_threshold.max().item())
     """
     passes, report, progress = as_whole("passes", passes), as_flag("report", report), as_progress(progress)
     event = None if event is None else as_whole("event", event)

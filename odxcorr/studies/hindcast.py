@@ -51,21 +51,31 @@ def hindcast(
     report: bool = True,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Predict from many past cut-offs, and hold the errors against the predicted joint covariance.
+    """Test the predictions on past data: predict from many cut-offs, and compare the errors with the covariance.
 
-    The cut-offs are the scenario's `start` plus multiples of `every`, from `after` on: by default a day, or a quarter
-    of the arc if that is less. Each prediction uses the tracking up to its cut-off, and goes `leads` beyond it. With
-    the `weather` "frozen" it uses only the indices that were known then; with "observed", those of the file.
+    A cut-off is a time at which the filter stops taking measurements and begins to predict.
 
-    `truth` maps objects' names to reference ephemerides: OEMs, or tables of states. Any other object is held against
-    the simulation's truth, or on real tracking against its smoothed orbit. A `folder` gets `hindcast.nc` and the
-    `report`.
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        leads: How far beyond each cut-off to predict, as a list of durations.
+        every: The time between cut-offs, which are counted from the scenario's `start`.
+        weather: "frozen" uses only the space weather that was known at each cut-off, as a real prediction must.
+            "observed" uses the file's indices throughout.
+        truth: A reference ephemeris (an OEM or a table of states) for each object's name. An object without one is
+            compared with its simulated truth or, on real tracking, with its smoothed orbit.
+        after: The least time from `start` to the first cut-off. The default is a day, or a quarter of the arc if that
+            is less.
+        folder: If given, `hindcast.nc` is written there.
+        report: Whether the folder also gets `report.html`.
+        progress: A function that is called as `progress(stage, fraction)` while the work goes on.
 
-    The result has `error` and `covariance` for each cut-off and lead, and statistics for each lead. Among them is `z`,
-    the RMS of the errors over their sigmas, which is 1 for a realistic covariance:
+    Returns:
+        A dataset with the `error` and `covariance` of each cut-off and lead, and statistics for each lead. The main one
+        is `z`, the RMS of the errors divided by their sigmas, which is 1 for a realistic covariance.
 
-        checked = odxcorr.hindcast("scenario.toml", ["6 h", "24 h"], "6 h", truth={"A": "a.oem"})
-        checked.z.sel(axis="transverse")
+    Example:
+        checked = odxcorr.hindcast("scenario.toml", leads=["1 h", "3 h"], every="2 h")
+        print(checked.z.sel(axis="transverse").to_pandas())
     """
     lead_times, spacing = _leads(leads), _duration("every", as_scalar("every", every, "s"))
     settling = None if after is None else _duration("after", as_scalar("after", after, "s"), shortest=0.0)

@@ -55,11 +55,29 @@ def realism(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Simulate the campaign with `runs` seeds, from the scenario's own on, and hold the errors against the covariance.
+    """Test covariance realism by Monte Carlo: simulate many campaigns, and compare their errors with the covariance.
 
-    Errors are taken in equinoctial elements, where the orbit's curvature does not count against the covariance.
-    On real tracking, only the innovations are judged, and `unseen` names the keys that they cannot test: `hindcast`
-    can. The other arguments are those of `sweep`; the file is `realism.nc`.
+    Errors are taken in equinoctial elements, so that the curvature of the orbit does not count against the covariance.
+    Real tracking has no known truth, so only its innovations are tested. `unseen` then names the keys that innovations
+    cannot test; use `hindcast` for those.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        runs: The number of simulated campaigns. Their seeds count up from the scenario's own.
+        folder: If given, `realism.nc` is written there. If the study is interrupted, the same call continues where it
+            stopped.
+        report: Whether the folder also gets `report.html`.
+        workers: The number of local processes, as in `sweep`.
+        scheduler: The address of a Dask scheduler to use instead.
+        progress: A function that is called as `progress(stage, fraction)` while the work goes on.
+
+    Returns:
+        A dataset of the test statistics. `nees_relative(run, event, span, cross)` is the normalised estimation error
+        squared (NEES) of the relative position, whose mean is 3 for a realistic covariance.
+
+    Example:
+        trials = odxcorr.realism("scenario.toml", runs=10)
+        print(trials.nees_relative.mean("run"))
     """
     runs, report, progress = as_whole("runs", runs), as_flag("report", report), as_progress(progress)
     folder = None if folder is None else as_path("folder", folder)

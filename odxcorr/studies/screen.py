@@ -45,24 +45,39 @@ def screen(
     report: bool = True,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Find every approach within `miss` from `start` to `stop`, of the primaries with a catalogue and with each other.
+    """Find every close approach of your objects with a catalogue and with each other, and give its risk.
 
-    `primaries` and `against` are each a `Result` or its folder, a file of TLEs or OMMs, an ephemeris, a folder of such
-    files, or a list of these. `select` picks primaries by name, number or designator, with * and ? as wildcards. An
-    object that several sources have is used once, and is never screened against itself.
+    An object that appears in several sources is used once, and is never screened against itself.
 
-    The dataset lies over `event`, in order of time: `object_1`, which is a primary, `object_2`, `number_1`, `number_2`,
-    `tca`, `miss`, `relative_speed`, `pc(event, cross)` and `pc_max`. `pc` needs both objects' covariances, and is else
-    NaN; its two values are equal unless `has_cross`. `pc_max` is the greatest 2D Pc that an unknown covariance could
-    give or, if both are known, that scaling them could. For a `slow` event it may be no bound.
+    Args:
+        primaries: Your objects: a `Result` or its folder, a file of TLEs or OMMs, an ephemeris, a folder of such files,
+            or a list of these.
+        against: The catalogue, in any of the same forms. Without it, the primaries are screened only against each
+            other.
+        start: The time at which the search begins. It is required.
+        stop: The time at which the search ends. It is required.
+        miss: Approaches within this distance are listed.
+        select: One or more patterns that choose primaries by name, catalogue number or international designator. `*`
+            and `?` are wildcards.
+        hbr: The combined hard-body radius. By default a run's objects have their own radii, and any other object has 5
+            m.
+        tle_sigma: The radial, transverse and normal position sigmas to assume for element sets, which have no
+            covariance. This gives their events a `pc`, and does not change `pc_max`.
+        folder: If given, `screening.nc` and `screening.csv` are written there.
+        report: Whether the folder also gets `report.html`.
+        progress: A function that is called as `progress(stage, fraction)` while the work goes on.
 
-    `hbr` is the combined hard-body radius. By default a run's objects have their own radii, and any other 5 m. An
-    element set has no covariance, unless `tle_sigma` gives the radial, transverse and normal sigmas to assume; that
-    gives a `pc`, and leaves `pc_max` as it was. A `folder` gets `screening.nc`, `screening.csv` and the `report`.
-    `export` writes the events as CDMs.
+    Returns:
+        A dataset over `event`, in order of time, with `object_1` (a primary), `object_2`, `number_1`, `number_2`,
+        `tca`, `miss`, `relative_speed`, `pc(event, cross)` and `pc_max`. `pc` is NaN unless both objects have a
+        covariance, and its two values are equal unless `has_cross` is true. `pc_max` is the greatest 2D Pc that an
+        unknown covariance could give or, if both are known, that scaling them could give. It may not be a bound for an
+        event that is marked `slow`. `export` writes the events as CDMs.
 
-        events = screen("all.tle", "all.tle", "2023-10-10", "2023-10-11", "5 km", select="FLOCK*")
-        export(events.isel(event=events.miss < 500), "cdm", "messages/")
+    Example:
+        tca = result.conjunction.tca.values.min()
+        events = odxcorr.screen(result, start=tca - np.timedelta64(10, "m"), stop=tca + np.timedelta64(10, "m"))
+        print(events[["object_1", "object_2", "tca", "miss", "pc_max"]])
     """
     given = as_inputs("primaries", primaries), [] if against is None else as_inputs("against", against)
     window, options, patterns = _window(start, stop), ScreeningOptions.checked(miss, hbr, tle_sigma), _patterns(select)

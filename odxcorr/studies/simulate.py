@@ -27,9 +27,20 @@ _EPHEMERIS_STEP = 60.0
 
 
 def simulate(scenario: ScenarioLike, folder: str | PathLike[str]) -> list[Path]:
-    """Write `tracking.tdm`, each true orbit as an OEM, and a `scenario.toml` that filters them; return the paths.
+    """Simulate a scenario's tracking and write it to files, as if it were real data.
 
-    What a TDM cannot hold, such as position fixes, goes to `tracking.csv`.
+    The folder gets `tracking.tdm`, each object's true orbit as an OEM, and a `scenario.toml` that filters these files.
+    Measurements that a TDM cannot hold, such as position fixes, go to `tracking.csv`.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        folder: The folder to write to.
+
+    Returns:
+        The paths of the files.
+
+    Example:
+        odxcorr.simulate("scenario.toml", "campaign")
     """
     scenario = as_scenario(scenario)
     config, target = config_of(scenario), as_path("folder", folder)

@@ -41,12 +41,27 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Return the conjunction dataset with one more dimension for each dotted key of `vary`, named as the key.
+    """Run a scenario for every combination of the values of some keys, to see how Pc depends on them.
 
-    The points run on `workers` local processes, or on the Dask `scheduler` at this address. By default there is one
-    worker for each core, or none if the study is too short to gain by them. A point that fails is NaN, with its reason
-    in `error`. With a `folder`, this writes `sweep.nc` and the `report` there, and a study that was interrupted goes on
-    where it stopped.
+    Args:
+        scenario: A `Scenario`, a TOML file, or a mapping with the same layout.
+        vary: The list of values to try for each dotted key.
+        covariance_only: If true, follow the nominal orbits as in `run`, so that no random draw affects the comparison.
+        folder: If given, `sweep.nc` is written there. If the sweep is interrupted, the same call continues where it
+            stopped.
+        report: Whether the folder also gets `report.html`.
+        workers: The number of local processes. By default there is one for each core, unless the study is too short to
+            gain from them.
+        scheduler: The address of a Dask scheduler to use instead.
+        progress: A function that is called as `progress(stage, fraction)` while the work goes on.
+
+    Returns:
+        A dataset like `Result.conjunction`, with one more dimension for each key, named after the key. A combination
+        that fails is NaN, and the variable `error` gives the reason.
+
+    Example:
+        swept = odxcorr.sweep("scenario.toml", {"crosslinks.Link.range.noise": ["1 cm", "1 m"]}, covariance_only=True)
+        ratio = swept.pc.sel(cross="with") / swept.pc.sel(cross="without")
     """
     covariance_only, report = as_flag("covariance_only", covariance_only), as_flag("report", report)
     progress = as_progress(progress)

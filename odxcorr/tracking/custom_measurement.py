@@ -45,24 +45,33 @@ class MeasurementContext:
 
 @dataclass(frozen=True)
 class MeasurementModel:
-    """A scalar measurement of your own. Pass it in `load_scenario(..., models=[...])`, and give its `noise` and any
-    `bias` in a tracker's `custom_measurements`. `name` is its type in tracking tables, and `unit` its SI unit.
+    """A scalar measurement of your own, written as a Python function.
 
-    `measure(target, observer, context)` returns the value without noise or bias. `target` and `observer` are GCRF
-    states (6,) in m and m/s, both at the time of reception: light time is the model's own affair. The observer is the
-    station, the other end of a crosslink, or for an on-board receiver the target itself. The context has `time` (a UTC
-    `numpy.datetime64`), the names `tracker` and `object`, `gcrf_to_itrf` (3, 3), `earth_spin` (3,), and
-    `station(name)`, the GCRF state of any station.
+    Pass it to `load_scenario` in `models`, and give its `noise` and any `bias` in a tracker's `custom_measurements`.
 
-    `partials(target, observer, context)` returns the derivatives by the target (6,), or by the target and the
-    observer (12,). What it leaves out is found by finite differences. `visible(target, observer, context)` can
-    withhold a simulated measurement that the tracker's own limits allow. `wraps` marks an angle, modulo 2 pi.
+    Each function receives `target`, `observer` and `context`. The first two are GCRF states (6,) in m and m/s, both at
+    the time of reception, so your model must allow for light time itself. The observer is the station, the other end of
+    a crosslink or, for an on-board receiver, the target itself. The context has `time` (a UTC `numpy.datetime64`), the
+    names `tracker` and `object`, `gcrf_to_itrf` (3, 3), `earth_spin` (3,), and the function `station(name)`, which
+    returns the GCRF state of any station.
 
+    Attributes:
+        name: The name by which a scenario refers to the measurement, and its `type` in tracking tables.
+        unit: Its SI unit, such as "m" or "rad".
+        measure: A function `measure(target, observer, context)` that returns the value without noise or bias.
+        partials: An optional function of the same arguments that returns the derivatives with respect to the target
+            (6,), or to the target and the observer (12,). Any that it leaves out are found by finite differences.
+        visible: An optional function of the same arguments. If it returns false, the measurement is not simulated, even
+            though the tracker's own limits allow it.
+        wraps: Whether the value is an angle that wraps at 2 pi.
+
+    Example:
         def distance(target, observer, context):
             return np.linalg.norm(target[:3] - observer[:3])
 
-        key = "crosslinks.Link.custom_measurements.distance.noise"
-        load_scenario("crosslink.toml", {key: "1 m"}, models=[MeasurementModel("distance", "m", distance)])
+        model = odxcorr.MeasurementModel("distance", "m", distance)
+        keys = {"crosslinks.Link.custom_measurements.distance.noise": "1 m"}
+        measuring = odxcorr.load_scenario("scenario.toml", keys, models=[model])
     """
 
     name: str
