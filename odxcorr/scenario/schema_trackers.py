@@ -174,13 +174,13 @@ class Ground(Signal, StationKeys):  # type: ignore[misc, valid-type]
     )
     humidity: q.Number = key("The relative humidity at the station, from 0 to 1.", 0.5, ge=0, le=1)
     wavelength: q.Wavelength | None = key("The laser's wavelength. The default is 532 nm.")
-    position_error: LengthBias | None = key(
+    position_error: LengthBias | None = key(  # type: ignore[valid-type]
         "An estimated error in the station's position, with one state each for east, north and up. All objects that "
         "it tracks share the error."
-    )  # type: ignore[valid-type]
-    clock_offset: TimeBias | None = key(
+    )
+    clock_offset: TimeBias | None = key(  # type: ignore[valid-type]
         "The estimated time by which the station's time tags are ahead. All objects that it tracks share the error."
-    )  # type: ignore[valid-type]
+    )
 
 
 class Sensor(Ground):
