@@ -38,6 +38,8 @@ nav:
       - operations.md
       - outlook.md
       - fleets.md
+      - search.md
+      - study-methods.md
       - validation.md
       - papers.md
       - performance.md
