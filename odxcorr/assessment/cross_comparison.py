@@ -30,7 +30,7 @@ def assess_encounters(
 ) -> xr.Dataset:
     """Return the conjunction dataset. Where `assessable` (b, cross) is false, no probability is given."""
     correlated, uncorrelated = encounters.without_negligible_cross(), encounters.without_cross()
-    without_cross, without_warnings = _evaluate(uncorrelated, request, assessable[:, 1])
+    without_cross, without_warnings = _evaluate(uncorrelated, labels.epoch, request, assessable[:, 1])
     if (
         np.array_equal(correlated.root, uncorrelated.root)
         and np.array_equal(*assessable.T)
@@ -38,7 +38,7 @@ def assess_encounters(
     ):
         with_cross, with_warnings = without_cross, without_warnings
     else:
-        with_cross, with_warnings = _evaluate(correlated, request, assessable[:, 0])
+        with_cross, with_warnings = _evaluate(correlated, labels.epoch, request, assessable[:, 0])
     valid_2d = without_cross["valid_2d"]
     tca, miss, tca_warnings = _closest_approach(encounters, labels.epoch)
     warnings = []
@@ -71,7 +71,7 @@ def assess_encounters(
 
 
 def _evaluate(
-    encounters: Encounters, request: PcRequest, assessable: Bools
+    encounters: Encounters, epoch: Times, request: PcRequest, assessable: Bools
 ) -> tuple[dict[str, Any], list[list[Diagnostic]]]:
     """Return, for one side of the comparison, the variables that have the dimension `cross`, and the warnings."""
     evaluation = PcEvaluation(encounters.select(assessable), request.method, request.options)
@@ -91,12 +91,14 @@ def _evaluate(
     plane = encounters.plane
     with np.errstate(divide="ignore", invalid="ignore"):
         aspect_ratio, h, m = np.array([plane.sigma_major, encounters.radius, plane.miss]) / plane.sigma_minor
+    full_dynamics = np.array(padded(evaluation.full_dynamics, False), bool)
     values = {
         "pc": np.array(padded(outcome.pc, np.nan), float),
         "method": layout.text(padded(evaluation.methods, "")),
         "valid_2d": valid_2d,
         "reason": layout.text(padded([choice.reason for choice in choices], "")),
-        "full_dynamics": np.array(padded(evaluation.full_dynamics, False), bool),
+        "full_dynamics": full_dynamics,
+        "peak_time": _peak_times(encounters, epoch, full_dynamics),
         "interval": np.reshape(padded(outcome.interval, (np.nan, np.nan)), (-1, 2)),
         "instant_bound": np.array(padded(outcome.instant_bound, np.nan), float),
         "pc_max": pc_max,
@@ -112,6 +114,19 @@ def _evaluate(
     }
     warnings = [[w for w in evaluation.all_warnings(k) if w.code not in request.expected] for k in range(len(choices))]
     return values, padded(warnings, [])
+
+
+def _peak_times(encounters: Encounters, epoch: Times, slow: Bools) -> Times:
+    """Return when the collision rate of each `slow` encounter is highest. Its integral has been computed already."""
+    peaks = np.full(len(encounters), np.datetime64("NaT", "ns"))
+    for k in np.flatnonzero(slow).tolist() if encounters.segments else ():
+        segment = encounters.segments[k]
+        if (integral := segment.rate_integral()).total > 0:
+            times, rates, _ = integral.samples()
+            at_start = integral.initial_overlap >= integral.total / 2
+            delay = (segment.first if at_start else times[np.argmax(rates)]) - segment.tca
+            peaks[k] = epoch[k] + np.timedelta64(round(delay * 1e3), "ms")
+    return peaks
 
 
 def _merge_warnings(with_cross: list[Diagnostic], without: list[Diagnostic], both_assessed: bool) -> list[Diagnostic]:

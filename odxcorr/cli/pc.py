@@ -89,7 +89,11 @@ def show_outcomes(outcomes: Sequence[Outcome], request: PcRequest, as_json: bool
         from odxcorr.io.report_page import write_report
 
         errors = "\n".join(record["error"] for record in results if "error" in record)
-        print_status("wrote", write_report(joined(datasets).assign_attrs(warnings=errors), page))
+        sources = [files for files, outcome in outcomes if isinstance(outcome, xr.Dataset)]
+        named = [
+            part.assign(file=("event", list(map(str, files)))) for part, files in zip(datasets, sources, strict=True)
+        ]
+        print_status("wrote", write_report(joined(named).assign_attrs(warnings=errors), page))
     _print_results(results, as_json)
     return not any("error" in record for record in results)
 

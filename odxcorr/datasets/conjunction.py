@@ -38,6 +38,7 @@ _VARIABLES: dict[str, tuple[Any, ...]] = {
         {"long_name": "whether pc comes from the filter's prediction, and not from two-body motion"},
         "cross",
     ),
+    "peak_time": ({"long_name": "when the collision rate is highest; NaT unless full_dynamics"}, "cross"),
     "interval": (measure("1", "Monte Carlo's 95% interval"), "cross", "end"),
     "instant_bound": (
         measure("1", "bound on the probability of overlap at one instant, beside Phillips's measures"),

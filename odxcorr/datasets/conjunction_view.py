@@ -1,9 +1,11 @@
 """Choosing among the events and spans of a dataset, and comparing its Pc with the threshold."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
-from odxcorr._support.arrays import Bools, Floats
+from odxcorr._support.arrays import Bools, Floats, Ints
 
 DEFAULT_THRESHOLD = 1e-4
 
@@ -18,8 +20,26 @@ def shortest_span(dataset: xr.Dataset) -> int:
     return int(np.argmin(np.nan_to_num(dataset.span.values)))
 
 
+def ranked_events(conjunction: xr.Dataset) -> Ints:
+    """Return the events in the order of tables: by Pc with cross terms, or without where there are none.
+
+    It is the Pc at the shortest span, the greatest first and the withheld last. The greater of the two Pc would let
+    false alarms crowd the real risks out of a list.
+    """
+    with_cross, without = conjunction.pc.values[:, shortest_span(conjunction)].T
+    best = np.where(np.isnan(with_cross), without, with_cross)
+    return np.lexsort(-np.nan_to_num([without, best], nan=-1.0))
+
+
+def peak_times(conjunction: xr.Dataset) -> Any:
+    """Return when the risk of each slow encounter (event, span) peaks with cross terms, and NaT for any other."""
+    if "peak_time" not in conjunction:
+        return np.full(conjunction.miss.shape, np.datetime64("NaT", "ns"))
+    return conjunction.peak_time.values[..., 0]
+
+
 def by_risk(conjunction: xr.Dataset) -> list[int]:
-    """Return the indices of the events, the riskiest at the shortest span first."""
+    """Return the indices of the events by the greater of their two Pc at the shortest span, the greatest first."""
     pc = conjunction.pc.isel(span=shortest_span(conjunction)).fillna(-1).transpose("event", ...).values
     return np.argsort(-pc.max(axis=tuple(range(1, pc.ndim))), kind="stable").tolist()
 

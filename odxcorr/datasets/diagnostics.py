@@ -1,6 +1,7 @@
 """Diagnostics in datasets: as JSON under `diagnostics`, and as lines of text under `warnings` beside it."""
 
 import json
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -78,6 +79,7 @@ def of_encounters(conjunction: xr.Dataset) -> list[Diagnostic]:
         places = []
         if event_count > 1:
             places.append(f"{conjunction.object_1.values[e]} and {conjunction.object_2.values[e]}")
+            places += [os.path.basename(conjunction.file.values[e])] if "file" in conjunction else []
         if not every_span:
             places.append(f"span {', '.join(map(format_duration, affected))}")
         if places:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from odxcorr._support.arrays import Floats, Ints
-from odxcorr.datasets.conjunction_view import shortest_span, threshold_of
+from odxcorr._support.arrays import Floats
+from odxcorr.datasets.conjunction_view import ranked_events, threshold_of
 from odxcorr.datasets.records import records
 from odxcorr.state_layout import RTN
 
@@ -28,15 +28,6 @@ def event_counts(conjunction: xr.Dataset, span: int) -> EventCounts:
     above, below = (pc >= threshold).T, (pc < threshold).T
     chosen = *above, above[0] & below[1], above[1] & below[0], np.isnan(pc).any(axis=1)
     return EventCounts(*(int(events.sum()) for events in chosen))
-
-
-def ranked_events(conjunction: xr.Dataset) -> Ints:
-    """Return the events by their Pc with cross terms at the shortest span, the greatest first and the withheld last.
-
-    The greater of the two Pc would let a fleet's false alarms crowd its real risks out of any list.
-    """
-    pc = conjunction.pc.values[:, shortest_span(conjunction)]
-    return np.lexsort(-np.nan_to_num(pc, nan=-1.0).T[::-1])
 
 
 def median(values: Floats) -> float | None:

@@ -21,6 +21,7 @@ from odxcorr.diagnostics import FATAL, Diagnostic, worst_severity
 from odxcorr.io.results import identify
 from odxcorr.io.stored_model import model_digests
 from odxcorr.pipeline.approaches import SCREENING_SIGMAS, SIGMA_SAMPLES, find_events, screening_times
+from odxcorr.pipeline.assumptions import assumptions
 from odxcorr.pipeline.conjunctions import PRIORS_ONLY, no_measurements
 from odxcorr.pipeline.diagnostics import below_density_table, coverage_diagnostics
 from odxcorr.pipeline.fleet_conjunctions import Findings, FleetAssessment, Screened
@@ -112,6 +113,7 @@ def run_fleet(
         "scenario_folder": str(config.origin.folder),
         "engine": ENGINE,
         "covariance_only": int(covariance_only),
+        "assumptions": assumptions(config, covariance_only),
     }
     attrs |= attributes(abridged(notes + of_encounters(found.conjunction)))
     attrs |= identify(config, "run", ENGINE, covariance_only)

@@ -33,8 +33,10 @@ from odxcorr.estimation.smoothing import smooth
 from odxcorr.inputs.arguments import as_choice, as_flag, as_path, as_progress, as_text, as_whole
 from odxcorr.io.results import identify
 from odxcorr.io.stored_model import model_digests
+from odxcorr.pipeline.assumptions import assumptions
 from odxcorr.pipeline.campaign import Campaign
 from odxcorr.pipeline.conjunctions import conjunctions, events_of
+from odxcorr.pipeline.cross_sources import cross_sources
 from odxcorr.pipeline.diagnostics import run_diagnostics
 from odxcorr.pipeline.filter_health import findings_until
 from odxcorr.pipeline.filtering import filter_config
@@ -141,7 +143,7 @@ def _assemble(campaign: Campaign, filtered: FilterPass, engine: str, notes: list
     history = estimate_draft(system, filtered, truth, campaign.noise)
     datasets = {
         "residuals": residuals,
-        "prediction": _prediction(campaign, filtered, [event.pair for event in events], grid, predictions),
+        "prediction": _prediction(campaign, filtered, [event.pair for event in events], grid, predictions, conjunction),
         "conjunction": conjunction,
     }
     if config.smooth:
@@ -156,6 +158,8 @@ def _assemble(campaign: Campaign, filtered: FilterPass, engine: str, notes: list
         "scenario_folder": str(config.origin.folder),
         "engine": engine,
         "covariance_only": int(campaign.problem.covariance_only),
+        "given_objects": len(config.given),
+        "assumptions": assumptions(config, campaign.problem.covariance_only),
     }
     attrs |= attributes(notes) | identify(config, "run", engine, campaign.problem.covariance_only)
     lasting = findings_until(campaign, filtered, np.inf) + [note for note in notes if note.code in INHERITED]
@@ -176,6 +180,7 @@ def _prediction(
     pairs: Sequence[PairIndex],
     grid: Floats,
     predictions: Sequence[JointPrediction],
+    conjunction: xr.Dataset,
 ) -> xr.Dataset:
     """Return the prediction dataset, with all that lets it stand in for the campaign once it is saved."""
     config, system = campaign.config, campaign.config.system
@@ -186,6 +191,7 @@ def _prediction(
         prediction_draft(system.layout, config.spans, system.clock.utc(grid), pairs, predictions)
         | origins(system, shown)
         | context_draft(system, campaign.env.tables, grid, longest, campaign.measurements, filtered, pairs)
+        | cross_sources(campaign, filtered.snapshots, pairs, conjunction)
         | Draft(identifiers, attrs=model_digests(system.forces))
     ).build()
     return shown_prediction(config, prediction) if config.given else prediction

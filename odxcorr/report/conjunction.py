@@ -5,13 +5,21 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from odxcorr._support.arrays import across
-from odxcorr.datasets.conjunction_view import by_risk, shortest_span
+from odxcorr.datasets.conjunction_view import ranked_events, shortest_span
 from odxcorr.earth.time import format_duration
 from odxcorr.report import selection, style
 from odxcorr.report.style import SIDES
 from odxcorr.text.conjunction import pair_name
 
 _CIRCLE = np.array([np.cos(np.linspace(0, 2 * np.pi, 121)), np.sin(np.linspace(0, 2 * np.pi, 121))])
+
+
+def event_title(subject: str, dataset: xr.Dataset, event: int, span: int | None = None) -> str:
+    """Return the title of one event's figure. Among several events it has the number that the tables give it."""
+    pair = style.pair_title(dataset, event, span)
+    if dataset.sizes["event"] == 1:
+        return f"{subject}: {pair}"
+    return f"{subject}, event {dataset.event.values[event]}:\n{pair.lstrip()}"
 
 
 def encounter_plane(
@@ -23,7 +31,7 @@ def encounter_plane(
     s = selection.span_index(conjunction, span)
     ax = style.prepare_axes(ax)
     encounter = conjunction.isel(event=e, span=s)
-    ax.set_title(f"Encounter plane: {style.pair_title(conjunction, e, s)}")
+    ax.set_title(event_title("Encounter plane", conjunction, e, s))
     if encounter.sigma_minor.isnull().any():
         return style.empty_plot(ax, "The relative speed is zero: there is no plane.")
     relative = np.diff(encounter.state.values.reshape(2, 6), axis=0)[0]
@@ -37,9 +45,11 @@ def encounter_plane(
         ellipse = directions * np.sqrt(np.maximum(variances, 0)) @ _CIRCLE
         ax.plot(*(miss[:, None] + ellipse), **SIDES[c])
         ax.plot(*(miss[:, None] + 3 * ellipse), SIDES[c]["linestyle"], color=SIDES[c]["color"], linewidth=0.7)
-    ax.fill(
-        *(float(encounter.hbr) * _CIRCLE), color=style.INK, alpha=0.6, label=f"hard body, {float(encounter.hbr):.3g} m"
-    )
+    ax.fill(*(float(encounter.hbr) * _CIRCLE), color=style.INK, alpha=0.6)
+    # The disc is to scale, and can be thinner than a line. A dot in a ring keeps its size on the page.
+    ax.plot(0, 0, ".", color=style.INK, markersize=5, zorder=3, clip_on=False)
+    label = f"hard body, {float(encounter.hbr):.3g} m"
+    ax.plot(0, 0, "o", color=style.INK, fillstyle="none", markersize=11, zorder=3, clip_on=False, label=label)
     ax.plot(*miss, "+", color=style.INK, label="estimated miss")
     to_scale = 0.25 < ax.dataLim.width / ax.dataLim.height < 4
     ax.set_aspect("equal" if to_scale else "auto", adjustable="datalim")
@@ -63,7 +73,7 @@ def pc_against_span(conjunction: xr.Dataset, ax: Axes | None = None, *, event: i
     shown = slice(None, None, 1 + positions.size // 9)
     ax.set_xticks(positions[shown], [format_duration(span) for span in by_span.span.values[shown]])
     ax.set(xlabel="span: end of tracking before the encounter", ylabel="Pc", xlim=(-0.4, positions.size - 0.6))
-    ax.set_title(f"Pc against span: {style.pair_title(conjunction, e)}")
+    ax.set_title(event_title("Pc against span", conjunction, e))
     style.legend(ax)
     return ax
 
@@ -71,12 +81,12 @@ def pc_against_span(conjunction: xr.Dataset, ax: Axes | None = None, *, event: i
 def pc_by_event(conjunction: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Pc with and without cross terms of the thirty riskiest events, at the shortest span."""
     conjunction = selection.restore_dims(conjunction)
-    events = by_risk(conjunction)[:30]
+    events = ranked_events(conjunction)[:30]
     ax = style.prepare_axes(ax)
     pc = conjunction.pc.values[events, shortest_span(conjunction)]
     style.log_axis(ax, "x", [*pc.ravel(), style.threshold_line(ax, conjunction, vertical=True)], decades=14)
     pc = np.maximum(pc, ax.get_xlim()[0])
-    positions = style.label_rows(ax, [f"{e}: {pair_name(conjunction, e)}" for e in events])
+    positions = style.label_rows(ax, [f"{conjunction.event.values[e]}: {pair_name(conjunction, e)}" for e in events])
     ax.hlines(positions, pc[:, 0], pc[:, 1], color=style.BAND)
     for c, side in enumerate(SIDES):
         ax.plot(

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from odxcorr.earth.time import format_duration
 from odxcorr.report import selection, style
+from odxcorr.report.conjunction import event_title
 
 _GROUND_TRACK_SPAN = np.timedelta64(3, "h")
 
@@ -46,7 +47,7 @@ def correlation(prediction: xr.Dataset, ax: Axes | None = None, *, event: int | 
             linewidth=0.8,
             label=label,
         )
-    ax.set(ylim=(-0.11, 1.01), ylabel="canonical correlation", title=f"Correlation: {style.pair_title(prediction, e)}")
+    ax.set(ylim=(-0.11, 1.01), ylabel="canonical correlation", title=event_title("Correlation", prediction, e))
     style.legend(ax)
     return ax
 

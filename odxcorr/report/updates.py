@@ -5,21 +5,23 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from odxcorr import codes
-from odxcorr.datasets.conjunction_view import by_risk
+from odxcorr.datasets.conjunction_view import ranked_events
 from odxcorr.datasets.diagnostics import of_cases
 from odxcorr.datasets.updates import histories
 from odxcorr.errors import InputError, excerpt
 from odxcorr.report import selection, style
 from odxcorr.report.style import SIDES
+from odxcorr.text.numbers import format_utc
 
 QUANTITIES = ("pc", "miss", "sigmas")
+_NAMES = {"pc": "Pc", "miss": "the miss", "sigmas": "the sigmas"}
 
 
 def updated_by_risk(conjunction: xr.Dataset) -> list[int]:
     """Return each `event_id` that has several messages, the riskiest by its newest message first."""
     numbers = conjunction.update_number.values
     newest = {rows[-1]: key for key, rows in histories(conjunction).items() if numbers[rows[0]] != numbers[rows[-1]]}
-    return [newest[row] for row in by_risk(conjunction) if row in newest]
+    return [newest[row] for row in ranked_events(conjunction).tolist() if row in newest]
 
 
 def event_history(
@@ -38,16 +40,18 @@ def event_history(
         event_id = next(iter(updated_by_risk(conjunction)), int(conjunction.event_id.values[riskiest]))
     rows = list(events.values())[selection.label_index("event_id", events, event_id)]
     ax = style.prepare_axes(ax)
-    ax.set_title(f"History: {style.pair_title(conjunction, rows[-1])}")
+    ax.set_title(
+        f"History of {_NAMES[quantity]}, event {event_id}:\n{style.pair_title(conjunction, rows[-1]).lstrip()}"
+    )
     messages = conjunction.isel(event=rows, span=0)
     if np.isnat(times := messages.as_of.values).any():
         x = np.arange(times.size)
         ax.set_xlabel("message, the oldest first (not all have a date)")
         ax.set_xticks(x[:: 1 + x.size // 12])
     else:
-        x = (times - messages.tca.values[-1]) / np.timedelta64(3600, "s")
+        x = style.time_axis(ax, times, messages.tca.values[-1])
         clock = "creation" if np.array_equal(times, messages.created.values) else "end of the data"
-        ax.set_xlabel(f"{clock}, from closest approach (h)")
+        ax.set_xlabel(f"{clock} (UTC); TCA is {format_utc(messages.tca.values[-1], 'm')}")
     {"pc": _pc, "miss": _miss, "sigmas": _sigmas}[quantity](ax, x, messages)
     jumped = [any(d.code == codes.UPDATE_JUMP.name for d in case) for case in of_cases(messages)]
     for k, place in enumerate(x[jumped]):

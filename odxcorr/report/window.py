@@ -4,9 +4,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from odxcorr.datasets.conjunction_view import peak_times, ranked_events, shortest_span
 from odxcorr.earth.time import format_duration
 from odxcorr.report import selection, style
 from odxcorr.report.style import SIDES
+from odxcorr.text.numbers import format_utc
+
+_NUMBERED = 8  # events, on the plot of the rate
 
 
 def collision_rate(window: xr.Dataset, ax: Axes | None = None, *, span: float | str | None = None) -> Axes:
@@ -22,18 +26,42 @@ def collision_rate(window: xr.Dataset, ax: Axes | None = None, *, span: float | 
     return ax
 
 
+def numbered_rate(window: xr.Dataset, ax: Axes | None = None, *, events: xr.Dataset) -> Axes:
+    """The collision rate at the shortest span, with the number of each of the riskiest slow `events` at its peak."""
+    ax, s = collision_rate(window, ax), shortest_span(window)
+    ranked = ranked_events(events)[:_NUMBERED]
+    hours = style.time_axis(ax, window.time.values, window.time.values[0])
+    peaks = style.time_axis(ax, peak_times(events)[ranked, s], window.time.values[0])
+    rates = np.interp(peaks, hours, window.total_rate.values[s, 0])
+    labelled = list[float]()
+    for label, peak, rate in zip(events.event.values[ranked], peaks, rates, strict=True):
+        # A number is left out where it would run into that of a riskier event.
+        if rate > ax.get_ylim()[0] and all(abs(peak - other) > 0.04 * np.ptp(hours) for other in labelled):
+            labelled.append(peak)
+            ax.plot(peak, rate, ".", color=style.INK, markersize=4)
+            ax.annotate(str(label), (peak, rate), (0, 3), textcoords="offset points", ha="center", fontsize="small")
+    return ax
+
+
 def cumulative_pc(window: xr.Dataset, ax: Axes | None = None, *, span: float | str | None = None) -> Axes:
-    """The probability of any collision so far, shaded between its bounds."""
+    """The probability of any collision so far, shaded between its bounds, and where it reaches the threshold."""
     at_span = window.isel(span=selection.span_index(window, span))
     ax = style.prepare_axes(ax)
     hours = style.time_axis(ax, window.time.values, window.time.values[0])
     final = at_span.total_upper.values[:, -1]
-    style.log_axis(ax, "y", [*final, *final / 1e3, style.threshold_line(ax, window)], decades=14)
+    threshold = style.threshold_line(ax, window)
+    style.log_axis(ax, "y", [*final, *final / 1e3, threshold, threshold / 3], decades=14)
     for c, side in enumerate(SIDES):
         curves = (at_span[f"total_{name}"].values[c] for name in ("cumulative_pc", "lower", "upper"))
         pc, lower, upper = (np.maximum(curve, ax.get_ylim()[0] / 2) for curve in curves)
         ax.plot(hours, pc, **side)
         ax.fill_between(hours, lower, upper, color=side["color"], alpha=0.15, linewidth=0, rasterized=True)
+    crossings = at_span.total_threshold_time.values if "total_threshold_time" in at_span else ()
+    for time, side, fill in zip(crossings, SIDES, ("full", "none"), strict=False):
+        if not np.isnat(time):
+            x, label = style.time_axis(ax, time, window.time.values[0]), f"reached {format_utc(time, 'm')}"
+            ax.plot(x, threshold, "D", color=side["color"], fillstyle=fill, label=label, clip_on=False, zorder=3)
+            ax.vlines(x, ax.get_ylim()[0], threshold, color=side["color"], linewidth=0.6)
     if "interval" in at_span and at_span.total_montecarlo > 0:
         ax.plot(hours[[-1, -1]], at_span.total_interval.values, "_-", color=style.INK, label="Monte Carlo, 95%")
     ax.set(ylabel="Pc so far", title=f"Cumulative Pc, span {format_duration(float(at_span.span))}")

@@ -3,30 +3,27 @@
 import numpy as np
 import xarray as xr
 
-from odxcorr.datasets.conjunction_view import shortest_span, straddles, threshold_of
+from odxcorr.datasets.conjunction_view import peak_times, ranked_events, shortest_span, straddles, threshold_of
 from odxcorr.datasets.diagnostics import doubt_mark, of_cases
-from odxcorr.datasets.fleet_view import event_counts, median, ranked_events
+from odxcorr.datasets.fleet_view import event_counts, median
 from odxcorr.earth.time import format_duration
 from odxcorr.state_layout import RTN
-from odxcorr.text.conjunction import compare_pc, mode_note, pair_name, side_of_threshold
+from odxcorr.text.conjunction import ABOVE, PEAK_NOTE, compare_pc, mode_note, pair_name, side_of_threshold
 from odxcorr.text.numbers import format_number, format_probability, format_utc
+from odxcorr.text.phrases import format_count
 from odxcorr.text.table import TextTable, truncated_table
 
 _PERCENTILES = {"least": 0, "median": 50, "95%": 95, "greatest": 100}
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def fleet_headline(estimate: xr.Dataset | None, conjunction: xr.Dataset) -> str:
     """Say how many events pass the threshold, what the cross terms change, and which event is the riskiest."""
     if not (events := conjunction.sizes["event"]):
         return "There is no close approach to assess." if estimate is None else orbits_headline(estimate)
-    among = "" if estimate is None else f" among {_count(estimate.sizes['body'], 'object')}"
+    among = "" if estimate is None else f" among {format_count(estimate.sizes['body'], 'object')}"
     s, threshold = shortest_span(conjunction), threshold_of(conjunction)
     counts, span = event_counts(conjunction, s), format_duration(conjunction.span.values[s])
-    text = f"Of {_count(events, 'event')}{among}, "
+    text = f"Of {format_count(events, 'event')}{among}, "
     if counts.withheld == events:
         return f"{text}none has a Pc at the {span} span: see the warnings."
     verb = "reaches" if counts.above_with_cross <= 1 else "reach"
@@ -36,12 +33,14 @@ def fleet_headline(estimate: xr.Dataset | None, conjunction: xr.Dataset) -> str:
     if counts.above_only_with_cross:
         changes.append(f"miss {counts.above_only_with_cross:,} of these")
     if counts.above_only_without_cross:
-        changes.append(f"raise {_count(counts.above_only_without_cross, 'false alarm')}")
+        changes.append(f"raise {format_count(counts.above_only_without_cross, 'false alarm')}")
     text += f"Ignoring the cross terms would {' and '.join(changes) or 'move none across the threshold'}. "
     if counts.withheld:
-        text += f"Pc is withheld for {_count(counts.withheld, 'event')}: see the warnings. "
+        text += f"Pc is withheld for {format_count(counts.withheld, 'event')}: see the warnings. "
     e = int(ranked_events(conjunction)[0])
-    subject = f"For the riskiest, {pair_name(conjunction, e)} at {format_utc(conjunction.tca.values[e, s])}, Pc"
+    peak = peak_times(conjunction)[e, s]
+    time = f"at {format_utc(conjunction.tca.values[e, s])}" if np.isnat(peak) else f"peaking at {format_utc(peak)}"
+    subject = f"For the riskiest, {pair_name(conjunction, e)} {time}, Pc"
     return text + compare_pc(subject, conjunction.pc.values[e, s], threshold) + mode_note(conjunction)
 
 
@@ -56,7 +55,10 @@ def risk_tables(conjunction: xr.Dataset, rows: int) -> list[TextTable]:
     others = ranked[rows:][np.argsort(-conjunction.pc.values[ranked[rows:], s].max(axis=1), kind="stable")]
     pc = conjunction.pc.values[others, s]
     for subject, events in (
-        ("on different sides of the threshold, by the greater Pc", others[straddles(pc, threshold)]),
+        (
+            "above the threshold only with cross terms or only without, by the greater Pc",
+            others[straddles(pc, threshold)],
+        ),
         ("without a Pc", others[np.isnan(pc).any(axis=1)]),
     ):
         if events.size:
@@ -74,7 +76,13 @@ def _events_table(title: str, events: xr.Dataset) -> TextTable:
         row += [side_of_threshold(pc, threshold), format_number(events.miss.values[e])]
         rows.append([*row, _format_correlation(events.correlation.values[e])])
     header = ["objects", "event", "TCA (UTC)", "Pc with\ncross terms", "Pc\nwithout", f"against\n{threshold:g}"]
-    return TextTable(title, [*header, "miss\n(m)", "corre-\nlation"], rows)
+    header += ["miss\n(m)", "corre-\nlation"]
+    if is_slow := not np.isnat(peaks := peak_times(events)).all():
+        header.insert(2, "peak risk (UTC)")
+        for row, peak in zip(rows, peaks, strict=True):
+            row.insert(2, format_utc(peak))
+    marked = np.flatnonzero(np.any(events.pc.values >= threshold, axis=1)).tolist()
+    return TextTable(title, header, rows, marked, ABOVE, PEAK_NOTE if is_slow else "")
 
 
 def _format_correlation(value: float | None) -> str:
@@ -107,7 +115,7 @@ def orbits_headline(estimate: xr.Dataset) -> str:
     if (lost := int(np.isnan(sigmas).any(axis=1).sum())) == len(sigmas):
         return "No object has an orbit: see the warnings."
     radial, transverse, normal = (format_number(median(axis)) for axis in sigmas.T)
-    text = f"The median position sigmas of {_count(len(sigmas) - lost, 'object')} at the last data are "
+    text = f"The median position sigmas of {format_count(len(sigmas) - lost, 'object')} at the last data are "
     text += f"{radial} m radial, {transverse} m transverse and {normal} m normal."
     return text + (f" There is no orbit for {lost:,} more: see the warnings." if lost else "")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from odxcorr import codes
 from odxcorr.datasets.records import Record
-from odxcorr.text.numbers import format_number, format_probability
+from odxcorr.text.numbers import format_number, format_probability, format_utc
 from odxcorr.text.records import (
     SIDES,
     describe_record,
@@ -66,7 +66,7 @@ def _has_jumped(record: Record) -> bool:
 
 
 def _time(text: str | None) -> str:
-    return text[:19].replace("T", " ") if text else "no date"
+    return format_utc(text) if text else "no date"
 
 
 def history_headline(messages: Sequence[Record]) -> str:
