@@ -9,10 +9,11 @@ import odxcorr
 from benchmarks.timing import ROOT, DisagreementError, Line, agree, best, forget_tables, shown
 
 _MOST_RUNS = 5
+_SCENARIO = ROOT / "tests" / "scenarios" / "crosslink.toml"  # unlike the bundled example, it needs a burn
 
 
 def measure(folder: Path) -> Iterator[Line]:
-    scenario = odxcorr.load_scenario(ROOT / "data" / "examples" / "crosslink.toml", {"conjunction.spans": ["12 h"]})
+    scenario = odxcorr.load_scenario(_SCENARIO, {"conjunction.spans": ["12 h"]})
     burns = {"before_tca": np.linspace(1700, 42500, 25), "delta_v": np.geomspace(1e-4, 0.1, 20)}
     run, _ = best(lambda: odxcorr.run(scenario), 3, forget_tables)
     scan, found = best(lambda: odxcorr.avoid(scenario, **burns), 3, forget_tables)

@@ -13,12 +13,18 @@ from matplotlib.figure import Figure
 import odxcorr
 from odxcorr._support.resources import data_path
 
-LINK_ONLY = {"forces.density_error": None, "conjunction.spans": ["90 min"]}
+LINK = {
+    "objects": ["Lead", "Wing"],
+    "cadence": "5 s",
+    "range": {"noise": "10 cm"},
+    "windows": [{"orbits_before_tca": orbits, "duration": "2 min"} for orbits in (1.5, 1.0)],
+}
+WITH_LINK = {"crosslinks": {"Link": LINK}, "conjunction.spans": ["90 min"]}
 CASES = {  # the example, and the keys that are changed in it
     "ground tracking only": ("ground", {}),
-    "with a crosslink": ("crosslink", LINK_ONLY),
-    "crosslink, crossing at 60 deg": ("crosslink", LINK_ONLY | {"objects.Wing.orbit.plane_angle": "60 deg"}),
-    "crosslink, 2 m miss": ("crosslink", LINK_ONLY | {"objects.Wing.orbit.miss": "[1, 1.7, 0] m"}),
+    "with a crosslink": ("ground", WITH_LINK),
+    "crosslink, crossing at 60 deg": ("ground", WITH_LINK | {"objects.Wing.orbit.plane_angle": "60 deg"}),
+    "crosslink, 2 m miss": ("ground", WITH_LINK | {"objects.Wing.orbit.miss": "[1, 1.7, 0] m"}),
     "shared density": ("density", {"conjunction.spans": ["12 h", "6 h", "3 h"]}),
 }
 

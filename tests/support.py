@@ -18,12 +18,18 @@ from odxcorr.earth.time import Clock, parse_time
 from odxcorr.formats.icgem import bundled_field
 
 ROOT = Path(__file__).parent.parent
-EXAMPLE = ROOT / "data" / "examples" / "crosslink.toml"
+# The tests' own pair, with precise tracking and a 12 m miss. The bundled examples can change without it.
+EXAMPLE = ROOT / "tests" / "scenarios" / "crosslink.toml"
 SHARED = ROOT.parent / "shared"
 CLOCK = Clock(parse_time("2024-03-01T00:00:00"))
 MU = 3.986004415e14
-# The bundled example cut to eight hours: every kind of shared state, in a fraction of a second.
+# That scenario cut to eight hours: every kind of shared state, in a fraction of a second.
 SHORT = {"start": "2025-06-11T04:00:00Z", "conjunction.spans": ["4 h", "90 min"]}
+
+
+def bundled(name):
+    """Return the path of an example that ships with the package."""
+    return ROOT / "data" / "examples" / f"{name}.toml"
 
 
 def shared(*parts):

@@ -1,6 +1,7 @@
 """Progress, warnings and errors, all on standard error; and a command's closing words."""
 
 import logging
+import os
 import sys
 import textwrap
 import time
@@ -12,6 +13,7 @@ from odxcorr.diagnostics import NOTE
 from odxcorr.errors import OdxcorrWarning, printable
 
 _QUIET_SECONDS = 10  # between two lines of progress in a log
+_COMPILING_SECONDS = 180  # more before the first line, once the user has been told to wait for the compiler
 
 
 def print_status(level: str, message: object) -> None:
@@ -64,23 +66,32 @@ def exit_if_warned(strict: bool) -> None:
 class LogPrinter(logging.Handler):
     """Prints the library's log, such as the notice that it is compiling."""
 
+    has_printed = False
+
     def emit(self, record: logging.LogRecord) -> None:
+        LogPrinter.has_printed = True
         print(record.getMessage(), file=sys.stderr)
+
+
+def _progress_lines() -> Callable[[str, float], None]:
+    """Return a `report` that prints only during long work. Short work that waits for the compiler is not long work."""
+    last, is_first = time.monotonic(), True
+
+    def report(stage: str, fraction: float) -> None:
+        nonlocal last, is_first
+        compiling = _COMPILING_SECONDS if is_first and LogPrinter.has_printed else 0
+        if time.monotonic() - last > _QUIET_SECONDS + compiling:
+            last, is_first = time.monotonic(), False
+            print(f"{stage}: {fraction:.0%}", file=sys.stderr)
+
+    return report
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, float], None]]:
-    """Yield `report(stage, fraction)`, which draws a bar in a terminal and writes a line now and then to a log."""
-    if not sys.stderr.isatty():
-        last = time.monotonic()
-
-        def log(stage: str, fraction: float) -> None:
-            nonlocal last
-            if time.monotonic() - last > _QUIET_SECONDS:
-                last = time.monotonic()
-                print(f"{stage}: {fraction:.0%}", file=sys.stderr)
-
-        yield log
+    """Yield `report(stage, fraction)`. A terminal shows a bar, erased at the end, and a log an occasional line."""
+    if not sys.stderr.isatty() or os.environ.get("TERM") in ("dumb", "unknown"):  # those cannot erase a bar
+        yield _progress_lines()
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TimeElapsedColumn

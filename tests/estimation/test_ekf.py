@@ -11,7 +11,7 @@ from odxcorr.estimation.filter_pass import run_filter
 from odxcorr.estimation.measurement_update import measurement
 from odxcorr.pipeline.campaign import prepare
 from odxcorr.scenario.loading import config_of
-from tests.support import EXAMPLE, scaled_difference, short
+from tests.support import bundled, scaled_difference, short
 
 EVERY_SENSOR = {
     "objects__Lead__gnss": {"cadence": "10 min", "noise": "10 m", "bias": {"sigma": "3 m", "half_life": "20 min"}},
@@ -125,7 +125,7 @@ def test_a_centimetre_crosslink_in_a_close_formation_stays_consistent():
     wide = {f"objects.{name}.prior": {"position": "100 m", "velocity": "0.1 m/s"} for name in ("Chief", "Deputy")}
     runs, total = 20, 0.0
     for seed in range(runs):
-        scenario = odxcorr.load_scenario(EXAMPLE.with_name("formation.toml"), wide | {"seed": seed})
+        scenario = odxcorr.load_scenario(bundled("formation"), wide | {"seed": seed})
         campaign = prepare(config_of(scenario))
         last = run_filter(campaign.problem, [], spacing=np.inf).last
         error = last.state - campaign.truth.states(np.array([last.time]))[0]

@@ -10,7 +10,7 @@ import odxcorr
 from odxcorr._support.arrays import gram
 from odxcorr.estimation.linearization import joint_stm, noise_root, steps
 from odxcorr.estimation.measurement_update import measurement
-from tests.support import EXAMPLE, cli, scaled_difference, short
+from tests.support import EXAMPLE, bundled, cli, scaled_difference, short
 
 TINY = {"position": "1 cm", "velocity": "0.01 mm/s"}  # so that the problem is linear
 LINEAR = {
@@ -182,7 +182,7 @@ def test_what_the_data_cannot_determine_is_named():
         "stations.Betzdorf.elevation": None,
         "stations.Betzdorf.clock_offset": {"sigma": "1 ms"},
     }
-    run = odxcorr.run(odxcorr.load_scenario(EXAMPLE.with_stem("colocated"), keys))
+    run = odxcorr.run(odxcorr.load_scenario(bundled("colocated"), keys))
     assert any("does not determine the position of Heavy" in line and "transverse" in line for line in run.warnings)
     assert run.summary()["undetermined"] == ["The data say little about: Betzdorf.clock_offset."]
     twins = {f"objects__{name}__transponder_bias": {"sigma": "100 m"} for name in ("Lead", "Wing")}

@@ -20,7 +20,7 @@ from odxcorr.scenario.dense_limits import beyond_dense
 from odxcorr.scenario.loading import config_of
 from odxcorr.scenario.stored import dynamics_model, whole_model
 from odxcorr.scenario.subset import subset
-from tests.support import EXAMPLE
+from tests.support import bundled
 
 TEXT = """\
 start = 2025-06-11T00:00:00Z
@@ -158,7 +158,7 @@ def test_a_fleet_is_saved_as_it_was_stated(path, tmp_path):
 @pytest.mark.campaign
 def test_a_sweep_varies_a_fleet():
     keys = {"fleets.Old.walker": "1/1/0", "fleets.New.walker": "1/1/0", "forces.atmosphere": "exponential"}
-    scenario = odxcorr.load_scenario(EXAMPLE.with_stem("walker"), keys)
+    scenario = odxcorr.load_scenario(bundled("walker"), keys)
     swept = odxcorr.sweep(scenario, {"fleets.New.altitude": ["450 km", "450.01 km"]}, covariance_only=True, workers=1)
     # It is ahead at first. When 10 m higher, it falls back by 3 pi times that in each of the 11.7 orbits until TCA.
     assert swept.miss.sum() == pytest.approx(3 * np.pi * 10 * 11.7, rel=0.05)

@@ -13,7 +13,7 @@ from odxcorr.scenario.loading import config_of
 from tests.dynamics.test_density_error import TABLE
 from tests.pipeline.test_joint_filter import assert_same, fleet, late_start, present, satellite, simulated
 from tests.studies.test_window import assert_fits_monte_carlo
-from tests.support import EXAMPLE, ROOT, scaled_difference, shared, short
+from tests.support import EXAMPLE, ROOT, bundled, scaled_difference, shared, short
 
 pytestmark = pytest.mark.expect("tracker_idle")
 
@@ -137,18 +137,20 @@ def test_a_joint_filter_through_a_file_equals_the_run(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "keys"),
+    ("path", "keys"),
     [
-        ("crosslink", {"forces.atmosphere": "none", "start": "2025-06-11T04:00:00Z"}),
+        (EXAMPLE, {"forces.atmosphere": "none", "start": "2025-06-11T04:00:00Z"}),
         pytest.param(
-            "colocated", {}, marks=[pytest.mark.campaign, pytest.mark.expect("orbit_undetermined", "invalid_2d")]
+            bundled("colocated"),
+            {},
+            marks=[pytest.mark.campaign, pytest.mark.expect("orbit_undetermined", "invalid_2d")],
         ),
     ],
 )
-def test_without_air_it_changes_nothing(name, keys):
+def test_without_air_it_changes_nothing(path, keys):
     keys = keys | {"conjunction.method": "exact2d", "conjunction.spans": ["4 h"]}
     measured, without = (
-        odxcorr.run(odxcorr.load_scenario(EXAMPLE.with_stem(name), keys | {"forces.density_error": density}), True)
+        odxcorr.run(odxcorr.load_scenario(path, keys | {"forces.density_error": density}), True)
         for density in ("measured", None)
     )
     assert scaled_difference(measured.conjunction.covariance, without.conjunction.covariance) < 1e-4
@@ -189,5 +191,5 @@ def test_the_word_is_known_to_editors_and_a_misspelling_is_refused():
 @pytest.mark.campaign
 def test_a_window_fits_its_monte_carlo(figure):
     keys = {"forces.density_error": "measured", "conjunction.method": "montecarlo", "forces.gravity_degree": 2}
-    window = odxcorr.run(odxcorr.load_scenario(EXAMPLE.with_stem("pearls"), keys)).window
+    window = odxcorr.run(odxcorr.load_scenario(bundled("pearls"), keys)).window
     figure('A cluster with the "measured" density: Monte Carlo over the window\'s Pc', assert_fits_monte_carlo(window))

@@ -14,7 +14,7 @@ from odxcorr.earth.eop import last_measured
 from odxcorr.earth.time import format_time
 from odxcorr.earth.utc import DAY
 from odxcorr.io.examples import examples
-from tests.support import EXAMPLE, ROOT, cli, codes_of, shared, short
+from tests.support import EXAMPLE, ROOT, bundled, cli, codes_of, shared, short
 
 SHIFTED_FROM = np.datetime64("2025-06-11T07:00")
 
@@ -158,7 +158,7 @@ def test_drag_acts_where_a_burn_takes_an_object():
 
 
 def test_the_noise_that_was_used_is_stored():
-    residuals = odxcorr.run(EXAMPLE.with_stem("formation")).residuals
+    residuals = odxcorr.run(bundled("formation")).residuals
     raised = residuals.noise_used / residuals.noise
     assert raised.max() > 100 and raised.min() == 1 and (residuals.innovation_sigma >= residuals.noise_used).all()
 
@@ -198,7 +198,7 @@ def test_a_lost_object_has_no_pc_and_coarse_angles_do_not_bring_it_back(hour, si
 
 def test_the_optical_examples_other_approach_really_is_the_riskier():
     window = {"start": "2025-10-24T22:00:00Z", "stop": "2025-10-26T02:00:00Z", "spans": ["10 h"]}
-    path = EXAMPLE.with_stem("optical")
+    path = bundled("optical")
     second = odxcorr.load_scenario(path)._config.system.objects[1].name
     keys = {"conjunction": window, f"objects.{second}.orbit.epoch": "2025-10-25T12:00:00Z"}
     before, designed, after = odxcorr.run(odxcorr.load_scenario(path, keys)).conjunction.pc.values[:, 0, 0]

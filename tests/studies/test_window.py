@@ -11,14 +11,14 @@ from numpy.testing import assert_allclose
 import odxcorr
 from odxcorr.conjunction.cumulative_pc import accumulate
 from odxcorr.conjunction.rate_integral import RateIntegral
-from tests.support import EXAMPLE, ROOT, cli, short
+from tests.support import EXAMPLE, ROOT, bundled, cli, short
 
 CHEAP = {"forces.gravity_degree": 2, "conjunction.spans": ["0 s"]}
 FLEET = ROOT / "tests" / "studies" / "fleet_window.toml"
 
 
 def example(name, **keys):
-    return odxcorr.load_scenario(EXAMPLE.with_stem(name), {key.replace("__", "."): v for key, v in keys.items()})
+    return odxcorr.load_scenario(bundled(name), {key.replace("__", "."): v for key, v in keys.items()})
 
 
 def in_window(start, stop):
@@ -94,7 +94,7 @@ def test_a_formation_with_a_crosslink_fits_monte_carlo_for_a_day(figure):
 @pytest.mark.expect("tracker_idle")
 @pytest.mark.campaign
 def test_a_cluster_from_the_command_line(tmp_path):
-    done = cli("run", EXAMPLE.with_stem("pearls"), "--set=conjunction.method=montecarlo", "--json", "-o", tmp_path)
+    done = cli("run", bundled("pearls"), "--set=conjunction.method=montecarlo", "--json", "-o", tmp_path)
     window, summary = xr.load_dataset(tmp_path / "window.nc"), json.loads(done.stdout)["window"][0]
     assert_fits_monte_carlo(window)
     assert window.sizes["pair"] == 6 and window.total_montecarlo <= window.montecarlo.sum()
