@@ -71,7 +71,7 @@ def _lost(system: System, problem: FilterProblem, output: FilterOutput, index: i
     cause = f"it rejected its last {' and '.join(rejected_types)} measurements"
     if len(rejected_types) > 1:
         return cause
-    if rejected_types and find_manoeuvre(replace(problem, rows=rows), output, index):
+    if rejected_types and find_manoeuvre(replace(problem, rows=rows), output._replace(used=used), index):
         return f"{cause}, which a burn would explain"
     return ""
 

@@ -203,3 +203,13 @@ def test_the_optical_examples_other_approach_really_is_the_riskier():
     keys = {"conjunction": window, f"objects.{second}.orbit.epoch": "2025-10-25T12:00:00Z"}
     before, designed, after = odxcorr.run(odxcorr.load_scenario(path, keys)).conjunction.pc.values[:, 0, 0]
     assert max(before, after) > designed
+
+
+@pytest.mark.campaign
+@pytest.mark.expect("innovations_too_large", "measurements_rejected", "tracker_rejected", "filter_diverged")
+def test_rejections_that_end_one_span_are_judged_on_that_spans_rows():
+    """One station's ranges are trusted 15 times too much. The search for a burn then gets only the rows of a span."""
+    rows = odxcorr.run(bundled("crosslink")).residuals.to_dataframe()[["time", "tracker", "object", "type", "value"]]
+    rows.loc[(rows.tracker == "Svalbard") & (rows.type == "range"), "noise"] = 20.0
+    result = odxcorr.run(odxcorr.load_scenario(bundled("crosslink"), tracking=rows))
+    assert {"measurements_rejected", "tracker_rejected", "filter_diverged"} & set(codes_of(result))
