@@ -100,7 +100,8 @@ def avoid(
         cross)`. The last is 0 if no burn is needed, and NaN if none is enough.
 
     Example:
-        burns = odxcorr.avoid("scenario.toml", threshold=1e-6, magnitude_error=0.03, pointing_error="1 deg")
+        close = odxcorr.load_scenario("scenario.toml", {"objects.Wing.orbit.miss": "[1, 10, 0] m"})
+        burns = odxcorr.avoid(close, threshold=1e-6, magnitude_error=0.03, pointing_error="1 deg")
         print(burns.smallest_delta_v.to_pandas())
     """
     covariance_only, report = as_flag("covariance_only", covariance_only), as_flag("report", report)

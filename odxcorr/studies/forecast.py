@@ -68,7 +68,8 @@ def forecast(
         A dataset over `plan`, with `probability_below_threshold` and the quantiles of the future Pc in `pc_quantile`.
 
     Example:
-        plans = odxcorr.forecast(scenario.replace({"conjunction.spans": ["12 h"]}), passes=2)
+        risky = scenario.replace({"conjunction.spans": ["12 h"], "objects.Wing.orbit.miss": "[1, 100, 0] m"})
+        plans = odxcorr.forecast(risky, passes=2)
         print(plans.probability_below_threshold.max().item())
     """
     passes, report, progress = as_whole("passes", passes), as_flag("report", report), as_progress(progress)

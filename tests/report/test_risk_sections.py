@@ -19,7 +19,7 @@ from odxcorr.report import page
 from odxcorr.report.risk import risk_sections
 from odxcorr.text.cause import explain_event
 from odxcorr.text.numbers import format_number, format_probability, format_utc
-from tests.support import EXAMPLE, shared, short
+from tests.support import bundled, shared, short
 
 pytestmark = pytest.mark.expect("tracker_idle", "other_approach")  # of the short example
 RELEASED = Path(__file__).parents[1] / "promises" / "461d12f"
@@ -35,7 +35,7 @@ def drawn(picture):
 
 @pytest.fixture(scope="module")
 def pearls():
-    return odxcorr.run(odxcorr.load_scenario(EXAMPLE.with_name("pearls.toml"), {"objects.C": None, "objects.D": None}))
+    return odxcorr.run(odxcorr.load_scenario(bundled("pearls"), {"objects.C": None, "objects.D": None}))
 
 
 def test_a_run_opens_with_its_time_its_reason_and_its_assumptions(result):
