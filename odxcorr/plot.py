@@ -188,7 +188,8 @@ pair_map = _checked(window.pair_map, _Requirements("pc span object_1 object_2", 
 pc_against_span = _checked(conjunction.pc_against_span, _PC)
 pc_by_event = _checked(conjunction.pc_by_event, _PC)
 ranked_plans = _checked(
-    forecast.ranked_plans, _Requirements("pc_quantile uses passes probability_below_threshold", "plan quantile")
+    forecast.ranked_plans,
+    _Requirements("pc_quantile uses probability_below_threshold pass_tracker pass_start pass_stop", "plan quantile"),
 )
 residuals = _checked(estimate.residuals, _Requirements("innovation innovation_sigma used time tracker", "measurement"))
 smallest_burn = _checked(avoidance.smallest_burn, _Requirements(f"smallest_delta_v {_BURNS}", "before_tca cross"))

@@ -14,7 +14,7 @@ from odxcorr.errors import InputError
 from odxcorr.formats.cdm_writer import format_cdm
 from odxcorr.formats.message import Message
 from odxcorr.io.conjunction_export import ENDINGS
-from odxcorr.text.screening import counted
+from odxcorr.text.opening import counted
 
 _OF_EVENT = ("event", "tca", "state", "pc", "pc_max", "method", "has_cross", "slow", "hbr", "hbr_assumed", "warnings")
 _OF_OBJECT = ("object", "number", "international_designator", "covariance_source")

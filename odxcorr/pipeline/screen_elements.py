@@ -16,7 +16,8 @@ from odxcorr.formats.element_orbits import ElementOrbits, one_for_each_object
 from odxcorr.formats.element_set import STALE_DAYS, ElementSet, staleness
 from odxcorr.pipeline.screen_orbits import JoinedOrbits
 from odxcorr.pipeline.screen_source import EventNotes, Roster, Source, Window, listed
-from odxcorr.text.screening import counted, object_label
+from odxcorr.text.opening import counted
+from odxcorr.text.screening import object_label
 
 
 class ElementSource(Source):

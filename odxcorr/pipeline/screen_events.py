@@ -18,7 +18,8 @@ from odxcorr.errors import InputError, printable
 from odxcorr.inputs.conversion import as_scalar, as_si
 from odxcorr.pipeline.screen_objects import Screened
 from odxcorr.pipeline.screen_source import EventNotes, Roster, Window, add_notes, listed
-from odxcorr.text.screening import counted, format_distance
+from odxcorr.text.opening import counted
+from odxcorr.text.screening import format_distance
 
 DEFAULT_RADIUS = 5.0  # m, of an object whose size nothing gives
 

@@ -15,7 +15,7 @@ from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.formats.element_orbits import PLACEHOLDER_NUMBERS
 from odxcorr.pipeline.screen_orbits import JoinedOrbits
 from odxcorr.pipeline.screen_source import SAME_ORBIT, Roster, Source, Window, listed
-from odxcorr.text.screening import counted
+from odxcorr.text.opening import counted
 
 _COMPARED = 25  # times at which two orbits of one name are held against each other
 

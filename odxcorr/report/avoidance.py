@@ -4,12 +4,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from odxcorr.datasets.avoidance import BURN_FILE, OEM_FILE
 from odxcorr.datasets.conjunction_view import threshold_of
 from odxcorr.report import style
 from odxcorr.report.panel import picture
 from odxcorr.report.parts import Section
-from odxcorr.text.avoidance import avoidance_headline, avoidance_tables
+from odxcorr.text.avoidance import avoidance_opening, avoidance_tables
 
 _DECADES_BELOW = 6  # how far under the threshold the map's shades go
 
@@ -72,13 +71,16 @@ def _mark_chosen(ax: Axes, avoidance: xr.Dataset, signed: bool) -> None:
 
 
 def avoidance_section(dataset: xr.Dataset) -> Section:
-    caption = "Triangles point up for a burn along the motion, and down for one against it."
     pictures = []
     if np.any(abs(dataset.smallest_delta_v) > 0):
+        caption = (
+            "The smallest burn that brings Pc below the threshold, against the time of the burn. Triangles point up "
+            "for a burn along the motion, and down for one against it."
+        )
         pictures.append(picture(smallest_burn, dataset, caption))
     if dataset.sizes["before_tca"] > 1:
-        pictures.append(picture(burn_map, dataset, "A burn outside a contour clears the threshold."))
-    note = ""
-    if dataset.attrs["burn"]:
-        note = f"Beside avoidance.nc, {OEM_FILE} is the chosen burn's ephemeris, and {BURN_FILE} declares that burn."
-    return Section("Avoidance", avoidance_headline(dataset), avoidance_tables(dataset), pictures, note)
+        caption = "Pc after a burn of each time and size. A burn outside a contour clears the threshold."
+        pictures.append(picture(burn_map, dataset, caption))
+    terms = ("cross terms", "threshold", "TCA", "Pc", "miss", "delta-v", "RTN")
+    tables = avoidance_tables(dataset)
+    return Section("Avoidance", tables=tables, pictures=pictures, terms=terms, **avoidance_opening(dataset))

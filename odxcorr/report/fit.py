@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from odxcorr.report import style
 from odxcorr.report.panel import picture
 from odxcorr.report.parts import Section
-from odxcorr.text.fit import fit_headline, fit_tables
+from odxcorr.text.fit import fit_opening, fit_tables
 
 _DECADES = 4.0  # on each side of the stated value, unless a fitted one lies beyond
 _MOST_KEYS = 60
@@ -53,7 +53,12 @@ def _label(key: str, stated: float, is_scale: bool) -> str:
 
 
 def fit_section(dataset: xr.Dataset) -> Section:
-    caption = "An arrow means that the interval goes on."
+    caption = (
+        "Each key's fitted value and 95% interval, as a factor on its stated value. An interval that misses the dotted "
+        "line rejects the stated value, and an arrow means that the interval goes on."
+    )
+    if dataset.sizes["key"] > _MOST_KEYS:
+        caption += f" Only {_MOST_KEYS} keys are drawn, the determined ones by preference."
     pictures = [picture(fitted_values, dataset, caption, rows=dataset.sizes["key"])]
-    note = "The fitted scenario is scenario.toml, beside fit.nc. `odxcorr hindcast` tests its predictions."
-    return Section("Fitted error models", fit_headline(dataset), fit_tables(dataset), pictures, note)
+    tables, terms = fit_tables(dataset), ("sigma", "residual", "bias", "hindcast")
+    return Section("Fitted error models", tables=tables, pictures=pictures, terms=terms, **fit_opening(dataset))

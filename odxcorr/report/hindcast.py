@@ -14,10 +14,11 @@ from odxcorr.report import selection, style
 from odxcorr.report.panel import picture
 from odxcorr.report.parts import Section
 from odxcorr.report.style import SIDES
-from odxcorr.text.hindcast import hindcast_headline, hindcast_tables
+from odxcorr.text.hindcast import hindcast_opening, hindcast_tables
 
 _SIGMAS = 2
 MOST_ROWS = 40
+_MOST_OBJECTS, _MOST_PAIRS = 4, 2  # whose single errors a page draws
 
 
 def hindcast_errors(
@@ -124,16 +125,33 @@ def _draw_intervals(ax: Axes, rows: Any, value: xr.DataArray, interval: xr.DataA
 def hindcast_section(dataset: xr.Dataset) -> Section:
     pairs, leads = dataset.pair.values, dataset.lead.values
     rows = min(leads.size * (dataset.sizes["object"] + pairs.size), MOST_ROWS)
-    caption = "Where an interval holds 1, the errors are consistent with the covariance."
+    caption = (
+        "The in-track errors over their predicted sigmas, by object and lead. Where a 95% interval holds 1, the errors "
+        "are consistent with the covariance."
+    )
     pictures = [picture(hindcast_z, dataset, caption, rows=max(rows, 10))]
     if pairs.size:
         rows = min(leads.size * pairs.size, MOST_ROWS)
-        pictures.append(picture(hindcast_correlation, dataset, rows=max(rows, 10)))
+        caption = (
+            "The real correlation of each pair's in-track errors, with its 95% interval, beside the predicted one. "
+            "Leaving out the cross terms assumes that it is 0."
+        )
+        pictures.append(picture(hindcast_correlation, dataset, caption, rows=max(rows, 10)))
+    inside = "If the covariance is right, about 95% of the points lie within 2 sigma."
     for lead in np.unique(leads[[0, -1]])[::-1]:
-        pictures += [picture(hindcast_difference, dataset, lead=lead, pair=pair) for pair in pairs[:2]]
-        pictures += [picture(hindcast_errors, dataset, lead=lead, object=name) for name in dataset.object.values[:4]]
-    note = (
-        "Errors are predicted minus true, and A - B is the error of A minus that of B, each in its own axes. "
-        "The intervals are at 95%, and allow for the dependence of successive predictions."
-    )
-    return Section("Hindcast", hindcast_headline(dataset), hindcast_tables(dataset), pictures, note)
+        ahead = f"{format_duration(lead)} after each cut-off"
+        for pair in pairs[:_MOST_PAIRS]:
+            caption = f"The difference {pair} of the in-track errors, {ahead}. {inside}"
+            pictures.append(picture(hindcast_difference, dataset, caption, lead=lead, pair=pair))
+        for name in dataset.object.values[:_MOST_OBJECTS]:
+            caption = f"The in-track error of {name}, {ahead}. {inside}"
+            pictures.append(picture(hindcast_errors, dataset, caption, lead=lead, object=name))
+    note = "Errors are predicted minus true, and A - B is the error of A minus that of B, each in its own axes."
+    if pairs.size > _MOST_PAIRS or leads.size > 2:
+        note += (
+            f" Single errors are drawn at the shortest and the longest lead, for up to {_MOST_OBJECTS} objects and "
+            f"{_MOST_PAIRS} pairs."
+        )
+    terms = ("hindcast", "lead", "covariance", "sigma", "cross terms", "RTN")
+    tables = hindcast_tables(dataset)
+    return Section("Hindcast", tables=tables, pictures=pictures, note=note, terms=terms, **hindcast_opening(dataset))

@@ -4,11 +4,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from odxcorr.earth.time import format_duration
 from odxcorr.report import selection, style
 from odxcorr.report.panel import picture
 from odxcorr.report.parts import Section
 from odxcorr.report.style import SIDES
-from odxcorr.text.realism import realism_headline, realism_tables
+from odxcorr.text.realism import realism_opening, realism_tables
+
+_MOST_SPANS = 6
 
 
 def chi_square(
@@ -25,20 +28,30 @@ def chi_square(
     rank = np.unique(np.linspace(1, count, 400).astype(int))
     # The k-th smallest of n uniform variables has the distribution Beta(k, n + 1 - k).
     low, expected, high = (chdtri(3, 1 - betaincinv(rank, count + 1 - rank, p)) for p in (0.005, 0.5, 0.995))
-    ax.fill_between(expected, low, high, color=style.BAND, label="realistic, 99% at each point")
+    ax.fill_between(expected, low, high, color=style.BAND, label="99% of right covariances")
     ax.plot(expected, expected, color=style.GREY, linewidth=0.6)
     for c, side in enumerate(SIDES):
-        ax.plot(expected, nees[rank - 1, c], **side)
+        ax.plot(expected, nees[rank - 1, c], marker="o" if count <= 20 else "", markersize=4, **side)
     ax.set(xlabel="chi-square with 3 degrees of freedom", ylabel="normalised error squared", xlim=0, ylim=0)
     ax.set_title(f"Relative position: {style.pair_title(realism, e, s)}")
-    style.legend(ax)
+    style.legend(ax, columns=2)
     return ax
 
 
-def realism_section(dataset: xr.Dataset) -> Section:
-    pictures = []
-    if dataset.sizes["event"]:
-        caption = "Above the band, the covariance is too small; below it, too large."
-        spans = np.sort(dataset.span.values)[:6]
-        pictures = [picture(chi_square, dataset, caption, span=span) for span in spans]
-    return Section("Realism", realism_headline(dataset), realism_tables(dataset), pictures)
+def realism_section(realism: xr.Dataset) -> Section:
+    pictures, note, terms = [], "", ["sigma", "covariance", "residual"]
+    if realism.sizes["event"]:
+        terms += ["cross terms", "span", "chi-square", "encounter plane", "Pc"]
+        failures = (realism.verdict.sel(quantity="relative", cross="with") != "consistent").sum("span")
+        event = int(np.argmax(failures.values))
+        subject = f" of event {event}" if realism.sizes["event"] > 1 else ""
+        for span in np.sort(realism.span.values)[:_MOST_SPANS]:
+            caption = (
+                f"Each run's error{subject} at the {format_duration(span)} span, sorted, against what the covariance "
+                "predicts. Above the band, the covariance is too small; below it, too large."
+            )
+            pictures.append(picture(chi_square, realism, caption, event=event, span=span))
+        if realism.sizes["span"] > _MOST_SPANS:
+            note = f"The {_MOST_SPANS} shortest spans are drawn."
+    tables = realism_tables(realism)
+    return Section("Realism", tables=tables, pictures=pictures, note=note, terms=terms, **realism_opening(realism))

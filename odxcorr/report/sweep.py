@@ -6,27 +6,43 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Rectangle
 
 from odxcorr.datasets.conjunction_view import varied_keys
+from odxcorr.datasets.sweep_view import Case, log_ratio, numeric_axis, strongest_case
 from odxcorr.earth.time import format_duration
 from odxcorr.report import selection, style
 from odxcorr.report.panel import picture
-from odxcorr.report.parts import Section
-from odxcorr.text.numbers import format_setting
-from odxcorr.text.sweep import sweep_headline, sweep_table
+from odxcorr.report.parts import Picture, Section
+from odxcorr.text.numbers import PC_FLOOR, format_setting
+from odxcorr.text.sweep import settings, sweep_opening, sweep_table
 
 _RATIO = LinearSegmentedColormap.from_list("ratio", [style.WITHOUT, "white", style.WITH]).with_extremes(bad=style.BAND)
+_PAGE_ROWS = 1000
+_MOST_SPANS, _MOST_CURVES, _MOST_MAPS = 8, 6, 3
 
 
 def _settings(sweep: xr.Dataset, key: str) -> list[str]:
-    unit = "s" if key == "span" else sweep[key].attrs.get("units", "")
-    return [style.literal(format_setting(value, unit), 22) for value in sweep[key].values.tolist()]
+    values, unit = sweep[key].values, "s" if key == "span" else ""
+    if key != "span" and (axis := numeric_axis(sweep, key)):
+        values, unit = axis.values, axis.unit
+    return [style.literal(format_setting(value, unit), 22) for value in values.tolist()]
+
+
+def _key_label(sweep: xr.Dataset, key: str) -> str:
+    axis = None if key == "span" else numeric_axis(sweep, key)
+    return style.literal(key, 60) + (f", component {axis.component}" if axis and axis.component else "")
+
+
+def _in_order(sweep: xr.Dataset, key: str) -> xr.Dataset:
+    """Sort the sweep along a key that has numbers."""
+    axis = numeric_axis(sweep, key)
+    return sweep.isel({key: np.argsort(axis.values)}) if axis else sweep
 
 
 def _log_ratio(sweep: xr.Dataset, kept: list[str]) -> tuple[Any, str]:
     """Return log10 of Pc with cross terms over Pc without, as a median over any other dimensions; and a note on it."""
-    log_pc = np.log10(sweep.pc.where(sweep.pc > 0))
-    ratio: Any = log_pc.sel(cross="with") - log_pc.sel(cross="without")
+    ratio = xr.DataArray(log_ratio(sweep.pc.values, PC_FLOOR), dims=sweep.pc.dims[:-1])
     values = np.ma.masked_invalid(ratio.transpose(*kept, ...).values.reshape(*(ratio.sizes[dim] for dim in kept), -1))
     note = "\n(median over the other keys)" if values.shape[-1] > 1 else ""
     return np.ma.median(values, axis=-1), note
@@ -39,13 +55,12 @@ def sweep_curves(
     sweep = selection.restore_dims(sweep)
     key = varied_keys(sweep)[selection.label_index("key", varied_keys(sweep), key)]
     e = selection.event_index(sweep, event)
-    of_event = sweep.isel(event=e)
+    of_event = _in_order(sweep.isel(event=e), key)
     ax = style.prepare_axes(ax)
-    unit = sweep[key].attrs.get("units") if key != "seed" else None  # without one, the values are only labels
-    if unit:
-        of_event = of_event.sortby(key)
-    (ratio, note) = _log_ratio(of_event, [key, "span"])
-    x = of_event[key].values
+    axis = numeric_axis(of_event, key)
+    x, unit = (axis.values, axis.unit) if axis else (of_event[key].values, None)  # without a unit, they are only labels
+    ratio, note = _log_ratio(of_event, [key, "span"])
+    top = None if note else strongest_case(of_event, PC_FLOOR)  # a median has no single case to mark
     ratio = 10 ** ratio.filled(np.nan)
     style.log_axis(ax, "y", [*ratio.ravel(), 1])
     if unit:
@@ -58,7 +73,13 @@ def sweep_curves(
     else:
         x, shown = np.arange(x.size), slice(None, None, 1 + x.size // 13)
         ax.set_xticks(x[shown], _settings(of_event, key)[shown], fontsize="small")
-    for k, s in enumerate(np.argsort(sweep.span.values)[:8]):
+    spans = np.argsort(sweep.span.values)[:_MOST_SPANS]
+    if top:
+        if top["span"] not in spans:
+            spans[-1] = top["span"]
+        ring = {"markersize": 14, "markeredgewidth": 2, "fillstyle": "none", "clip_on": False}
+        ax.plot(x[top[key]], ratio[top[key], top["span"]], "o", color=style.ESTIMATE, label="matters most", **ring)
+    for k, s in enumerate(spans):
         marker = style.MARKERS[k] if x.size < 30 else ""
         ax.plot(
             x,
@@ -70,12 +91,12 @@ def sweep_curves(
             label=format_duration(sweep.span.values[s]),
         )
     ax.axhline(1, color=style.GREY, linewidth=0.6)
-    label = style.literal(key, 60)
+    label = _key_label(sweep, key)
     if unit not in (None, "1"):
         label += f" ({unit})"
     ax.set(xlabel=label, ylabel=f"Pc ratio, with / without{note}")
     ax.set_title(f"Pc ratio by span: {style.pair_title(sweep, e)}")
-    style.legend(ax, 4)
+    style.legend(ax, 3)
     return ax
 
 
@@ -96,14 +117,18 @@ def sweep_map(
     x = keys.pop(selection.label_index("key", keys, x))
     y = keys[selection.label_index("key", keys, y)]
     s = None if "span" in (x, y) else selection.span_index(sweep, span)
-    ratio, note = _log_ratio(sweep.isel(event=e, span=slice(None) if s is None else s), [y, x])
+    shown = _in_order(_in_order(sweep.isel(event=e, span=slice(None) if s is None else s), x), y)
+    ratio, note = _log_ratio(shown, [y, x])
     limit = max(0.1, float(np.abs(ratio.filled(0)).max()))
     image = ax.imshow(ratio, cmap=_RATIO, vmin=-limit, vmax=limit, aspect="auto", origin="lower", interpolation="none")
+    if not note and (top := strongest_case(shown, PC_FLOOR)):
+        corner = top[x] - 0.5, top[y] - 0.5
+        ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=style.INK, linewidth=3, clip_on=False, zorder=3))
     for key, axis, max_labels in ((x, ax.xaxis, 7), (y, ax.yaxis, 14)):
-        labels = _settings(sweep, key)
+        labels = _settings(shown, key)
         step = 1 + (sweep.sizes[key] - 1) // max_labels
         axis.set_ticks(range(0, len(labels), step), labels[::step], fontsize="small")
-        axis.set_label_text(style.literal(key, 60))
+        axis.set_label_text(_key_label(sweep, key))
     if ratio.shape[1] <= 8 and ratio.shape[0] <= 12:
         for (row, column), value in np.ma.ndenumerate(ratio):
             style.label_cell(ax, row, column, f"{10**value:.3g}", on_dark=abs(value) > 0.7 * limit)
@@ -113,9 +138,50 @@ def sweep_map(
     return ax
 
 
-def sweep_sections(dataset: xr.Dataset) -> list[Section]:
-    keys = varied_keys(dataset)
-    caption = "Above 1, ignoring the cross terms understates the risk."
-    pictures = [picture(sweep_curves, dataset, caption, key=key) for key in keys[:6]]
-    pictures += [picture(sweep_map, dataset, caption, x=keys[0], y=key) for key in keys[1:4] or ["span"]]
-    return [Section("Sweep", sweep_headline(dataset), [], pictures), Section("Points", tables=[sweep_table(dataset)])]
+def sweep_sections(sweep: xr.Dataset) -> list[Section]:
+    top = strongest_case(sweep, PC_FLOOR)
+    keys, pictures, note = varied_keys(sweep), [], ""
+    if top:
+        pictures = [_map(sweep, top, keys[0], key) for key in keys[1 : _MOST_MAPS + 1] or ["span"]]
+        pictures += [_curves(sweep, top, key) for key in keys[:_MOST_CURVES]]
+        note = (
+            "The cross terms are taken to matter most where they move Pc across the threshold, or else where Pc is "
+            "above it, and among those cases where the two Pc differ by the largest factor."
+        )
+        if len(keys) > _MOST_MAPS + 1:
+            note += f" The maps cover the first {_MOST_MAPS + 1} keys, and the curves at most {_MOST_CURVES}."
+        if np.any(sweep.pc.values < PC_FLOOR):
+            note += f" In the figures, a Pc under {PC_FLOOR:g} counts as that, and a case with two such is left blank."
+    terms = ["cross terms", "span", "Pc", "threshold", "correlation", "sigma", "encounter plane", "miss"]
+    terms += ["covariance-only"] * bool(sweep.attrs.get("covariance_only", 0))
+    return [
+        Section("Sweep", pictures=pictures, note=note, terms=terms, **sweep_opening(sweep)),
+        Section("Cases", tables=[sweep_table(sweep, _PAGE_ROWS)]),
+    ]
+
+
+def _through(sweep: xr.Dataset, top: Case, *drawn: str) -> tuple[xr.Dataset, str]:
+    """Return the cut along the `drawn` keys through the strongest case, and words for what it holds fixed."""
+    fixed = [key for key in varied_keys(sweep) if key not in drawn]
+    words = f", with {settings(sweep, top, fixed)}" if fixed else ""
+    if sweep.sizes["event"] > 1:
+        words += f", for event {top['event']}"
+    return sweep[["pc"]].isel({key: [top[key]] for key in fixed}), words
+
+
+def _map(sweep: xr.Dataset, top: Case, x: str, y: str) -> Picture:
+    cut, fixed = _through(sweep, top, x, y)
+    span = float(sweep.span.values[top["span"]])
+    where = "the span" if y == "span" else f"{y}, at the {format_duration(span)} span"
+    caption = (
+        f"Pc with cross terms over Pc without, by {x} and {where}{fixed}. The framed cell is where they matter most. "
+        "Above 1, ignoring them understates the risk."
+    )
+    return picture(sweep_map, cut, caption, x=x, y=y, event=top["event"], span=span)
+
+
+def _curves(sweep: xr.Dataset, top: Case, key: str) -> Picture:
+    cut, fixed = _through(sweep, top, key)
+    spans = "each span" if sweep.sizes["span"] <= _MOST_SPANS else f"{_MOST_SPANS} of the {sweep.sizes['span']} spans"
+    caption = f"The Pc ratio against {key}, for {spans}{fixed}. The ring is where the cross terms matter most."
+    return picture(sweep_curves, cut, caption, key=key, event=top["event"])

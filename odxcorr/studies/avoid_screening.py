@@ -20,7 +20,7 @@ from odxcorr.pipeline.screen_objects import gather
 from odxcorr.pipeline.screen_source import EventNotes, Roster, Source, Window
 from odxcorr.state_layout import AXES
 from odxcorr.studies.avoid_branch import Branch
-from odxcorr.text.screening import counted
+from odxcorr.text.opening import counted
 
 AFTER_TCA = DAY  # s, up to which the burn is screened
 

@@ -16,6 +16,7 @@ from odxcorr.conjunction.pc_forecast import PcForecast, forecast_pc
 from odxcorr.datasets.conjunction_view import by_risk
 from odxcorr.datasets.diagnostics import of_cases
 from odxcorr.datasets.forecast import forecast_dataset
+from odxcorr.datasets.forecast_view import overlapping
 from odxcorr.dynamics.propagator import Trajectory
 from odxcorr.earth.utc import from_utc
 from odxcorr.errors import InputError
@@ -109,7 +110,9 @@ def forecast(
             )
         coming = _passes(campaign, snapshot, events[event].pair, now, min(deadline, tca))
         evaluate = _forecaster(campaign, snapshot, events[event].pair, tca, today, coming)
-        forecasts, search = search_plans(evaluate, len(coming), min(passes, len(coming)), progress)
+        starts, stops = ([tracked.time[end] for tracked in coming] for end in (0, -1))
+        overlaps = overlapping([tracked.tracker[0] for tracked in coming], starts, stops)
+        forecasts, search = search_plans(evaluate, overlaps, min(passes, len(coming)), progress)
     notes = [*run_diagnostics(campaign, filtered), *of_cases(today, "input_")[0]]
     if not today.valid_2d:
         notes.append(

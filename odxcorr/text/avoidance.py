@@ -1,15 +1,20 @@
-"""The avoidance dataset as a headline and tables."""
+"""The avoidance dataset in words and tables."""
 
 import math
 
 import numpy as np
 import xarray as xr
 
+from odxcorr._support.arrays import Bools
+from odxcorr.datasets.avoidance import BURN_FILE, OEM_FILE
 from odxcorr.datasets.screening import ASSUMED
 from odxcorr.text.conjunction import compare_pc, mode_note
 from odxcorr.text.numbers import format_number, format_probability, format_utc
-from odxcorr.text.screening import counted, format_distance, object_label
+from odxcorr.text.opening import Opening, counted, paragraph
+from odxcorr.text.screening import format_distance, object_label
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
+
+_ABOVE = "Pc is above the threshold."
 
 
 def format_speed(speed: float, signed: bool = False) -> str:
@@ -66,10 +71,14 @@ def _confirmation(avoidance: xr.Dataset) -> str:
         text += f" The highest Pc of any other approach {until} is {format_probability(others.max())}."
     else:
         text += f" There is no other close approach {until}."
+    return text
+
+
+def _burn_errors(avoidance: xr.Dataset) -> str:
     magnitude, pointing = float(avoidance.magnitude_error), math.degrees(avoidance.pointing_error)
     if not magnitude and not pointing:
-        return f"{text} Burns are taken as exact."
-    return f"{text} Burns have errors of {100 * magnitude:.3g}% in size and {pointing:.3g} deg in direction."
+        return "Burns are taken as exact."
+    return f"Burns have errors of {100 * magnitude:.3g}% in size and {pointing:.3g} deg in direction."
 
 
 def _screening(avoidance: xr.Dataset) -> str:
@@ -81,7 +90,7 @@ def _screening(avoidance: xr.Dataset) -> str:
     effect = f"creates {counted(created, 'approach', 'approaches')} and worsens {worsened}"
     text = (
         f" Against {counted(attrs['screened_secondaries'], 'other object')}, within "
-        f"{format_distance(attrs['screened_max_miss'])} and up to {attrs['screened_stop'][:19].replace('T', ' ')}, the "
+        f"{format_distance(attrs['screened_max_miss'])} and up to {format_utc(attrs['screened_stop'])}, the "
         f"burn {effect if created + worsened else 'neither creates nor worsens an approach'}. In all, "
         f"{attrs['object']} has {counted(attrs['screened_events_after'], 'approach', 'approaches')} with the burn, and "
         f"{attrs['screened_events_before']} without."
@@ -105,16 +114,87 @@ def _screened_table(avoidance: xr.Dataset) -> TextTable:
                 f"maximum{'?' * one.screened_slow.item()}" if kind == "pc_max" else basis,
             ]
         )
-    header = ["object", "TCA (UTC)", "miss\n(m)", "without the\nburn (m)", "Pc", "without\nthe burn", "kind\nof Pc"]
+    header = [
+        "object",
+        "TCA (UTC)",
+        "miss\n(m)",
+        "miss without\nthe burn (m)",
+        "Pc",
+        "Pc without\nthe burn",
+        "kind\nof Pc",
+    ]
     title = "Approaches that the chosen burn creates or worsens, riskiest first"
-    return truncated_table(title, header, rows, avoidance.sizes["screened"])
+    risk = np.where(np.isnan(avoidance.screened_pc), avoidance.screened_pc_max, avoidance.screened_pc)
+    marked = np.flatnonzero(risk >= avoidance.attrs["threshold"]).tolist()
+    means = "Pc, or the most that it could be, is above the threshold."
+    return truncated_table(title, header, rows, avoidance.sizes["screened"], marked=marked, mark_means=means)
 
 
 def avoidance_headline(avoidance: xr.Dataset) -> str:
     """Give the smallest burn with cross terms and without, today's Pc, and what the chosen burn makes of it."""
+    confirmation = _confirmation(avoidance)
+    errors = _burn_errors(avoidance) if confirmation else ""
+    return paragraph(
+        _answer(avoidance), _today(avoidance), confirmation, errors, _screening(avoidance), mode_note(avoidance)
+    )
+
+
+def _today(avoidance: xr.Dataset) -> str:
     subject = f"Without a burn, Pc of {avoidance.object_1.item()} and {avoidance.object_2.item()}"
-    today = compare_pc(subject, avoidance.pc_now.values, avoidance.attrs["threshold"])
-    return f"{_answer(avoidance)} {today}{_confirmation(avoidance)}{_screening(avoidance)}{mode_note(avoidance)}"
+    return compare_pc(subject, avoidance.pc_now.values, avoidance.attrs["threshold"])
+
+
+def avoidance_opening(avoidance: xr.Dataset) -> Opening:
+    dates = (
+        f"TCA is {format_utc(avoidance.tca.values)} UTC, and the burn is planned from what is known at "
+        f"{format_utc(avoidance.now.values)} UTC."
+    )
+    why = f"The miss is {format_number(float(avoidance.miss_now))} m."
+    if np.any(np.abs(avoidance.smallest_delta_v.values) > 0):
+        why += " A burn has to move it well outside the relative uncertainty, so its size depends on that uncertainty."
+    return Opening(
+        headline=paragraph(_answer(avoidance), _side_effects(avoidance)),
+        when=paragraph(dates, _confirmation(avoidance), _screening(avoidance)),
+        why=paragraph(_today(avoidance), why),
+        rests_on=paragraph(
+            f"Only one in-track burn of {avoidance.attrs['object']} is considered, at "
+            f"{counted(avoidance.sizes['before_tca'], 'time')} and of up to "
+            f"{format_speed(float(avoidance.largest_delta_v))}. A positive burn is along the motion.",
+            _burn_errors(avoidance),
+            mode_note(avoidance),
+        ),
+        next_steps=_next_steps(avoidance),
+    )
+
+
+def _side_effects(avoidance: xr.Dataset) -> str:
+    """Warn of the risks that the chosen burn leaves or brings."""
+    sentences = []
+    if above := int(_other_approaches_above(avoidance).sum()):
+        approaches = counted(above, "other approach", "other approaches")
+        sentences.append(f"After the chosen burn, Pc is above the threshold at {approaches}.")
+    if count := avoidance.sizes.get("screened"):
+        approaches = counted(count, "approach", "approaches")
+        sentences.append(f"The chosen burn creates or worsens {approaches} with the catalogue.")
+    return paragraph(*sentences)
+
+
+def _other_approaches_above(avoidance: xr.Dataset) -> Bools:
+    side = avoidance.chosen_cross.item() or "with"
+    return np.asarray(avoidance.approach_pc.sel(cross=side).values >= avoidance.attrs["threshold"])
+
+
+def _next_steps(avoidance: xr.Dataset) -> str:
+    if not avoidance.attrs["burn"]:
+        if np.isnan(avoidance.smallest_delta_v.values).all():
+            return "Allow a larger burn with `--delta-v`, or an earlier one with `--before-tca`."
+        return "Assess the event again when new tracking comes in."
+    sentences = [f"Beside avoidance.nc, {OEM_FILE} is the chosen burn's ephemeris, and {BURN_FILE} declares that burn."]
+    if "against" not in avoidance.attrs:
+        sentences.append("The burn has not been screened against a catalogue: `--against` does that.")
+    if not avoidance.magnitude_error and not avoidance.pointing_error:
+        sentences.append("Give the thruster's errors with `--magnitude-error` and `--pointing-error`.")
+    return paragraph(*sentences)
 
 
 def avoidance_tables(avoidance: xr.Dataset) -> list[TextTable]:
@@ -132,7 +212,8 @@ def avoidance_tables(avoidance: xr.Dataset) -> list[TextTable]:
     ]
     header = ["burn (UTC)", "before TCA\n(h)", "with cross terms\n(mm/s)", "without\n(mm/s)"]
     title = f"The smallest in-track burn of {avoidance.attrs['object']} for a Pc below {avoidance.attrs['threshold']:g}"
-    tables = [truncated_table(title, header, rows[::-1])]
+    chosen = np.flatnonzero(avoidance.before_tca.values[::-1] == float(avoidance.chosen_before_tca)).tolist()
+    tables = [truncated_table(title, header, rows[::-1], marked=chosen, mark_means="The time of the chosen burn.")]
     if avoidance.sizes["approach"]:
         others = zip(*(avoidance[f"approach_{name}"].values for name in ("objects", "tca", "miss", "pc")), strict=True)
         rows = [
@@ -140,7 +221,8 @@ def avoidance_tables(avoidance: xr.Dataset) -> list[TextTable]:
             for names, tca, miss, pc in others
         ]
         header = ["objects", "TCA (UTC)", "miss\n(m)", "Pc with\ncross terms", "Pc\nwithout"]
-        tables.append(truncated_table("Other approaches after the chosen burn", header, rows))
+        title, marked = "Other approaches after the chosen burn", np.flatnonzero(_other_approaches_above(avoidance))
+        tables.append(truncated_table(title, header, rows, marked=marked.tolist(), mark_means=_ABOVE))
     if avoidance.sizes.get("screened"):
         tables.append(_screened_table(avoidance))
     return tables

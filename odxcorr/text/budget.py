@@ -1,4 +1,4 @@
-"""The budget dataset as a headline and tables.
+"""The budget dataset in words and tables.
 
 Where the filter is mis-tuned, the variables with the prefix "true_" hold the errors that it really makes.
 """
@@ -8,35 +8,108 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from odxcorr.datasets.budget_view import in_plane, shares
+from odxcorr.datasets.budget_view import actual_prefix, in_plane, shares
 from odxcorr.datasets.conjunction_view import by_risk, shortest_span
 from odxcorr.earth.time import format_duration
 from odxcorr.text.conjunction import pair_name
-from odxcorr.text.numbers import format_number
+from odxcorr.text.numbers import format_number, format_utc
+from odxcorr.text.opening import Opening, listed, paragraph
 from odxcorr.text.table import TextTable
 
 _MAX_EVENTS, _MAX_SOURCES = 3, 8  # that get tables, and rows, of their own
 _NEGLIGIBLE_SHARE = 5e-4  # it would print as 0.0%
+_CLOSE = 0.8  # of the largest share, from which the second is named too
+_ADVICE = {  # by the kind of the largest source
+    "prior": "{} is the uncertainty from before the tracking, which more tracking would reduce.",
+    "process noise": "{} is the random force that the dynamics leave out. Later tracking or a better force model would "
+    "reduce its effect.",
+    "force": "{} is the error of a force model. Later tracking or a better model would reduce its effect.",
+    "bias": "{} are a tracker's persistent errors, which a calibration would reduce.",
+    "measurement noise": "{} is a tracker's random error, which more or better measurements would reduce.",
+}
 
 
 def budget_headline(budget: xr.Dataset) -> str:
     """Name the largest source of the riskiest event's variance, and say what the cross terms do to that variance."""
-    e, s = by_risk(budget)[0], shortest_span(budget)
-    prefix = "true_" if "true_share" in budget else ""
+    opening = budget_opening(budget)
+    return paragraph(opening["headline"], opening["why"])
+
+
+def budget_opening(budget: xr.Dataset) -> Opening:
+    e, s, prefix = by_risk(budget)[0], shortest_span(budget), actual_prefix(budget)
     by_source, sources = shares(budget, e, s, prefix), budget.source.values
-    text = (
+    first, *others = np.argsort(-by_source.share, kind="stable")
+    answer = (
         f"For {pair_name(budget, e)} at the {format_duration(budget.span.values[s])} span, the largest part of the "
-        f"{by_source.subject} comes from {sources[np.argmax(by_source.share)]} ({by_source.share.max():.0%})."
+        f"{by_source.subject} comes from {sources[first]} ({by_source.share[first]:.0%})"
     )
-    if by_source.in_plane:
-        minor = budget[prefix + "plane_minor_share"].values[:, e, s]
-        if np.argmax(minor) != np.argmax(by_source.share):
-            text += f" Along the minor axis it comes from {sources[np.argmax(minor)]} ({minor.max():.0%})."
+    if others and by_source.share[others[0]] > _CLOSE * by_source.share[first]:
+        answer += f", closely followed by {sources[others[0]]} ({by_source.share[others[0]]:.0%})"
+    mistuned = ""
     if prefix:
         stated = format_number(np.sqrt(shares(budget, e, s).variance.sum()))
         actual = format_number(np.sqrt(by_source.variance.sum()))
-        text += f" The filter states an RMS of {stated} m; it really is {actual} m."
-    return f"{text} {_cross_terms_effect(budget, e, s, prefix)}"
+        mistuned = f"The filter states an RMS of {stated} m; it really is {actual} m."
+    return Opening(
+        headline=paragraph(f"{answer}.", _over_spans(budget, e), mistuned),
+        when=_when(budget, e, s),
+        why=paragraph(_cross_terms_effect(budget, e, s, prefix), _without_cross_terms(budget, e, s)),
+        rests_on=paragraph(
+            "The shares follow from the error models in the scenario, with the filter's gains held fixed. They are "
+            "shares of the variance, the square of the sigma, and not of Pc.",
+            "The filter assumes other errors than the truth has, and the text and figures give those that it really "
+            "makes." * bool(prefix),
+        ),
+        next_steps=f"{_ADVICE.get(str(budget.kind.values[first]), '{} leads.').format(sources[first])} "
+        "`odxcorr sweep` shows what a change of it does to Pc.",
+    )
+
+
+def leaders(budget: xr.Dataset, event: int) -> list[int]:
+    """Return the index of the largest source at each span."""
+    prefix = actual_prefix(budget)
+    return [int(np.argmax(shares(budget, event, s, prefix).share)) for s in range(budget.sizes["span"])]
+
+
+def _over_spans(budget: xr.Dataset, event: int) -> str:
+    leading, spans = leaders(budget, event), budget.span.values
+    if len(set(leading)) == 1:
+        return "The leader is the same at every span." if spans.size > 1 else ""
+    places: dict[int, list[str]] = {}
+    for s in np.argsort(spans):
+        share = shares(budget, event, s, actual_prefix(budget)).share.max()
+        places.setdefault(leading[s], []).append(f"{format_duration(spans[s])} ({share:.0%})")
+    phrases = (f"{budget.source.values[k]} at {listed(where)}" for k, where in places.items())
+    return f"The leader changes with the span: it is {'; '.join(phrases)}."
+
+
+def _when(budget: xr.Dataset, e: int, s: int) -> str:
+    prefix = actual_prefix(budget)
+    by_source, sentences = shares(budget, e, s, prefix), []
+    which = f"the riskiest of {budget.sizes['event']} approaches" if budget.sizes["event"] > 1 else "the approach"
+    sentences.append(f"This is for {which}, with TCA at {format_utc(budget.tca.values[e, s])} UTC, with cross terms.")
+    if not by_source.in_plane:
+        return paragraph(*sentences, "The variance is summed over all three axes.")
+    sentences.append(
+        "Only the encounter plane counts, since an error along the relative velocity changes only the time."
+    )
+    minor = budget[prefix + "plane_minor_share"].values[:, e, s]
+    if np.argmax(minor) != np.argmax(by_source.share):
+        source = budget.source.values[np.argmax(minor)]
+        sentences.append(f"Along the plane's minor axis alone, the largest source is {source} ({minor.max():.0%}).")
+    return paragraph(*sentences)
+
+
+def _without_cross_terms(budget: xr.Dataset, e: int, s: int) -> str:
+    by_source = shares(budget, e, s, actual_prefix(budget))
+    if (k := np.argmax(by_source.share_without)) == np.argmax(by_source.share):
+        return ""
+    text = (
+        f"Without cross terms, {budget.source.values[k]} would seem the largest source "
+        f"({by_source.share_without[k]:.0%}), but with them its share is {by_source.share[k]:.0%}"
+    )
+    cancels = by_source.cross_variance[k] > by_source.variance[k]
+    return f"{text}: it moves both objects alike, and so mostly cancels between them." if cancels else f"{text}."
 
 
 def _cross_terms_effect(budget: xr.Dataset, e: int, s: int, prefix: str) -> str:
@@ -59,11 +132,14 @@ def _cross_terms_effect(budget: xr.Dataset, e: int, s: int, prefix: str) -> str:
 def budget_tables(budget: xr.Dataset) -> list[TextTable]:
     """Return each source's shares by span, in a table for each event and each kind of share that is not all zero."""
     tables = []
-    for e in range(min(budget.sizes["event"], _MAX_EVENTS)):
+    for e in by_risk(budget)[:_MAX_EVENTS]:
         for name, title, variance in _kinds_of_share(budget, e):
             if np.abs(budget[name].values[:, e]).max() < _NEGLIGIBLE_SHARE:
                 continue
             tables.append(_share_table(budget, e, name, title, variance))
+    if budget.sizes["event"] > _MAX_EVENTS:
+        note = f"The tables cover the {_MAX_EVENTS} riskiest of {budget.sizes['event']} events: budget.nc has them all."
+        tables[-1] = tables[-1]._replace(note=note)
     return tables
 
 
@@ -89,7 +165,8 @@ def _kinds_of_share(budget: xr.Dataset, event: int) -> Iterator[tuple[str, str, 
 def _share_table(budget: xr.Dataset, event: int, name: str, title: str, variance: xr.DataArray | None) -> TextTable:
     share = budget[name].values[:, event]  # (source, span)
     largest = np.abs(share).max(axis=1)
-    order = np.argsort(-largest)
+    leading = np.argmax(np.abs(share), axis=0)
+    order = np.lexsort((-largest, ~np.isin(np.arange(largest.size), leading)))  # every span's leader gets a row
     count = min(_MAX_SOURCES, int(np.sum(largest >= _NEGLIGIBLE_SHARE)))
     rows = [[str(budget.source.values[k]), *(f"{x:z.1%}" for x in share[k])] for k in order[:count]]
     if order.size > count:
@@ -97,4 +174,6 @@ def _share_table(budget: xr.Dataset, event: int, name: str, title: str, variance
     if variance is not None:
         rows.append(["RMS of all (m)", *map(format_number, np.sqrt(variance.values[:, event].sum(axis=(0, 2))))])
     header = ["source", *map(format_duration, budget.span.values)]
-    return TextTable(f"{pair_name(budget, event)}, by source: {title}", header, rows)
+    marked = [(r, s + 1) for r, k in enumerate(order[:count]) for s in np.flatnonzero(leading == k).tolist()]
+    subject = pair_name(budget, event) + (f" (event {event})" if budget.sizes["event"] > 1 else "")
+    return TextTable(f"{subject}, by source: {title}", header, rows, marked, "The largest at this span.")

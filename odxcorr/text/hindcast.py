@@ -1,4 +1,4 @@
-"""The hindcast dataset as a headline and tables. They are about the in-track errors, unless they say otherwise."""
+"""The hindcast dataset in words and tables. They are about the in-track errors, unless they say otherwise."""
 
 import math
 from collections.abc import Callable
@@ -6,22 +6,68 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from odxcorr._support.arrays import Floats
+from odxcorr._support.arrays import Bools, Floats
 from odxcorr.datasets.diagnostics import of_dataset
 from odxcorr.datasets.hindcast_view import IN_TRACK, SIMULATION, SMOOTHED, STORM_AP
 from odxcorr.diagnostics import FATAL, worst_severity
 from odxcorr.earth.time import format_duration
 from odxcorr.state_layout import RTN
-from odxcorr.text.numbers import format_number
+from odxcorr.text.numbers import format_number, format_utc
+from odxcorr.text.opening import Opening, counted, listed, paragraph
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 _TRUTHS = {SIMULATION: "the simulated truth", SMOOTHED: "the smoothed orbit"}
+_WEATHERS = {
+    "frozen": "Each prediction knows only the space weather up to its cut-off.",
+    "observed": "Each prediction knows the space weather that followed, which a real one would not.",
+}
 _MOST_NAMED = 3  # objects or pairs whose figures a sentence gives one by one
 _VAGUE = 4.0  # an interval of z that spans more than this factor confirms nothing
 
 
 def hindcast_headline(hindcast: xr.Dataset) -> str:
     """Say at which leads the covariance fits the errors, and give the figures of the longest lead."""
+    return paragraph(_answer(hindcast), _longest_lead(hindcast), _basis(hindcast))
+
+
+def hindcast_opening(hindcast: xr.Dataset) -> Opening:
+    first, last = (format_utc(time) for time in hindcast.cutoff.values[[0, -1]])
+    rests_on = [_basis(hindcast), _WEATHERS[hindcast.attrs["weather"]]]
+    if SMOOTHED in hindcast.truth.values:
+        rests_on.append(
+            "A smoothed orbit comes from the same tracking and models, so it can hide errors that they share."
+        )
+    next_steps = "A longer arc narrows the intervals, while closer cut-offs add little, since their errors are alike."
+    along = hindcast.sel(axis=IN_TRACK)
+    if _excludes_one(along.z_interval.values).any() or _excludes_one(along.difference_z_interval[:, :, 0].values).any():
+        next_steps = "Fit the error models to the tracking with `odxcorr fit`, and repeat the hindcast with the result."
+    return Opening(
+        headline=paragraph(_answer(hindcast), _without_cross_terms(along)),
+        when=f"A cut-off is a past time at which the data are stopped and a prediction begins. These run from {first} "
+        f"to {last} UTC. The verdict is on the in-track error, usually the largest; the last table has the other axes.",
+        why=_longest_lead(hindcast),
+        rests_on=paragraph(
+            *rests_on, "The intervals are at 95%, and allow for the dependence of successive predictions."
+        ),
+        next_steps=next_steps,
+    )
+
+
+def _excludes_one(intervals: Floats) -> Bools:
+    return (intervals[..., 0] > 1) | (intervals[..., 1] < 1)
+
+
+def _without_cross_terms(along: xr.Dataset) -> str:
+    """Say where the sigma of a pair's difference fails without cross terms."""
+    intervals = along.difference_z_interval.sel(cross="without").values
+    counts = {"too small": np.sum(intervals[..., 0] > 1), "too large": np.sum(intervals[..., 1] < 1)}
+    if not (faults := [f"{name} in {count}" for name, count in counts.items() if count]):
+        return ""
+    cases = counted(int(np.isfinite(intervals[..., 0]).sum()), "case")
+    return f"Without cross terms, the sigma of the difference between two objects is {listed(faults)} of {cases}."
+
+
+def _answer(hindcast: xr.Dataset) -> str:
     along, sentences = hindcast.sel(axis=IN_TRACK), []
     if worst_severity(of_dataset(hindcast)) == FATAL:
         sentences.append("The filter lost an orbit in this arc, so these figures do not test its covariance.")
@@ -29,16 +75,22 @@ def hindcast_headline(hindcast: xr.Dataset) -> str:
     leads_by_verdict: dict[str, list[str]] = {}
     for lead, intervals in zip(hindcast.lead.values, joint, strict=True):
         leads_by_verdict.setdefault(_verdict(intervals), []).append(format_duration(lead))
-    sentences += [f"After {_listed(leads)}, {verdict}." for verdict, leads in leads_by_verdict.items()]
-    if (judged := np.flatnonzero(along.cases.values.any(axis=1))).size:
-        sentences += _figures(along.isel(lead=judged[-1]))
+    sentences += [f"After {listed(leads)}, {verdict}." for verdict, leads in leads_by_verdict.items()]
+    return paragraph(*sentences)
+
+
+def _longest_lead(hindcast: xr.Dataset) -> str:
+    along = hindcast.sel(axis=IN_TRACK)
+    judged = np.flatnonzero(along.cases.values.any(axis=1))
+    return paragraph(*_figures(along.isel(lead=judged[-1]))) if judged.size else ""
+
+
+def _basis(hindcast: xr.Dataset) -> str:
     truths = dict.fromkeys(_TRUTHS.get(source, "a reference ephemeris") for source in hindcast.truth.values)
-    count = hindcast.sizes["cutoff"]
-    sentences.append(
-        f"This rests on {count} cut-off{'s' * (count != 1)}, with {hindcast.attrs['weather']} space weather, "
-        f"against {' or '.join(truths)}."
+    return (
+        f"This rests on {counted(hindcast.sizes['cutoff'], 'cut-off')}, with {hindcast.attrs['weather']} space "
+        f"weather, against {' or '.join(truths)}."
     )
-    return " ".join(sentences)
 
 
 def _verdict(intervals: Floats) -> str:
@@ -80,10 +132,6 @@ def _metres(value: float) -> str:
     return "-" if math.isnan(value) else format_number(value)
 
 
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
 def _span(values: Floats, show: Callable[[float], str] = _ratio) -> str:
     return " to ".join(dict.fromkeys(show(float(end)) for end in (np.nanmin(values), np.nanmax(values))))
 
@@ -91,7 +139,16 @@ def _span(values: Floats, show: Callable[[float], str] = _ratio) -> str:
 def _by_name(names: np.ndarray, values: Floats, show: Callable[[float], str] = _ratio) -> str:
     if names.size > _MOST_NAMED:
         return _span(values, show)
-    return _listed([f"{show(x)} for {name}" for name, x in zip(names, values, strict=True) if not math.isnan(x)])
+    return listed([f"{show(x)} for {name}" for name, x in zip(names, values, strict=True) if not math.isnan(x)])
+
+
+class _Failing(str):
+    """The text of a cell that is to stand out."""
+
+
+def _z(value: float, interval: Floats) -> str:
+    text = _with_interval(value, interval)
+    return _Failing(text) if _excludes_one(interval) else text
 
 
 def _with_interval(value: float, interval: Floats) -> str:
@@ -123,7 +180,10 @@ def _table(hindcast: xr.Dataset, dim: str, title: str, cells: Callable[[xr.Datas
     for i, j in places[:MAX_ROWS]:
         row = hindcast.isel({dim: i, "lead": j})
         rows.append({dim: row[dim].item(), "lead": format_duration(float(row.lead))} | cells(row))
-    return truncated_table(title, list(rows[0]), [list(row.values()) for row in rows], len(places))
+    texts = [list(row.values()) for row in rows]
+    marked = [(r, c) for r, row in enumerate(texts) for c, cell in enumerate(row) if isinstance(cell, _Failing)]
+    means = "The interval excludes 1: above 1 the sigma is too small, and below 1 it is too large."
+    return truncated_table(title, list(rows[0]), texts, len(places), marked=marked, mark_means=means)
 
 
 def _object_cells(row: xr.Dataset) -> dict[str, str]:
@@ -132,13 +192,13 @@ def _object_cells(row: xr.Dataset) -> dict[str, str]:
         "independent\ncases": f"{float(row.effective_cases):.1f}" if row.cases else "-",
         "RMS (m)": _metres(float(row.rms)),
         "mean (m)": _metres(float(row.bias)),
-        "z (95% interval)": _with_interval(float(row.z), row.z_interval.values),
+        "z (95% interval)": _z(float(row.z), row.z_interval.values),
         "largest\n(sigmas)": _ratio(float(row.largest)),
     }
 
 
 def _difference_cells(row: xr.Dataset) -> dict[str, str]:
-    with_cross, without = map(_with_interval, row.difference_z.values, row.difference_z_interval.values)
+    with_cross, without = map(_z, row.difference_z.values, row.difference_z_interval.values)
     return {
         "RMS (m)": _metres(float(row.difference_rms)),
         "z with cross terms": with_cross,
@@ -160,7 +220,7 @@ def _activity_cells(row: xr.Dataset, prefix: str) -> dict[str, str]:
         part = row.sel(activity=activity)
         z, interval = part[f"{prefix}z_by_activity"], part[f"{prefix}z_by_activity_interval"]
         cells[f"{activity}\ncases"] = str(int(part[f"{prefix}cases_by_activity"]))
-        cells[f"{activity}\nz"] = _with_interval(float(z), interval.values)
+        cells[f"{activity}\nz"] = _z(float(z), interval.values)
     return cells
 
 
@@ -169,5 +229,5 @@ def _other_axes_cells(row: xr.Dataset) -> dict[str, str]:
     for axis in (RTN[0], RTN[2]):
         part = row.sel(axis=axis)
         cells[f"{axis}\nRMS (m)"] = _metres(float(part.rms))
-        cells[f"{axis}\nz"] = _with_interval(float(part.z), part.z_interval.values)
+        cells[f"{axis}\nz"] = _z(float(part.z), part.z_interval.values)
     return cells

@@ -1,4 +1,4 @@
-"""The screening dataset as a headline and tables."""
+"""The screening dataset in words and tables."""
 
 import numpy as np
 import xarray as xr
@@ -7,14 +7,10 @@ from odxcorr._support.arrays import Bools, Floats, Ints
 from odxcorr.datasets.diagnostics import doubt_mark, of_cases
 from odxcorr.datasets.screening import CSV_FILE, SLOW, has_assumed
 from odxcorr.text.numbers import format_number, format_probability, format_utc
+from odxcorr.text.opening import Opening, counted, paragraph
 from odxcorr.text.table import MAX_ROWS, TextTable
 
 _BUSIEST = 10
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    """Return a count with its noun, as in "1 approach" and "2,000 approaches"."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def format_distance(metres: float) -> str:
@@ -57,11 +53,13 @@ def _scope(screening: xr.Dataset) -> str:
     primaries = counted(attrs["primaries"], "primary", "primaries")
     others = [counted(attrs["secondaries"], "other object")] * bool(attrs["secondaries"])
     others += ["each other"] * bool(attrs["primaries"] > 1)
-    start, stop = (attrs[end][:19].replace("T", " ") for end in ("start", "stop"))
+    start, stop = (format_utc(attrs[end]) for end in ("start", "stop"))
     return f"from {start} to {stop} UTC, for {primaries} against {' and '.join(others)}"
 
 
-def _on_pc(screening: xr.Dataset, events: Ints) -> str:
+def _on_pc(screening: xr.Dataset) -> str:
+    if not (events := _by_pc(screening)).size:
+        return ""
     first, threshold = events[0], screening.attrs["threshold"]
     with_cross, without = map(format_probability, screening.pc.values[first])
     value = f"{with_cross} with cross terms and {without} without" if screening.has_cross.values[first] else with_cross
@@ -75,6 +73,8 @@ def _on_pc(screening: xr.Dataset, events: Ints) -> str:
 
 def _on_bounds(screening: xr.Dataset, closest: int) -> str:
     fast, slow = _by_bound(screening, slow=False), _by_bound(screening, slow=True)
+    if not fast.size + slow.size:
+        return ""
     if fast.size + slow.size == screening.sizes["event"]:
         text = "No event has a covariance for both objects, so there is no Pc."
     else:
@@ -95,30 +95,66 @@ def screening_headline(screening: xr.Dataset) -> str:
     within, count = f"within {format_distance(screening.attrs['max_miss'])}", screening.sizes["event"]
     if not count:
         return f"There is no approach {within} {_scope(screening)}."
+    sentences, closest = _on_closest(screening)
+    found = f"There {'is' if count == 1 else 'are'} {counted(count, 'approach', 'approaches')} {within}"
+    return paragraph(f"{found} {_scope(screening)}.", sentences, _on_pc(screening), _on_bounds(screening, closest))
+
+
+def _on_closest(screening: xr.Dataset) -> tuple[str, int]:
+    """Name the closest approach, and the closest fast one if that is slow. Also return the event named last."""
     closest = int(np.argmin(screening.miss.values))
-    sentences = [
-        f"There {'is' if count == 1 else 'are'} {counted(count, 'approach', 'approaches')} {within} "
-        f"{_scope(screening)}.",
-        f"The closest is {format_number(screening.miss.values[closest])} m, of {_meeting(screening, closest)}.",
-    ]
+    text = f"The closest is {format_number(screening.miss.values[closest])} m, of {_meeting(screening, closest)}."
     if screening.slow.values[closest] and (fast := np.flatnonzero(~screening.slow.values)).size:
         closest = int(fast[np.argmin(screening.miss.values[fast])])
         miss = format_number(screening.miss.values[closest])
-        sentences.append(f"That pair is slow; the closest fast one is {miss} m, of {_meeting(screening, closest)}.")
-    if (events := _by_pc(screening)).size:
-        sentences.append(_on_pc(screening, events))
-    if events.size < count:
-        sentences.append(_on_bounds(screening, closest))
-    return " ".join(sentences)
+        text += f" That pair is slow; the closest fast one is {miss} m, of {_meeting(screening, closest)}."
+    return text, closest
+
+
+def screening_opening(screening: xr.Dataset) -> Opening:
+    count, within = screening.sizes["event"], f"within {format_distance(screening.attrs['max_miss'])}"
+    when = (
+        f"The search ran {_scope(screening)}. A primary is an object to be protected. An object that is not in the "
+        "files, or a burn that their orbits do not hold, is not seen."
+    )
+    rests_on = paragraph("The orbits are taken as the files give them.", *screening.attrs["assumptions"].splitlines())
+    if not count:
+        next_steps = "Screen again when newer orbits come in, with a distance that is well above their errors."
+        return Opening(headline=f"There is no approach {within}.", when=when, rests_on=rests_on, next_steps=next_steps)
+    sentences, closest = _on_closest(screening)
+    found = f"There {'is' if count == 1 else 'are'} {counted(count, 'approach', 'approaches')} {within}."
+    on_pc, on_bounds = _on_pc(screening), _on_bounds(screening, closest)
+    why = (
+        "The closest approach need not be the riskiest, since Pc also depends on the objects' sizes and uncertainties."
+    )
+    steps = []
+    if np.any(screening.pc.values[:, 0] >= screening.attrs["threshold"]):
+        steps.append(
+            "For an event above the threshold, write its CDM with `--cdm` and size a burn with `odxcorr avoid`."
+        )
+    if on_bounds or has_assumed(screening).any():
+        steps.append(
+            "Get an ephemeris with a covariance for the objects of the riskiest events, to find their real Pc."
+        )
+    return Opening(
+        headline=paragraph(found, sentences, on_pc or on_bounds),
+        when=when,
+        why=paragraph(why, on_bounds if on_pc else ""),
+        rests_on=rests_on,
+        next_steps=paragraph(*steps, "Screen again when newer orbits come in."),
+    )
 
 
 def screening_note(screening: xr.Dataset, rows: int = MAX_ROWS) -> str:
     """Say what is assumed, and what tables of so many `rows` leave out."""
-    sentences = screening.attrs["assumptions"].splitlines()
+    return paragraph(*screening.attrs["assumptions"].splitlines(), left_out_note(screening, rows))
+
+
+def left_out_note(screening: xr.Dataset, rows: int = MAX_ROWS) -> str:
     rankings = _by_pc(screening), _by_bound(screening, slow=False), _by_bound(screening, slow=True)
     if left_out := sum(events[rows:].size for events in rankings):
-        sentences.append(f"The tables leave out {counted(left_out, 'event')} of lower risk: {CSV_FILE} has them all.")
-    return " ".join(sentences)
+        return f"The tables leave out {counted(left_out, 'event')} of lower risk: {CSV_FILE} has them all."
+    return ""
 
 
 def _title(subject: str, ranking: str, total: int, rows: int) -> str:
@@ -139,6 +175,7 @@ def _geometry(screening: xr.Dataset, event: int) -> list[str]:
 def event_tables(screening: xr.Dataset, rows: int = MAX_ROWS) -> list[TextTable]:
     """Return the riskiest events that have a Pc, and apart from them those that have only a bound."""
     header, tables = ["event", "object 1", "object 2", "TCA (UTC)", "miss\n(m)", "speed\n(m/s)"], []
+    threshold = screening.attrs["threshold"]
     if (events := _by_pc(screening)).size:
         shown, assumed, lines = events[:rows], has_assumed(screening), []
         for event, notes in zip(shown, of_cases(screening.isel(event=shown)), strict=True):
@@ -146,12 +183,17 @@ def event_tables(screening: xr.Dataset, rows: int = MAX_ROWS) -> list[TextTable]
             pcs = [format_probability(pc) + doubt_mark(notes) for pc in screening.pc.values[event]]
             lines.append([*_geometry(screening, event), *pcs, basis])
         title = _title("Approaches with a Pc", "Pc with cross terms", events.size, rows)
-        tables.append(TextTable(title, [*header, "Pc with\ncross terms", "Pc\nwithout", "covariance"], lines))
+        columns = [*header, "Pc with\ncross terms", "Pc\nwithout", "covariance"]
+        marked = np.flatnonzero(screening.pc.values[shown, 0] >= threshold).tolist()
+        tables.append(TextTable(title, columns, lines, marked, f"Pc reaches the threshold of {threshold:g}."))
     for slow, subject in enumerate(("Approaches that lack a covariance", "Slow approaches that lack a covariance")):
         if (events := _by_bound(screening, bool(slow))).size:
             bounds = screening.pc_max.values
             lines = [[*_geometry(screening, e), format_probability(bounds[e]) + "?" * slow] for e in events[:rows]]
-            tables.append(TextTable(_title(subject, "maximum Pc", events.size, rows), [*header, "maximum\nPc"], lines))
+            title = _title(subject, "maximum Pc", events.size, rows)
+            marked = np.flatnonzero(bounds[events[:rows]] >= threshold).tolist()
+            means = f"Pc could reach the threshold of {threshold:g}."
+            tables.append(TextTable(title, [*header, "maximum\nPc"], lines, marked, means))
     return tables
 
 

@@ -84,6 +84,7 @@ def test_too_many_plans_are_searched_greedily(tmp_path):
     done = cli("forecast", EXAMPLE, "--span", "6 h", "--passes", 4, "--set", "forces.gravity_degree=2", "-o", tmp_path)
     outcome = xr.load_dataset(tmp_path / "forecast.nc")
     assert "greedy" in done.stdout and outcome.uses.sum("pass").max() == 4
+    assert outcome.uses[~outcome.clash].sum("pass").max() == 4
     assert "Ranked plans" in (tmp_path / "report.html").read_text()
 
 
