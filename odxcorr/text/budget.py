@@ -86,8 +86,9 @@ def _over_spans(budget: xr.Dataset, event: int) -> str:
 def _when(budget: xr.Dataset, e: int, s: int) -> str:
     prefix = actual_prefix(budget)
     by_source, sentences = shares(budget, e, s, prefix), []
-    which = f"the riskiest of {budget.sizes['event']} approaches" if budget.sizes["event"] > 1 else "the approach"
-    sentences.append(f"This is for {which}, with TCA at {format_utc(budget.tca.values[e, s])} UTC, with cross terms.")
+    if budget.sizes["event"] > 1:
+        sentences.append(f"This is event {e}, the riskiest of {budget.sizes['event']} approaches.")
+    sentences.append(f"The shares are those at TCA, {format_utc(budget.tca.values[e, s])} UTC, with cross terms.")
     if not by_source.in_plane:
         return paragraph(*sentences, "The variance is summed over all three axes.")
     sentences.append(

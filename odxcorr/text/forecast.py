@@ -105,7 +105,8 @@ def _answer(forecast: xr.Dataset) -> str:
     subject = "plan that can be flown" if clash else "plan"
     if _worth_ordering(forecast) is None:
         return paragraph(text, f"No {subject} is likely to clear the event.", clash)
-    return paragraph(text, f"The best {subject} is {passes}. Its chance of clearing the event is {chance}.", clash)
+    best = f"The best {subject} is {plan_name(forecast, plan)}: {passes}."
+    return paragraph(text, best, f"Its chance of bringing Pc below the threshold is {chance}.", clash)
 
 
 def _better_but_clashing(forecast: xr.Dataset) -> str:
@@ -155,10 +156,10 @@ def _why(forecast: xr.Dataset) -> str:
     )
     if _misleads(forecast):
         return text
-    low, median, high = map(format_probability, forecast.pc_quantile.values[plan, ::2])
+    median, high = map(format_probability, forecast.pc_quantile.values[plan, 2::2])
     return (
-        f"{text} The new data will also move the predicted miss, in a way that cannot be known yet. Pc will then lie "
-        f"between {low} and {high} nine times in ten, with a median of {median}."
+        f"{text} The new data will also move the predicted miss, in a way that cannot be known yet. The median of the "
+        f"future Pc is {median}, and one time in twenty it will exceed {high}."
     )
 
 

@@ -68,7 +68,7 @@ def _ratio(pc: Floats, under: str = "<", over: str = ">") -> str:
     if np.isnan(exponent := float(log_ratio(pc, PC_FLOOR))):
         return "-"
     if (pc >= PC_FLOOR).all():
-        return format_number(10**exponent)
+        return f"{10**exponent:.3g}"
     return f"{under} 1e{math.ceil(exponent)}" if exponent < 0 else f"{over} 1e{math.floor(exponent)}"
 
 

@@ -52,13 +52,13 @@ def swept(labels, pc=1e-3):
 
 def test_a_sweep_names_and_marks_where_the_decision_changes():
     sweep = swept(["a", "b", "c"])
-    sweep.pc[1, 0, 1] = 2e-4, 5e-5
-    sweep.pc[2, 0, 0] = 1e-20, 1e-9  # a far larger factor, which nobody would act on
+    sweep.pc[1, 0, 1] = [2e-4, 5e-5]
+    sweep.pc[2, 0, 0] = [1e-20, 1e-9]  # a far larger factor, which nobody would act on
     opening, cases = page("sweep", sweep)
     assert f"matter most with {KEY} = b, at the 6 h span" in opening.headline and "miss a risk" in opening.headline
     assert f"lowest with {KEY} = c, at the 1 h span" in opening.when and "covariance-only" in opening.when
     (row,) = (cases.tables[0].rows[r] for r in cases.tables[0].marked)
-    assert row[:2] == ["b", "6 h"] and row[4] == "4.00" and float(row[5]) == pytest.approx(sweep.miss[1, 0, 1], 0.01)
+    assert row[:2] == ["b", "6 h"] and row[4] == "4" and float(row[5]) == pytest.approx(sweep.miss[1, 0, 1], 0.01)
     heat_map, curves = map(drawn, opening.pictures)
     assert heat_map.patches[0].get_center().tolist() == [1, 1]
     assert_allclose(next(line for line in curves.lines if line.get_label() == "matters most").get_xydata(), [[1, 4]])
@@ -108,7 +108,7 @@ def test_the_density_example_over_its_sigma_and_a_radius():
     sigma = vary["forces.density_error.sigma"][np.unravel_index(ratio.values.argmax(), ratio.shape)[0]]
     opening, cases = page("sweep", sweep)
     assert f"sigma = {sigma:g} and" in opening.headline and len(cases.tables[0].rows) == 48
-    assert f"a ratio of {ratio.max():.2f}" in opening.headline
+    assert f"a ratio of {ratio.max():.3g}" in opening.headline
 
 
 def simulated(factor_with, factor_without):
@@ -145,7 +145,7 @@ def test_a_budgets_text_and_figures_name_the_same_leaders():
         assert max(bar.get_width() for bar in ax.patches) <= 100
 
 
-@pytest.mark.expect("forecast_limited")
+@pytest.mark.expect("tracker_idle")
 def test_a_forecast_recommends_passes_that_one_antenna_can_fly():
     scenario = odxcorr.load_scenario(DENSITY, {"start": "2025-06-11T04:00:00Z", "conjunction.spans": ["2 h"]})
     forecast = odxcorr.forecast(scenario, 2, "2025-06-11T11:00:00Z")
