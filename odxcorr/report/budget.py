@@ -37,9 +37,9 @@ def budget(
     parts = np.vstack([parts[named], parts[rest].sum(axis=0)])[: positions.size]
     totals = by_source.variance.sum() + np.array([0, by_source.cross_variance.sum()])
     for c, side in enumerate(SIDES):
-        label = f"{side['label']}: RMS {format_number(np.sqrt(totals[c]))} m"
+        label = f"{side['label']}: {'true ' * bool(prefix)}RMS {format_number(np.sqrt(totals[c]))} m"
         ax.barh(positions + 0.4 * c - 0.2, parts[:, c], 0.4, color=side["color"], label=label)
-    ax.set_xlabel(f"share of the {'true ' * bool(prefix)}\n{by_source.subject} (%)")
+    ax.set_xlabel(f"% of {by_source.subject}")
     ax.set_title(f"Budget: {style.pair_title(budget, e, s)}")
     style.legend(ax, columns=1)
     return ax

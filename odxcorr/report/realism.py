@@ -28,7 +28,7 @@ def chi_square(
     rank = np.unique(np.linspace(1, count, 400).astype(int))
     # The k-th smallest of n uniform variables has the distribution Beta(k, n + 1 - k).
     low, expected, high = (chdtri(3, 1 - betaincinv(rank, count + 1 - rank, p)) for p in (0.005, 0.5, 0.995))
-    ax.fill_between(expected, low, high, color=style.BAND, label="99% of right covariances")
+    ax.fill_between(expected, low, high, color=style.BAND, label="expected, 99% at each point")
     ax.plot(expected, expected, color=style.GREY, linewidth=0.6)
     for c, side in enumerate(SIDES):
         ax.plot(expected, nees[rank - 1, c], marker="o" if count <= 20 else "", markersize=4, **side)

@@ -12,6 +12,7 @@ from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 _MOST_PLANS = 10  # in the tables and the figure
 _MOST_NAMED = 4  # passes in a sentence
 _UNLIKELY = 0.001
+_CLASH = "One antenna would have to follow two objects at once."
 _PASS_HEADER = ["tracker", "object", "start (UTC)", "end (UTC)"]
 
 
@@ -192,31 +193,29 @@ def plan_tables(forecast: xr.Dataset) -> list[TextTable]:
             rows.append([name, _chance(forecast, plan) if place == 0 else "", *_pass_cells(forecast, k)])
     if rows:
         header = ["plan", "chance of\nclearing", *_PASS_HEADER]
-        means = "These passes clash: one antenna would have to follow two objects at once."
-        tables.insert(0, TextTable("The passes to order for each of the best plans", header, rows, marked, means))
+        tables.insert(0, TextTable("The passes to order for each of the best plans", header, rows, marked, _CLASH))
     return tables
 
 
 def _outcomes_table(forecast: xr.Dataset, plans: list[int], clashes: np.ndarray) -> TextTable:
-    header = ["plan", "chance of\nclearing", "can be\nflown"]
+    header, chosen = ["plan", "chance of\nclearing", "can be\nflown"], _worth_ordering(forecast)
     header += [f"Pc then,\n{quantile:.0%} quantile" for quantile in forecast["quantile"].values[::2]]
     rows = [
         [
             plan_name(forecast, plan),
             _chance(forecast, plan),
-            "no: clash" if clashes[plan] else "yes",
+            "no: clash" if clashes[plan] else "yes: the best" if plan == chosen else "yes",
             *map(format_probability, forecast.pc_quantile.values[plan, ::2]),
         ]
         for plan in plans
     ]
-    chosen = _worth_ordering(forecast)
     note = "A plan clears the event if Pc is below the threshold after its passes."
     if len(plans) < forecast.sizes["plan"]:
         note += (
             f" These are {len(plans)} of the {forecast.sizes['plan']} plans that were tried: forecast.nc has them all."
         )
-    marked = [] if chosen is None else [plans.index(chosen)]
-    return TextTable("Pc after each plan", header, rows, marked, "The best tracking that can be flown.", note)
+    marked = [(row, 2) for row, plan in enumerate(plans) if clashes[plan]]
+    return TextTable("Pc after each plan", header, rows, marked, _CLASH, note)
 
 
 def passes_table(forecast: xr.Dataset) -> TextTable:

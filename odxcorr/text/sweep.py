@@ -163,7 +163,8 @@ def sweep_table(sweep: xr.Dataset, most: int = _TERMINAL_ROWS) -> TextTable:
     keys, order = varied_keys(sweep), by_effect(sweep, PC_FLOOR)
     top, threshold = strongest_case(sweep, PC_FLOOR), threshold_of(sweep)
     several_events = sweep.sizes["event"] > 1
-    header = [*keys, *["approach"] * several_events, "span", "Pc with\ncross terms", "Pc\nwithout", "ratio"]
+    header = [".\n".join(key.rsplit(".", 1)) for key in keys]  # stacked, to leave room for Pc on a narrow screen
+    header += [*["approach"] * several_events, "span", "Pc with\ncross terms", "Pc\nwithout", "ratio"]
     header += ["miss\n(m)", "correlation", f"against\n{threshold:g}"]
     labels = {key: [setting(sweep, key, k) for k in range(sweep.sizes[key])] for key in keys}
     if several_events:

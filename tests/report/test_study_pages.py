@@ -58,7 +58,9 @@ def test_a_sweep_names_and_marks_where_the_decision_changes():
     assert f"matter most with {KEY} = b, at the 6 h span" in opening.headline and "miss a risk" in opening.headline
     assert f"lowest with {KEY} = c, at the 1 h span" in opening.when and "covariance-only" in opening.when
     (row,) = (cases.tables[0].rows[r] for r in cases.tables[0].marked)
-    assert row[:2] == ["b", "6 h"] and row[4] == "4" and float(row[5]) == pytest.approx(sweep.miss[1, 0, 1], 0.01)
+    assert (
+        row[:2] == ["b", "6 h"] and row[4] == "4" and float(row[5]) == pytest.approx(sweep.miss.values[1, 0, 1], 0.01)
+    )
     heat_map, curves = map(drawn, opening.pictures)
     assert heat_map.patches[0].get_center().tolist() == [1, 1]
     assert_allclose(next(line for line in curves.lines if line.get_label() == "matters most").get_xydata(), [[1, 4]])
