@@ -9,7 +9,7 @@ import xarray as xr
 from odxcorr.conjunction.pc_forecast import PcForecast
 from odxcorr.conjunction.pc_scatter import QUANTILES
 from odxcorr.datasets import layout
-from odxcorr.datasets.forecast_view import clashing_passes
+from odxcorr.datasets.forecast_view import clashing_plans
 from odxcorr.datasets.layout import measure
 from odxcorr.model.system import System
 from odxcorr.tracking.trackers import Measurements
@@ -57,4 +57,4 @@ def forecast_dataset(
     coords |= {"principal": ["larger", "smaller"], "object_1": today.object_1.item(), "object_2": today.object_2.item()}
     forecast = layout.dataset(variables, coords)
     about = {"long_name": "whether the plan needs one tracker on two objects at once"}
-    return forecast.assign(clash=("plan", clashing_passes(forecast).any(axis=1), about))
+    return forecast.assign(clash=("plan", clashing_plans(forecast), about))

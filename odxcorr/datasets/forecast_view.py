@@ -22,7 +22,11 @@ def clashing_passes(forecast: xr.Dataset) -> Bools:
     return uses & (uses @ overlaps)
 
 
+def clashing_plans(forecast: xr.Dataset) -> Bools:
+    return np.asarray(clashing_passes(forecast).any(axis=1))
+
+
 def recommended_plan(forecast: xr.Dataset) -> int | None:
     """Return the index of the best plan that has a pass and no clash, if there is one."""
-    possible = np.flatnonzero(forecast.uses.values.any(axis=1) & ~clashing_passes(forecast).any(axis=1))
+    possible = np.flatnonzero(forecast.uses.values.any(axis=1) & ~clashing_plans(forecast))
     return int(possible[0]) if possible.size else None

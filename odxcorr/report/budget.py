@@ -52,9 +52,16 @@ def _shares_by_span(budget: xr.Dataset, ax: Axes | None = None, *, event: int) -
     share = 100 * np.array([shares(budget, event, s, actual_prefix(budget)).share for s in spans])
     leads = np.isin(np.arange(budget.sizes["source"]), leaders(budget, event))
     for place, k in enumerate(np.lexsort((-share.max(axis=0), ~leads))[:_MOST_LINES]):
-        line = {"color": style.WITH, "linewidth": 2} if leads[k] else {"color": style.GREY, "linewidth": 1}
+        color, width = (style.WITH, 2) if leads[k] else (style.GREY, 1)
         pattern = style.MARKERS[place] + style.DASHES[place % len(style.DASHES)]
-        ax.plot(share[:, k], pattern, fillstyle="none", label=style.literal(budget.source.values[k], 28), **line)
+        ax.plot(
+            share[:, k],
+            pattern,
+            fillstyle="none",
+            label=style.literal(budget.source.values[k], 28),
+            color=color,
+            linewidth=width,
+        )
     ticks = range(0, spans.size, 1 + spans.size // 8)
     ax.set_xticks(ticks, [format_duration(budget.span.values[spans[k]]) for k in ticks])
     ax.set(xlabel="span", ylabel="share of the variance (%)", ylim=0)

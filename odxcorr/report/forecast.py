@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from odxcorr.datasets.forecast_view import clashing_passes
+from odxcorr.datasets.forecast_view import clashing_plans
 from odxcorr.report import style
 from odxcorr.report.panel import picture
 from odxcorr.report.parts import Section
@@ -15,7 +15,7 @@ def ranked_plans(forecast: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The 5% to 95% range and the median of the future Pc, for the best plans and the empty one."""
     ax = style.prepare_axes(ax)
     plans = forecast.isel(plan=best_plans(forecast))
-    clashes = clashing_passes(plans).any(axis=1)
+    clashes = clashing_plans(plans)
     threshold = style.threshold_line(ax, forecast, vertical=True)
     style.log_axis(ax, "x", [*plans.pc_quantile.values.ravel(), threshold], decades=14)
     labels = [

@@ -77,7 +77,7 @@ def sweep_curves(
     if top:
         if top["span"] not in spans:
             spans[-1] = top["span"]
-        ring = {"markersize": 14, "markeredgewidth": 2, "fillstyle": "none", "clip_on": False}
+        ring: Any = {"markersize": 14, "markeredgewidth": 2, "fillstyle": "none", "clip_on": False}
         ax.plot(x[top[key]], ratio[top[key], top["span"]], "o", color=style.ESTIMATE, label="matters most", **ring)
     for k, s in enumerate(spans):
         marker = style.MARKERS[k] if x.size < 30 else ""

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from odxcorr.datasets.conjunction_view import threshold_of
-from odxcorr.datasets.forecast_view import clashing_passes, recommended_plan
+from odxcorr.datasets.forecast_view import clashing_passes, clashing_plans, recommended_plan
 from odxcorr.text.numbers import format_number, format_probability, format_utc
 from odxcorr.text.opening import Opening, counted, listed, paragraph
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
@@ -47,7 +47,7 @@ def _describe_passes(forecast: xr.Dataset, plan: int) -> str:
     if used.size > _MOST_NAMED:
         return f"the {used.size} passes in the table"
     phrases = []
-    for tracker, target, start, stop in (_pass_cells(forecast, k) for k in used):
+    for tracker, target, start, stop in (_pass_cells(forecast, k) for k in used.tolist()):
         phrases.append(f"{tracker} on {target} from {start} to {stop.removeprefix(start[:11])} UTC")
     return listed(phrases)
 
@@ -167,8 +167,8 @@ def _why(forecast: xr.Dataset) -> str:
 def _next_steps(forecast: xr.Dataset) -> str:
     sentences = []
     if forecast.pc_auto < threshold_of(forecast):
-        sentences.append("Today's Pc calls for no action. Assess the event again when new tracking comes in.")
-    elif (plan := _worth_ordering(forecast)) is not None:
+        return "Today's Pc calls for no action. Assess the event again when new tracking comes in."
+    if (plan := _worth_ordering(forecast)) is not None:
         sentences.append(
             f"Order the passes of {plan_name(forecast, plan)}, and assess the event again with their data."
         )
@@ -183,10 +183,10 @@ def _next_steps(forecast: xr.Dataset) -> str:
 def plan_tables(forecast: xr.Dataset) -> list[TextTable]:
     """Return the passes of the best plans, and what each plan would make of Pc."""
     plans, clashes = best_plans(forecast), clashing_passes(forecast)
-    tables = [_outcomes_table(forecast, plans, clashes.any(axis=1))]
-    rows, marked = [], []
+    tables = [_outcomes_table(forecast, plans)]
+    rows, marked = list[list[str]](), []
     for plan in plans:
-        for place, k in enumerate(np.flatnonzero(forecast.uses.values[plan])):
+        for place, k in enumerate(np.flatnonzero(forecast.uses.values[plan]).tolist()):
             if clashes[plan, k]:
                 marked.append(len(rows))
             name = plan_name(forecast, plan) + " (clash)" * bool(clashes[plan, k])
@@ -197,7 +197,8 @@ def plan_tables(forecast: xr.Dataset) -> list[TextTable]:
     return tables
 
 
-def _outcomes_table(forecast: xr.Dataset, plans: list[int], clashes: np.ndarray) -> TextTable:
+def _outcomes_table(forecast: xr.Dataset, plans: list[int]) -> TextTable:
+    clashes = clashing_plans(forecast)
     header, chosen = ["plan", "chance of\nclearing", "can be\nflown"], _worth_ordering(forecast)
     header += [f"Pc then,\n{quantile:.0%} quantile" for quantile in forecast["quantile"].values[::2]]
     rows = [

@@ -100,12 +100,13 @@ def _on_errors(realism: xr.Dataset) -> str:
         f"Over {counted(_runs(realism), 'run')}, the relative position's covariance with cross terms "
         f"{_failures(verdicts[..., 0])}."
     ]
-    if (interval[..., 1] / interval[..., 0]).max() > _WEAK and not np.isin(verdicts[..., 0], list(_FAULTS)).any():
-        sentences.append("That is weak evidence.")
-        subject = "So few runs"
+    extent = f"{_extent(interval)} times the stated sigmas"
+    if np.isin(verdicts[..., 0], list(_FAULTS)).any():
+        sentences.append(f"Over all cases, the true errors may be {extent}.")
+    elif (interval[..., 1] / interval[..., 0]).max() > _WEAK:
+        sentences.append(f"That is weak evidence: so few runs cannot exclude true errors of {extent}.")
     else:
-        subject = "These runs"
-    sentences.append(f"{subject} cannot exclude true errors of {_extent(interval)} times the stated sigmas.")
+        sentences.append(f"These runs cannot exclude true errors of {extent}.")
     sentences.append(f"Without cross terms, it {_failures(verdicts[..., 1])}.")
     if "plane" in realism.quantity:
         in_plane = realism.verdict.sel(quantity="plane").values
@@ -199,8 +200,7 @@ def _nees_table(realism: xr.Dataset, quantity: str) -> TextTable:
     for r, (e, s) in enumerate(cases[:MAX_ROWS]):
         label = format_duration(tests.span.values[s])
         row = [f"{e} ({pair_name(tests, e)}), {label}" if tests.sizes["event"] > 1 else label]
-        for side in range(2):
-            at = e, s, side
+        for at in ((e, s, 0), (e, s, 1)):
             if fails[at]:
                 marked.append((r, len(row)))
             verdict = "not rejected" if verdicts[at] == "consistent" else str(verdicts[at])

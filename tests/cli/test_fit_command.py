@@ -1,6 +1,7 @@
 """What `odxcorr fit` prints and draws."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -27,7 +28,8 @@ def test_the_table_the_json_and_the_page(tmp_path, monkeypatch, capsys):
     assert "odxcorr run out/scenario.toml" in printed
     page = (tmp_path / "out" / "report.html").read_text()
     assert "<h1>Fitted error models</h1>" in page
-    assert "<svg" in page
+    assert "<svg" in page and "What it rests on" in page
+    assert "The data reject 1 stated value: objects.A.gnss.noise is" in re.sub("<[^>]+>", "", page)
 
     run_commands(f"{command} --json --no-report")
     summary = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)

@@ -89,7 +89,8 @@ def test_a_long_slide_follows_the_orbit():
 def test_the_files_hold_the_chosen_burn(planned):
     avoidance, folder, _ = planned
     assert xr.load_dataset(folder / "avoidance.nc").pc.dims == ("before_tca", "delta_v", "cross")
-    assert "smallest in-track burn of Wing" in (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text()
+    assert all(words in page for words in ("smallest in-track burn of Wing", "When it holds", "of the chosen burn."))
     assert json.loads(json.dumps(avoidance_summary(avoidance), allow_nan=False))["chosen"]["pc"]["with"] < 1e-4
     declared = tomllib.loads(scenario().text + (folder / "avoidance.toml").read_text())
     result = odxcorr.run(declared)

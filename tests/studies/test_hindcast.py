@@ -263,6 +263,7 @@ def test_the_command_and_its_page(tmp_path, monkeypatch, capsys, simulated):
     page = (tmp_path / "out" / "report.html").read_text()
     assert "<h1>Hindcast</h1>" in page
     assert "A - B, 3 h ahead" in page
+    assert "What it rests on" in page and page.count("<figcaption") == page.count("<figure")
 
 
 @pytest.mark.expect("truth_weak")

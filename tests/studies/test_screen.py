@@ -278,6 +278,7 @@ def test_the_command_its_files_and_a_hostile_name(tmp_path):
     assert (rows[0]["object_1"], rows[0]["covariance_source_1"]) == (f"'{name}", "assumed")
     assert len(summary["cdms"]) == len(rows) == len(list((tmp_path / "cdm").iterdir()))
     assert "<b>" not in page and "&lt;b&gt;" in page and "each element set is assumed" in page
+    assert "What it rests on" in page and ("Pc reaches the threshold" in page) == bool((stored.pc >= 1e-4).any())
     assert odxcorr.write_report(folder, tmp_path / "again.html").read_text() == page
 
     assert "There is no approach within 1 m" in command(file, "--miss", "1", "--cdm", tmp_path / "none", "-o", folder)
