@@ -14,7 +14,7 @@ from odxcorr.errors import InputError
 from odxcorr.formats.cdm_writer import format_cdm
 from odxcorr.formats.message import Message
 from odxcorr.io.conjunction_export import ENDINGS
-from odxcorr.text.opening import counted
+from odxcorr.text.phrases import format_count
 
 _OF_EVENT = ("event", "tca", "state", "pc", "pc_max", "method", "has_cross", "slow", "hbr", "hbr_assumed", "warnings")
 _OF_OBJECT = ("object", "number", "international_designator", "covariance_source")
@@ -58,9 +58,9 @@ def screening_messages(screening: xr.Dataset, format: str, notes: list[str]) -> 
             message, float(event["pc"][0]), str(event["method"][0]), remarks, False, format == "cdm-xml"
         )
     if lacking := int(is_lacking.sum()):
-        notes.append(f"In {counted(lacking, 'message')} a covariance is unknown: it is zero, and no Pc is stated.")
+        notes.append(f"In {format_count(lacking, 'message')} a covariance is unknown: it is zero, and no Pc is stated.")
     if assumed := int(has_assumed(screening).sum()):
-        notes.append(f"In {counted(assumed, 'message')} a covariance is assumed, and is marked as DEFAULT.")
+        notes.append(f"In {format_count(assumed, 'message')} a covariance is assumed, and is marked as DEFAULT.")
     return files
 
 

@@ -16,7 +16,7 @@ from odxcorr.formats.element_orbits import ElementOrbits, one_for_each_object
 from odxcorr.formats.element_set import STALE_DAYS, ElementSet, staleness
 from odxcorr.pipeline.screen_orbits import JoinedOrbits
 from odxcorr.pipeline.screen_source import EventNotes, Roster, Source, Window, listed
-from odxcorr.text.opening import counted
+from odxcorr.text.phrases import format_count
 from odxcorr.text.screening import object_label
 
 
@@ -36,7 +36,7 @@ class ElementSource(Source):
             self.notes.append(
                 codes.OBJECT_REPEATED(
                     "Some objects have several element sets. Each follows the one whose epoch is nearest to the "
-                    f"middle of the window, which leaves {counted(spare, 'set')} unused."
+                    f"middle of the window, which leaves {format_count(spare, 'set')} unused."
                 )
             )
 
@@ -97,7 +97,7 @@ class ElementSource(Source):
     def _described(self, rows: Ints, are_primaries: bool) -> str:
         labels = list(map(object_label, self._named(rows), self.roster.numbers[rows].tolist()))
         side = "primaries" if are_primaries else "catalogue"
-        return f"{counted(rows.size, 'element set')} of the {side}, {listed(labels)}"
+        return f"{format_count(rows.size, 'element set')} of the {side}, {listed(labels)}"
 
     def _on_failures(self, rows: Ints, are_primaries: bool, outcome: str) -> list[Diagnostic]:
         if not rows.size:

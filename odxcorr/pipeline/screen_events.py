@@ -18,7 +18,7 @@ from odxcorr.errors import InputError, printable
 from odxcorr.inputs.conversion import as_scalar, as_si
 from odxcorr.pipeline.screen_objects import Screened
 from odxcorr.pipeline.screen_source import EventNotes, Roster, Window, add_notes, listed
-from odxcorr.text.opening import counted
+from odxcorr.text.phrases import format_count
 from odxcorr.text.screening import format_distance
 
 DEFAULT_RADIUS = 5.0  # m, of an object whose size nothing gives
@@ -165,8 +165,8 @@ def _assumptions(screening: xr.Dataset, options: ScreeningOptions) -> Iterator[s
         yield f"The combined hard-body radius is {options.hbr:g} m, as given."
     if count := int((~np.isnan(screening.pc.values[:, 0]) & ~screening.has_cross.values).sum()):
         yield (
-            f"For {counted(count, 'event')} no cross terms are known, so the errors are assumed independent and the "
-            "two Pc are equal."
+            f"For {format_count(count, 'event')} no cross terms are known, so the errors are assumed independent and "
+            "the two Pc are equal."
         )
 
 
@@ -179,7 +179,9 @@ def _summarised(notes: EventNotes, names: np.ndarray) -> list[Diagnostic]:
     summary = []
     for found in by_code.values():
         event, note = next(iter(found.items()))
-        more = f" This warning is on {counted(len(found), 'event')}: see their `warnings`." if len(found) > 1 else ""
+        more = (
+            f" This warning is on {format_count(len(found), 'event')}: see their `warnings`." if len(found) > 1 else ""
+        )
         message = printable(f"Event {event}, {' and '.join(names[event])}: {note.message}{more}")
         objects = tuple(dict.fromkeys(names[list(found)].ravel().tolist()))
         summary.append(replace(note, message=message, objects=objects, severity=worst_severity(found.values())))

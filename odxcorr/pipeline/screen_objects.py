@@ -15,7 +15,7 @@ from odxcorr.errors import InputError, excerpt, suggest
 from odxcorr.formats.element_orbits import PLACEHOLDER_NUMBERS
 from odxcorr.pipeline.screen_orbits import JoinedOrbits
 from odxcorr.pipeline.screen_source import SAME_ORBIT, Roster, Source, Window, listed
-from odxcorr.text.opening import counted
+from odxcorr.text.phrases import format_count
 
 _COMPARED = 25  # times at which two orbits of one name are held against each other
 
@@ -123,8 +123,8 @@ def gather(
     if repeated:
         notes.append(
             codes.OBJECT_REPEATED(
-                f"More than one source has {counted(len(repeated), 'object')}: {listed(repeated)}. Each is used once: "
-                "as a primary if it is one, and from a run or an ephemeris before an element set."
+                f"More than one source has {format_count(len(repeated), 'object')}: {listed(repeated)}. Each is used "
+                "once: as a primary if it is one, and from a run or an ephemeris before an element set."
             )
         )
     sizes = [part.rows.size for part in parts]

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from odxcorr.datasets.budget_view import actual_prefix, shares
-from odxcorr.datasets.conjunction_view import by_risk
+from odxcorr.datasets.conjunction_view import ranked_events
 from odxcorr.earth.time import format_duration
 from odxcorr.report import selection, style
 from odxcorr.report.panel import picture
@@ -72,7 +72,7 @@ def _shares_by_span(budget: xr.Dataset, ax: Axes | None = None, *, event: int) -
 
 def budget_section(dataset: xr.Dataset) -> Section:
     """Draw the span that the headline names, then all spans together, and each span at which a new source leads."""
-    event, pictures = by_risk(dataset)[0], []
+    event, pictures = int(ranked_events(dataset)[0]), []
     first_span_of: dict[int, float] = {}
     for span, leader in sorted(zip(dataset.span.values, leaders(dataset, event), strict=True)):
         first_span_of.setdefault(leader, span)

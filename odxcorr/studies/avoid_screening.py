@@ -20,7 +20,7 @@ from odxcorr.pipeline.screen_objects import gather
 from odxcorr.pipeline.screen_source import EventNotes, Roster, Source, Window
 from odxcorr.state_layout import AXES
 from odxcorr.studies.avoid_branch import Branch
-from odxcorr.text.opening import counted
+from odxcorr.text.phrases import format_count
 
 AFTER_TCA = DAY  # s, up to which the burn is screened
 
@@ -135,7 +135,7 @@ def _remaining_risk(worse: xr.Dataset, threshold: float) -> list[Diagnostic]:
         return []
     kind = "a maximum Pc" if np.isnan(worse.pc.values[0, 0]) else "a Pc"
     message = (
-        f"The chosen burn creates or worsens {counted(count, 'approach', 'approaches')} with the catalogue whose risk "
-        f"is not known to be below the threshold. That of {worse.object_2.values[0]} has {kind} of {risk[0]:.2e}."
+        f"The chosen burn creates or worsens {format_count(count, 'approach', 'approaches')} with the catalogue whose "
+        f"risk is not known to be below the threshold. That of {worse.object_2.values[0]} has {kind} of {risk[0]:.2e}."
     )
     return [codes.BURN_LEAVES_RISK(message, [worse.object_1.values[0], *dict.fromkeys(worse.object_2.values[:count])])]

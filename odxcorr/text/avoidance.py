@@ -10,8 +10,9 @@ from odxcorr.datasets.avoidance import BURN_FILE, OEM_FILE
 from odxcorr.datasets.screening import ASSUMED
 from odxcorr.text.conjunction import compare_pc, mode_note
 from odxcorr.text.numbers import format_number, format_probability, format_utc
-from odxcorr.text.opening import Opening, counted, paragraph
+from odxcorr.text.phrases import format_count, sentences
 from odxcorr.text.screening import format_distance, object_label
+from odxcorr.text.study_opening import Opening
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 _ABOVE = "Pc is above the threshold."
@@ -87,13 +88,13 @@ def _screening(avoidance: xr.Dataset) -> str:
         return " No burn is chosen, so nothing is screened against the catalogue." * ("against" in avoidance.attrs)
     attrs, created = avoidance.attrs, int(avoidance.screened_created.sum())
     worsened = avoidance.sizes["screened"] - created
-    effect = f"creates {counted(created, 'approach', 'approaches')} and worsens {worsened}"
+    effect = f"creates {format_count(created, 'approach', 'approaches')} and worsens {worsened}"
     text = (
-        f" Against {counted(attrs['screened_secondaries'], 'other object')}, within "
+        f" Against {format_count(attrs['screened_secondaries'], 'other object')}, within "
         f"{format_distance(attrs['screened_max_miss'])} and up to {format_utc(attrs['screened_stop'])}, the "
         f"burn {effect if created + worsened else 'neither creates nor worsens an approach'}. In all, "
-        f"{attrs['object']} has {counted(attrs['screened_events_after'], 'approach', 'approaches')} with the burn, and "
-        f"{attrs['screened_events_before']} without."
+        f"{attrs['object']} has {format_count(attrs['screened_events_after'], 'approach', 'approaches')} with the "
+        f"burn, and {attrs['screened_events_before']} without."
     )
     return " ".join([text, *attrs["screened_assumptions"].splitlines()])
 
@@ -134,7 +135,7 @@ def avoidance_headline(avoidance: xr.Dataset) -> str:
     """Give the smallest burn with cross terms and without, today's Pc, and what the chosen burn makes of it."""
     confirmation = _confirmation(avoidance)
     errors = _burn_errors(avoidance) if confirmation else ""
-    return paragraph(
+    return sentences(
         _answer(avoidance), _today(avoidance), confirmation, errors, _screening(avoidance), mode_note(avoidance)
     )
 
@@ -153,12 +154,12 @@ def avoidance_opening(avoidance: xr.Dataset) -> Opening:
     if np.any(np.abs(avoidance.smallest_delta_v.values) > 0):
         why += " A burn has to move it well outside the relative uncertainty, so its size depends on that uncertainty."
     return Opening(
-        headline=paragraph(_answer(avoidance), _side_effects(avoidance)),
-        when=paragraph(dates, _confirmation(avoidance), _screening(avoidance)),
-        why=paragraph(_today(avoidance), why),
-        rests_on=paragraph(
+        headline=sentences(_answer(avoidance), _side_effects(avoidance)),
+        when=sentences(dates, _confirmation(avoidance), _screening(avoidance)),
+        why=sentences(_today(avoidance), why),
+        rests_on=sentences(
             f"Only one in-track burn of {avoidance.attrs['object']} is considered, at "
-            f"{counted(avoidance.sizes['before_tca'], 'time')} and of up to "
+            f"{format_count(avoidance.sizes['before_tca'], 'time')} and of up to "
             f"{format_speed(float(avoidance.largest_delta_v))}. A positive burn is along the motion.",
             _burn_errors(avoidance),
             mode_note(avoidance),
@@ -169,14 +170,14 @@ def avoidance_opening(avoidance: xr.Dataset) -> Opening:
 
 def _side_effects(avoidance: xr.Dataset) -> str:
     """Warn of the risks that the chosen burn leaves or brings."""
-    sentences = []
+    parts = []
     if above := int(_other_approaches_above(avoidance).sum()):
-        approaches = counted(above, "other approach", "other approaches")
-        sentences.append(f"After the chosen burn, Pc is above the threshold at {approaches}.")
+        approaches = format_count(above, "other approach", "other approaches")
+        parts.append(f"After the chosen burn, Pc is above the threshold at {approaches}.")
     if count := avoidance.sizes.get("screened"):
-        approaches = counted(count, "approach", "approaches")
-        sentences.append(f"The chosen burn creates or worsens {approaches} with the catalogue.")
-    return paragraph(*sentences)
+        approaches = format_count(count, "approach", "approaches")
+        parts.append(f"The chosen burn creates or worsens {approaches} with the catalogue.")
+    return sentences(*parts)
 
 
 def _other_approaches_above(avoidance: xr.Dataset) -> Bools:
@@ -189,12 +190,12 @@ def _next_steps(avoidance: xr.Dataset) -> str:
         if np.isnan(avoidance.smallest_delta_v.values).all():
             return "Allow a larger burn with `--delta-v`, or an earlier one with `--before-tca`."
         return "Assess the event again when new tracking comes in."
-    sentences = [f"Beside avoidance.nc, {OEM_FILE} is the chosen burn's ephemeris, and {BURN_FILE} declares that burn."]
+    parts = [f"Beside avoidance.nc, {OEM_FILE} is the chosen burn's ephemeris, and {BURN_FILE} declares that burn."]
     if "against" not in avoidance.attrs:
-        sentences.append("The burn has not been screened against a catalogue: `--against` does that.")
+        parts.append("The burn has not been screened against a catalogue: `--against` does that.")
     if not avoidance.magnitude_error and not avoidance.pointing_error:
-        sentences.append("Give the thruster's errors with `--magnitude-error` and `--pointing-error`.")
-    return paragraph(*sentences)
+        parts.append("Give the thruster's errors with `--magnitude-error` and `--pointing-error`.")
+    return sentences(*parts)
 
 
 def avoidance_tables(avoidance: xr.Dataset) -> list[TextTable]:

@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from odxcorr.datasets.budget_view import actual_prefix, in_plane, shares
-from odxcorr.datasets.conjunction_view import by_risk, shortest_span
+from odxcorr.datasets.conjunction_view import ranked_events, shortest_span
 from odxcorr.earth.time import format_duration
 from odxcorr.text.conjunction import pair_name
 from odxcorr.text.numbers import format_number, format_utc
-from odxcorr.text.opening import Opening, listed, paragraph
+from odxcorr.text.phrases import format_list, sentences
+from odxcorr.text.study_opening import Opening
 from odxcorr.text.table import TextTable
 
 _MAX_EVENTS, _MAX_SOURCES = 3, 8  # that get tables, and rows, of their own
@@ -32,11 +33,11 @@ _ADVICE = {  # by the kind of the largest source
 def budget_headline(budget: xr.Dataset) -> str:
     """Name the largest source of the riskiest event's variance, and say what the cross terms do to that variance."""
     opening = budget_opening(budget)
-    return paragraph(opening["headline"], opening["why"])
+    return sentences(opening["headline"], opening["why"])
 
 
 def budget_opening(budget: xr.Dataset) -> Opening:
-    e, s, prefix = by_risk(budget)[0], shortest_span(budget), actual_prefix(budget)
+    e, s, prefix = int(ranked_events(budget)[0]), shortest_span(budget), actual_prefix(budget)
     by_source, sources = shares(budget, e, s, prefix), budget.source.values
     first, *others = np.argsort(-by_source.share, kind="stable")
     answer = (
@@ -51,10 +52,10 @@ def budget_opening(budget: xr.Dataset) -> Opening:
         actual = format_number(np.sqrt(by_source.variance.sum()))
         mistuned = f"The filter states an RMS of {stated} m; it really is {actual} m."
     return Opening(
-        headline=paragraph(f"{answer}.", _over_spans(budget, e), mistuned),
+        headline=sentences(f"{answer}.", _over_spans(budget, e), mistuned),
         when=_when(budget, e, s),
-        why=paragraph(_cross_terms_effect(budget, e, s, prefix), _without_cross_terms(budget, e, s)),
-        rests_on=paragraph(
+        why=sentences(_cross_terms_effect(budget, e, s, prefix), _without_cross_terms(budget, e, s)),
+        rests_on=sentences(
             "The shares follow from the error models in the scenario, with the filter's gains held fixed. They are "
             "shares of the variance, the square of the sigma, and not of Pc.",
             "The filter assumes other errors than the truth has, and the text and figures give those that it really "
@@ -79,26 +80,24 @@ def _over_spans(budget: xr.Dataset, event: int) -> str:
     for s in np.argsort(spans):
         share = shares(budget, event, s, actual_prefix(budget)).share.max()
         places.setdefault(leading[s], []).append(f"{format_duration(spans[s])} ({share:.0%})")
-    phrases = (f"{budget.source.values[k]} at {listed(where)}" for k, where in places.items())
+    phrases = (f"{budget.source.values[k]} at {format_list(where)}" for k, where in places.items())
     return f"The leader changes with the span: it is {'; '.join(phrases)}."
 
 
 def _when(budget: xr.Dataset, e: int, s: int) -> str:
     prefix = actual_prefix(budget)
-    by_source, sentences = shares(budget, e, s, prefix), []
+    by_source, parts = shares(budget, e, s, prefix), []
     if budget.sizes["event"] > 1:
-        sentences.append(f"This is event {e}, the riskiest of {budget.sizes['event']} approaches.")
-    sentences.append(f"The shares are those at TCA, {format_utc(budget.tca.values[e, s])} UTC, with cross terms.")
+        parts.append(f"This is event {e}, the riskiest of {budget.sizes['event']} approaches.")
+    parts.append(f"The shares are those at TCA, {format_utc(budget.tca.values[e, s])} UTC, with cross terms.")
     if not by_source.in_plane:
-        return paragraph(*sentences, "The variance is summed over all three axes.")
-    sentences.append(
-        "Only the encounter plane counts, since an error along the relative velocity changes only the time."
-    )
+        return sentences(*parts, "The variance is summed over all three axes.")
+    parts.append("Only the encounter plane counts, since an error along the relative velocity changes only the time.")
     minor = budget[prefix + "plane_minor_share"].values[:, e, s]
     if np.argmax(minor) != np.argmax(by_source.share):
         source = budget.source.values[np.argmax(minor)]
-        sentences.append(f"Along the plane's minor axis alone, the largest source is {source} ({minor.max():.0%}).")
-    return paragraph(*sentences)
+        parts.append(f"Along the plane's minor axis alone, the largest source is {source} ({minor.max():.0%}).")
+    return sentences(*parts)
 
 
 def _without_cross_terms(budget: xr.Dataset, e: int, s: int) -> str:
@@ -133,7 +132,7 @@ def _cross_terms_effect(budget: xr.Dataset, e: int, s: int, prefix: str) -> str:
 def budget_tables(budget: xr.Dataset) -> list[TextTable]:
     """Return each source's shares by span, in a table for each event and each kind of share that is not all zero."""
     tables = []
-    for e in by_risk(budget)[:_MAX_EVENTS]:
+    for e in ranked_events(budget)[:_MAX_EVENTS].tolist():
         for name, title, variance in _kinds_of_share(budget, e):
             if np.abs(budget[name].values[:, e]).max() < _NEGLIGIBLE_SHARE:
                 continue

@@ -9,7 +9,8 @@ from odxcorr import codes
 from odxcorr._support.arrays import Bools
 from odxcorr.datasets.diagnostics import of_dataset
 from odxcorr.text.numbers import format_number
-from odxcorr.text.opening import Opening, counted, paragraph
+from odxcorr.text.phrases import format_count, sentences
+from odxcorr.text.study_opening import Opening
 from odxcorr.text.table import TextTable, truncated_table
 
 _SHOWN_UNITS = {"1": ("", 1.0), "s": ("h", 3600.0), "rad": ("deg", math.pi / 180), "rad/s": ("deg/s", math.pi / 180)}
@@ -18,7 +19,7 @@ _MOST_NAMES, _MOST_CHANGES = 12, 3  # in a sentence
 
 def fit_headline(fit: xr.Dataset) -> str:
     """Say how many keys the tracking determines, name the others, and tell how well the filter now follows the data."""
-    return paragraph(_count(fit), _on_innovations(fit), _held(fit))
+    return sentences(_count(fit), _on_innovations(fit), _held(fit))
 
 
 def _count(fit: xr.Dataset) -> str:
@@ -54,7 +55,7 @@ def fit_opening(fit: xr.Dataset) -> Opening:
         keys = np.flatnonzero(changed)
         phrases = [_describe_change(fit, k) for k in keys[:_MOST_CHANGES]]
         phrases += [f"{keys.size - _MOST_CHANGES} more in the table"] * (keys.size > _MOST_CHANGES)
-        change = f"The data reject {counted(keys.size, 'stated value')}: {'; '.join(phrases)}."
+        change = f"The data reject {format_count(keys.size, 'stated value')}: {'; '.join(phrases)}."
     elif determined.any():
         change = "Each stated value of the determined keys lies within its 95% interval, so the data reject none."
     used, rejected = (int(fit[name].sel(stage="fitted")) for name in ("used", "rejected"))
@@ -62,18 +63,18 @@ def fit_opening(fit: xr.Dataset) -> Opening:
     if not determined.all():
         next_steps += " A longer arc of tracking may determine more keys."
     return Opening(
-        headline=paragraph(_count(fit), change),
-        when=paragraph(
+        headline=sentences(_count(fit), change),
+        when=sentences(
             "A key is one number of the scenario's error models. Its fitted value describes this arc of tracking, and "
             "may not suit other trackers or other space weather.",
             _held(fit),
         ),
-        why=paragraph(
+        why=sentences(
             "The fit seeks the values under which the filter's innovations, the measurements minus their predictions, "
             "are most likely.",
             _on_innovations(fit),
         ),
-        rests_on=f"The filter used {counted(used, 'measurement')} and rejected {rejected:,}. The fit adjusts the "
+        rests_on=f"The filter used {format_count(used, 'measurement')} and rejected {rejected:,}. The fit adjusts the "
         "error models that the scenario has, and cannot find one that it lacks.",
         next_steps=next_steps,
     )

@@ -6,7 +6,8 @@ import xarray as xr
 from odxcorr.datasets.conjunction_view import threshold_of
 from odxcorr.datasets.forecast_view import clashing_passes, clashing_plans, recommended_plan
 from odxcorr.text.numbers import format_number, format_probability, format_utc
-from odxcorr.text.opening import Opening, counted, listed, paragraph
+from odxcorr.text.phrases import format_count, format_list, sentences
+from odxcorr.text.study_opening import Opening
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 _MOST_PLANS = 10  # in the tables and the figure
@@ -49,7 +50,7 @@ def _describe_passes(forecast: xr.Dataset, plan: int) -> str:
     phrases = []
     for tracker, target, start, stop in (_pass_cells(forecast, k) for k in used.tolist()):
         phrases.append(f"{tracker} on {target} from {start} to {stop.removeprefix(start[:11])} UTC")
-    return listed(phrases)
+    return format_list(phrases)
 
 
 def _misleads(forecast: xr.Dataset) -> bool:
@@ -68,7 +69,7 @@ def _worth_ordering(forecast: xr.Dataset) -> int | None:
 
 def forecast_headline(forecast: xr.Dataset) -> str:
     """Give today's Pc, the best plan that can be flown with its chance of clearing the event, and the dates."""
-    return paragraph(_answer(forecast), _dates(forecast), _search(forecast))
+    return sentences(_answer(forecast), _dates(forecast), _search(forecast))
 
 
 def forecast_opening(forecast: xr.Dataset) -> Opening:
@@ -81,7 +82,7 @@ def forecast_opening(forecast: xr.Dataset) -> Opening:
         headline=_answer(forecast),
         when=_dates(forecast),
         why=_why(forecast),
-        rests_on=paragraph(rests_on, _search(forecast)),
+        rests_on=sentences(rests_on, _search(forecast)),
         next_steps=_next_steps(forecast),
     )
 
@@ -102,12 +103,12 @@ def _answer(forecast: xr.Dataset) -> str:
         return f"{text} No plan with a pass was tried."
     chance, passes, clash = _chance(forecast, plan), _describe_passes(forecast, plan), _better_but_clashing(forecast)
     if pc < threshold:
-        return paragraph(text, f"With more tracking ({passes}), the chance that it stays below is {chance}.", clash)
+        return sentences(text, f"With more tracking ({passes}), the chance that it stays below is {chance}.", clash)
     subject = "plan that can be flown" if clash else "plan"
     if _worth_ordering(forecast) is None:
-        return paragraph(text, f"No {subject} is likely to clear the event.", clash)
+        return sentences(text, f"No {subject} is likely to clear the event.", clash)
     best = f"The best {subject} is {plan_name(forecast, plan)}: {passes}."
-    return paragraph(text, best, f"Its chance of bringing Pc below the threshold is {chance}.", clash)
+    return sentences(text, best, f"Its chance of bringing Pc below the threshold is {chance}.", clash)
 
 
 def _better_but_clashing(forecast: xr.Dataset) -> str:
@@ -165,19 +166,17 @@ def _why(forecast: xr.Dataset) -> str:
 
 
 def _next_steps(forecast: xr.Dataset) -> str:
-    sentences = []
+    parts = []
     if forecast.pc_auto < threshold_of(forecast):
         return "Today's Pc calls for no action. Assess the event again when new tracking comes in."
     if (plan := _worth_ordering(forecast)) is not None:
-        sentences.append(
-            f"Order the passes of {plan_name(forecast, plan)}, and assess the event again with their data."
-        )
-        sentences.append("In case they do not clear it, size a burn with `odxcorr avoid`.")
+        parts.append(f"Order the passes of {plan_name(forecast, plan)}, and assess the event again with their data.")
+        parts.append("In case they do not clear it, size a burn with `odxcorr avoid`.")
     else:
-        sentences.append("Do not count on tracking to clear the event: size a burn with `odxcorr avoid`.")
+        parts.append("Do not count on tracking to clear the event: size a burn with `odxcorr avoid`.")
     if forecast.sizes["pass"] and not _has_deadline(forecast):
-        sentences.append("A deadline at TCA leaves no time for a burn, so set an earlier one with `--decide-by`.")
-    return paragraph(*sentences)
+        parts.append("A deadline at TCA leaves no time for a burn, so set an earlier one with `--decide-by`.")
+    return sentences(*parts)
 
 
 def plan_tables(forecast: xr.Dataset) -> list[TextTable]:
@@ -224,7 +223,7 @@ def passes_table(forecast: xr.Dataset) -> TextTable:
     best_plan_using = np.argmax(np.vstack([forecast.uses.values, np.ones(forecast.sizes["pass"])]), axis=0)
     order = np.argsort(best_plan_using, kind="stable")
     rows = [[*_pass_cells(forecast, k), str(forecast.pass_measurements.values[k])] for k in order[:MAX_ROWS]]
-    title = f"The {counted(order.size, 'pass', 'passes')} before the deadline, the most useful first"
+    title = f"The {format_count(order.size, 'pass', 'passes')} before the deadline, the most useful first"
     return truncated_table(title, [*_PASS_HEADER, "measurements"], rows, order.size)
 
 

@@ -13,7 +13,8 @@ from odxcorr.diagnostics import FATAL, worst_severity
 from odxcorr.earth.time import format_duration
 from odxcorr.state_layout import RTN
 from odxcorr.text.numbers import format_number, format_utc
-from odxcorr.text.opening import Opening, counted, listed, paragraph
+from odxcorr.text.phrases import format_count, format_list, sentences
+from odxcorr.text.study_opening import Opening
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 _TRUTHS = {SIMULATION: "the simulated truth", SMOOTHED: "the smoothed orbit"}
@@ -27,7 +28,7 @@ _VAGUE = 4.0  # an interval of z that spans more than this factor confirms nothi
 
 def hindcast_headline(hindcast: xr.Dataset) -> str:
     """Say at which leads the covariance fits the errors, and give the figures of the longest lead."""
-    return paragraph(_answer(hindcast), _longest_lead(hindcast), _basis(hindcast))
+    return sentences(_answer(hindcast), _longest_lead(hindcast), _basis(hindcast))
 
 
 def hindcast_opening(hindcast: xr.Dataset) -> Opening:
@@ -42,11 +43,11 @@ def hindcast_opening(hindcast: xr.Dataset) -> Opening:
     if _excludes_one(along.z_interval.values).any() or _excludes_one(along.difference_z_interval[:, :, 0].values).any():
         next_steps = "Fit the error models to the tracking with `odxcorr fit`, and repeat the hindcast with the result."
     return Opening(
-        headline=paragraph(_answer(hindcast), _without_cross_terms(along)),
+        headline=sentences(_answer(hindcast), _without_cross_terms(along)),
         when=f"A cut-off is a past time at which the data are stopped and a prediction begins. These run from {first} "
         f"to {last} UTC. The verdict is on the in-track error, usually the largest; the last table has the other axes.",
         why=_longest_lead(hindcast),
-        rests_on=paragraph(
+        rests_on=sentences(
             *rests_on, "The intervals are at 95%, and allow for the dependence of successive predictions."
         ),
         next_steps=next_steps,
@@ -63,32 +64,32 @@ def _without_cross_terms(along: xr.Dataset) -> str:
     counts = {"too small": np.sum(intervals[..., 0] > 1), "too large": np.sum(intervals[..., 1] < 1)}
     if not (faults := [f"{name} in {count}" for name, count in counts.items() if count]):
         return ""
-    cases = counted(int(np.isfinite(intervals[..., 0]).sum()), "case")
-    return f"Without cross terms, the sigma of the difference between two objects is {listed(faults)} of {cases}."
+    cases = format_count(int(np.isfinite(intervals[..., 0]).sum()), "case")
+    return f"Without cross terms, the sigma of the difference between two objects is {format_list(faults)} of {cases}."
 
 
 def _answer(hindcast: xr.Dataset) -> str:
-    along, sentences = hindcast.sel(axis=IN_TRACK), []
+    along, parts = hindcast.sel(axis=IN_TRACK), []
     if worst_severity(of_dataset(hindcast)) == FATAL:
-        sentences.append("The filter lost an orbit in this arc, so these figures do not test its covariance.")
+        parts.append("The filter lost an orbit in this arc, so these figures do not test its covariance.")
     joint = np.concatenate([along.z_interval.values, along.difference_z_interval.sel(cross="with").values], axis=1)
     leads_by_verdict: dict[str, list[str]] = {}
     for lead, intervals in zip(hindcast.lead.values, joint, strict=True):
         leads_by_verdict.setdefault(_verdict(intervals), []).append(format_duration(lead))
-    sentences += [f"After {listed(leads)}, {verdict}." for verdict, leads in leads_by_verdict.items()]
-    return paragraph(*sentences)
+    parts += [f"After {format_list(leads)}, {verdict}." for verdict, leads in leads_by_verdict.items()]
+    return sentences(*parts)
 
 
 def _longest_lead(hindcast: xr.Dataset) -> str:
     along = hindcast.sel(axis=IN_TRACK)
     judged = np.flatnonzero(along.cases.values.any(axis=1))
-    return paragraph(*_figures(along.isel(lead=judged[-1]))) if judged.size else ""
+    return sentences(*_figures(along.isel(lead=judged[-1]))) if judged.size else ""
 
 
 def _basis(hindcast: xr.Dataset) -> str:
     truths = dict.fromkeys(_TRUTHS.get(source, "a reference ephemeris") for source in hindcast.truth.values)
     return (
-        f"This rests on {counted(hindcast.sizes['cutoff'], 'cut-off')}, with {hindcast.attrs['weather']} space "
+        f"This rests on {format_count(hindcast.sizes['cutoff'], 'cut-off')}, with {hindcast.attrs['weather']} space "
         f"weather, against {' or '.join(truths)}."
     )
 
@@ -112,7 +113,7 @@ def _verdict(intervals: Floats) -> str:
 def _figures(at_lead: xr.Dataset) -> list[str]:
     names, pairs = at_lead.object.values, at_lead.pair.values
     rms, z = _by_name(names, at_lead.rms.values, lambda x: f"{format_number(x)} m"), _by_name(names, at_lead.z.values)
-    sentences = [
+    parts = [
         f"After {format_duration(float(at_lead.lead))} the RMS error is {rms}.",
         f"The RMS of error over sigma, z, should be 1 and is {z}.",
         f"The largest error is {_ratio(float(at_lead.largest.max()))} sigmas.",
@@ -120,8 +121,8 @@ def _figures(at_lead: xr.Dataset) -> list[str]:
     with_cross, without = at_lead.difference_z.transpose("cross", "pair").values
     if not np.isnan(with_cross).all():
         subject = f"the difference {pairs[0]}" if pairs.size == 1 else "the pairs' differences"
-        sentences.append(f"For {subject} it is {_span(with_cross)} with cross terms, and {_span(without)} without.")
-    return sentences
+        parts.append(f"For {subject} it is {_span(with_cross)} with cross terms, and {_span(without)} without.")
+    return parts
 
 
 def _ratio(value: float) -> str:
@@ -139,7 +140,7 @@ def _span(values: Floats, show: Callable[[float], str] = _ratio) -> str:
 def _by_name(names: np.ndarray, values: Floats, show: Callable[[float], str] = _ratio) -> str:
     if names.size > _MOST_NAMED:
         return _span(values, show)
-    return listed([f"{show(x)} for {name}" for name, x in zip(names, values, strict=True) if not math.isnan(x)])
+    return format_list([f"{show(x)} for {name}" for name, x in zip(names, values, strict=True) if not math.isnan(x)])
 
 
 class _Failing(str):

@@ -10,7 +10,8 @@ from odxcorr.datasets.realism_view import untested_keys
 from odxcorr.earth.time import format_duration
 from odxcorr.text.conjunction import pair_name
 from odxcorr.text.numbers import format_number
-from odxcorr.text.opening import Opening, counted, listed, paragraph
+from odxcorr.text.phrases import format_count, format_list, sentences
+from odxcorr.text.study_opening import Opening
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 _QUANTITY_NAMES = {"relative": "relative position", "joint": "two states", "plane": "miss in the encounter plane"}
@@ -24,14 +25,14 @@ _RMS_MARKS = {"too small": " high", "too large": " low"}  # a sigma that is too 
 
 def realism_headline(realism: xr.Dataset) -> str:
     """Say where the covariance fails its test, what so many runs cannot exclude, and whether the innovations fit."""
-    return paragraph(_on_errors(realism), _on_innovations(realism)) if realism.sizes["event"] else _on_fit(realism)
+    return sentences(_on_errors(realism), _on_innovations(realism)) if realism.sizes["event"] else _on_fit(realism)
 
 
 def realism_opening(realism: xr.Dataset) -> Opening:
     if not realism.sizes["event"]:
         return Opening(
             headline=_on_fit(realism),
-            when=paragraph(
+            when=sentences(
                 "No prediction to a conjunction was tested, so this says nothing of the covariance there.",
                 _resolution_of_innovations(realism),
             ),
@@ -46,10 +47,10 @@ def realism_opening(realism: xr.Dataset) -> Opening:
     with_cross, without = (_extent(tests.scale.values[..., side]) for side in range(2))
     return Opening(
         headline=_on_errors(realism),
-        when=f"A case is one approach at one span. With {counted(_runs(realism), 'run')}, the size of its covariance "
-        f"passes whenever the errors come out at {_factor(low)} to {_factor(high)} times the stated sigmas, so the "
-        "test cannot tell such factors from 1.",
-        why=paragraph(
+        when=f"A case is one approach at one span. With {format_count(_runs(realism), 'run')}, the size of its "
+        f"covariance passes whenever the errors come out at {_factor(low)} to {_factor(high)} times the stated "
+        "sigmas, so the test cannot tell such factors from 1.",
+        why=sentences(
             f"The errors of the relative position came out at {with_cross} times the stated sigmas with cross terms, "
             f"and at {without} times without.",
             _on_innovations(realism),
@@ -88,7 +89,7 @@ def _failures(verdicts: np.ndarray) -> str:
     if not (failed := sum(counts.values())):
         return "is not rejected" + (f" in any of {verdicts.size} cases" if verdicts.size > 1 else "")
     faults = [fault if count == failed else f"{fault} in {count}" for fault, count in counts.items() if count]
-    return f"fails in {failed} of {counted(verdicts.size, 'case')} ({listed(faults)})"
+    return f"fails in {failed} of {format_count(verdicts.size, 'case')} ({format_list(faults)})"
 
 
 def _on_errors(realism: xr.Dataset) -> str:
@@ -96,26 +97,26 @@ def _on_errors(realism: xr.Dataset) -> str:
     verdicts, interval = tests.verdict.values, _scale_interval(tests)[..., 0, :]
     if not _runs(realism):
         return "No run gave an error at closest approach, so the covariance was not tested."
-    sentences = [
-        f"Over {counted(_runs(realism), 'run')}, the relative position's covariance with cross terms "
+    parts = [
+        f"Over {format_count(_runs(realism), 'run')}, the relative position's covariance with cross terms "
         f"{_failures(verdicts[..., 0])}."
     ]
     extent = f"{_extent(interval)} times the stated sigmas"
     if np.isin(verdicts[..., 0], list(_FAULTS)).any():
-        sentences.append(f"Over all cases, the true errors may be {extent}.")
+        parts.append(f"Over all cases, the true errors may be {extent}.")
     elif (interval[..., 1] / interval[..., 0]).max() > _WEAK:
-        sentences.append(f"That is weak evidence: so few runs cannot exclude true errors of {extent}.")
+        parts.append(f"That is weak evidence: so few runs cannot exclude true errors of {extent}.")
     else:
-        sentences.append(f"These runs cannot exclude true errors of {extent}.")
-    sentences.append(f"Without cross terms, it {_failures(verdicts[..., 1])}.")
+        parts.append(f"These runs cannot exclude true errors of {extent}.")
+    parts.append(f"Without cross terms, it {_failures(verdicts[..., 1])}.")
     if "plane" in realism.quantity:
         in_plane = realism.verdict.sel(quantity="plane").values
         if np.isin(in_plane, list(_FAULTS)).any() or np.isin(verdicts, list(_FAULTS)).any():
             with_cross, without = (_failures(in_plane[..., side]) for side in range(2))
-            sentences.append(
+            parts.append(
                 f"In the encounter plane, which is what Pc sees, it {with_cross} with them, and {without} without."
             )
-    return paragraph(*sentences)
+    return sentences(*parts)
 
 
 def _on_innovations(realism: xr.Dataset) -> str:
@@ -129,40 +130,40 @@ def _on_innovations(realism: xr.Dataset) -> str:
 
 
 def _on_fit(realism: xr.Dataset) -> str:
-    return paragraph(_on_innovations(realism), unseen_sentences(**untested_keys(realism)))
+    return sentences(_on_innovations(realism), unseen_sentences(**untested_keys(realism)))
 
 
 def _resolution_of_innovations(realism: xr.Dataset) -> str:
     if not (used := realism.used.values[realism.used.values > 0]).size:
         return ""
     return (
-        f"The shortest series has {counted(int(used.min()), 'measurement')}, so a sigma that is off by up to about "
-        f"{_Z_99 / np.sqrt(2 * used.min()):.0%} could pass there."
+        f"The shortest series has {format_count(int(used.min()), 'measurement')}, so a sigma that is off by up to "
+        f"about {_Z_99 / np.sqrt(2 * used.min()):.0%} could pass there."
     )
 
 
 def _next_steps(realism: xr.Dataset) -> str:
-    sentences = []
+    parts = []
     if np.isin(realism.verdict.sel(cross="with").values, list(_FAULTS)).any():
-        sentences.append(
+        parts.append(
             "Where the covariance fails with cross terms, repeat the test with another seed to rule out chance. If the "
             "filter assumes other errors than the truth has, `odxcorr budget` shows which source it misjudges."
         )
     if _runs(realism) < _ENOUGH_RUNS:
-        sentences.append(f"Use {_ENOUGH_RUNS} runs or more to find the sigmas to about 10%.")
-    return paragraph(*sentences, "To test the scenario against real tracking, use `odxcorr hindcast`.")
+        parts.append(f"Use {_ENOUGH_RUNS} runs or more to find the sigmas to about 10%.")
+    return sentences(*parts, "To test the scenario against real tracking, use `odxcorr hindcast`.")
 
 
 def unseen_sentences(unseen: Sequence[str], unexamined: Sequence[str]) -> str:
     """Name the keys for which the innovations do not vouch, and say what tests them."""
-    sentences = []
+    parts = []
     if unseen:
-        sentences.append(f"The innovations do not see {_names(unseen)}: other values would pass as well.")
+        parts.append(f"The innovations do not see {_names(unseen)}: other values would pass as well.")
     if unexamined:
-        sentences.append(f"Whether the innovations see {_names(unexamined)} could not be examined.")
-    if sentences:
-        sentences.append("A prediction's covariance may depend on these keys, so test it with `odxcorr hindcast`.")
-    return " ".join(sentences)
+        parts.append(f"Whether the innovations see {_names(unexamined)} could not be examined.")
+    if parts:
+        parts.append("A prediction's covariance may depend on these keys, so test it with `odxcorr hindcast`.")
+    return " ".join(parts)
 
 
 def _names(keys: Sequence[str]) -> str:

@@ -7,7 +7,8 @@ from odxcorr._support.arrays import Bools, Floats, Ints
 from odxcorr.datasets.diagnostics import doubt_mark, of_cases
 from odxcorr.datasets.screening import CSV_FILE, SLOW, has_assumed
 from odxcorr.text.numbers import format_number, format_probability, format_utc
-from odxcorr.text.opening import Opening, counted, paragraph
+from odxcorr.text.phrases import format_count, sentences
+from odxcorr.text.study_opening import Opening
 from odxcorr.text.table import MAX_ROWS, TextTable
 
 _BUSIEST = 10
@@ -50,8 +51,8 @@ def _by_bound(screening: xr.Dataset, slow: bool) -> Ints:
 
 def _scope(screening: xr.Dataset) -> str:
     attrs = screening.attrs
-    primaries = counted(attrs["primaries"], "primary", "primaries")
-    others = [counted(attrs["secondaries"], "other object")] * bool(attrs["secondaries"])
+    primaries = format_count(attrs["primaries"], "primary", "primaries")
+    others = [format_count(attrs["secondaries"], "other object")] * bool(attrs["secondaries"])
     others += ["each other"] * bool(attrs["primaries"] > 1)
     start, stop = (format_utc(attrs[end]) for end in ("start", "stop"))
     return f"from {start} to {stop} UTC, for {primaries} against {' and '.join(others)}"
@@ -66,8 +67,9 @@ def _on_pc(screening: xr.Dataset) -> str:
     assumed = ", by an assumed covariance" if has_assumed(screening)[first] else ""
     above = int((screening.pc.values[events, 0] >= threshold).sum())
     return (
-        f"The highest Pc is {value}{assumed}, for {_meeting(screening, first)}. Of {counted(events.size, 'event')} "
-        f"with a Pc, {f'{above:,}' if above else 'none'} {'reach' if above > 1 else 'reaches'} {threshold:g}."
+        f"The highest Pc is {value}{assumed}, for {_meeting(screening, first)}. "
+        f"Of {format_count(events.size, 'event')} with a Pc, "
+        f"{f'{above:,}' if above else 'none'} {'reach' if above > 1 else 'reaches'} {threshold:g}."
     )
 
 
@@ -78,7 +80,7 @@ def _on_bounds(screening: xr.Dataset, closest: int) -> str:
     if fast.size + slow.size == screening.sizes["event"]:
         text = "No event has a covariance for both objects, so there is no Pc."
     else:
-        text = f"For {counted(fast.size + slow.size, 'event')} a covariance is lacking, so there is no Pc."
+        text = f"For {format_count(fast.size + slow.size, 'event')} a covariance is lacking, so there is no Pc."
     if fast.size:
         text += (
             f" The most that it could be{', slow encounters aside,' * bool(slow.size)} is "
@@ -86,7 +88,7 @@ def _on_bounds(screening: xr.Dataset, closest: int) -> str:
             f"{'that closest approach' if fast[0] == closest else _meeting(screening, fast[0])}."
         )
     if slow.size:
-        text += f" For {counted(slow.size, 'encounter')} slower than {SLOW:g} m/s, a maximum Pc may be no bound."
+        text += f" For {format_count(slow.size, 'encounter')} slower than {SLOW:g} m/s, a maximum Pc may be no bound."
     return text
 
 
@@ -95,9 +97,9 @@ def screening_headline(screening: xr.Dataset) -> str:
     within, count = f"within {format_distance(screening.attrs['max_miss'])}", screening.sizes["event"]
     if not count:
         return f"There is no approach {within} {_scope(screening)}."
-    sentences, closest = _on_closest(screening)
-    found = f"There {'is' if count == 1 else 'are'} {counted(count, 'approach', 'approaches')} {within}"
-    return paragraph(f"{found} {_scope(screening)}.", sentences, _on_pc(screening), _on_bounds(screening, closest))
+    parts, closest = _on_closest(screening)
+    found = f"There {'is' if count == 1 else 'are'} {format_count(count, 'approach', 'approaches')} {within}"
+    return sentences(f"{found} {_scope(screening)}.", parts, _on_pc(screening), _on_bounds(screening, closest))
 
 
 def _on_closest(screening: xr.Dataset) -> tuple[str, int]:
@@ -117,12 +119,12 @@ def screening_opening(screening: xr.Dataset) -> Opening:
         f"The search ran {_scope(screening)}. A primary is an object to be protected. An object that is not in the "
         "files, or a burn that their orbits do not hold, is not seen."
     )
-    rests_on = paragraph("The orbits are taken as the files give them.", *screening.attrs["assumptions"].splitlines())
+    rests_on = sentences("The orbits are taken as the files give them.", *screening.attrs["assumptions"].splitlines())
     if not count:
         next_steps = "Screen again when newer orbits come in, with a distance that is well above their errors."
         return Opening(headline=f"There is no approach {within}.", when=when, rests_on=rests_on, next_steps=next_steps)
-    sentences, closest = _on_closest(screening)
-    found = f"There {'is' if count == 1 else 'are'} {counted(count, 'approach', 'approaches')} {within}."
+    parts, closest = _on_closest(screening)
+    found = f"There {'is' if count == 1 else 'are'} {format_count(count, 'approach', 'approaches')} {within}."
     on_pc, on_bounds = _on_pc(screening), _on_bounds(screening, closest)
     why = (
         "The closest approach need not be the riskiest, since Pc also depends on the objects' sizes and uncertainties."
@@ -137,23 +139,23 @@ def screening_opening(screening: xr.Dataset) -> Opening:
             "Get an ephemeris with a covariance for the objects of the riskiest events, to find their real Pc."
         )
     return Opening(
-        headline=paragraph(found, sentences, on_pc or on_bounds),
+        headline=sentences(found, parts, on_pc or on_bounds),
         when=when,
-        why=paragraph(why, on_bounds if on_pc else ""),
+        why=sentences(why, on_bounds if on_pc else ""),
         rests_on=rests_on,
-        next_steps=paragraph(*steps, "Screen again when newer orbits come in."),
+        next_steps=sentences(*steps, "Screen again when newer orbits come in."),
     )
 
 
 def screening_note(screening: xr.Dataset, rows: int = MAX_ROWS) -> str:
     """Say what is assumed, and what tables of so many `rows` leave out."""
-    return paragraph(*screening.attrs["assumptions"].splitlines(), left_out_note(screening, rows))
+    return sentences(*screening.attrs["assumptions"].splitlines(), left_out_note(screening, rows))
 
 
 def left_out_note(screening: xr.Dataset, rows: int = MAX_ROWS) -> str:
     rankings = _by_pc(screening), _by_bound(screening, slow=False), _by_bound(screening, slow=True)
     if left_out := sum(events[rows:].size for events in rankings):
-        return f"The tables leave out {counted(left_out, 'event')} of lower risk: {CSV_FILE} has them all."
+        return f"The tables leave out {format_count(left_out, 'event')} of lower risk: {CSV_FILE} has them all."
     return ""
 
 

@@ -10,9 +10,10 @@ from odxcorr.datasets.conjunction_view import straddles, threshold_of, varied_ke
 from odxcorr.datasets.diagnostics import doubt_mark, parse
 from odxcorr.datasets.sweep_view import Case, by_effect, case_at, log_ratio, numeric_axis, strongest_case
 from odxcorr.earth.time import format_duration
-from odxcorr.text.conjunction import pair_name
+from odxcorr.text.conjunction import pair_name, side_of_threshold
 from odxcorr.text.numbers import PC_FLOOR, format_number, format_probability, format_setting
-from odxcorr.text.opening import Opening, counted, listed, paragraph
+from odxcorr.text.phrases import format_count, format_list, sentences
+from odxcorr.text.study_opening import Opening
 from odxcorr.text.table import TextTable
 
 _TERMINAL_ROWS = 100
@@ -22,7 +23,7 @@ _SAME = math.log10(1.05)  # two probabilities within 5% are much the same
 def sweep_headline(sweep: xr.Dataset) -> str:
     """Name the setting where the cross terms matter most, and give the range of their effect."""
     opening = sweep_opening(sweep)
-    return paragraph(opening["headline"], opening["when"])
+    return sentences(opening["headline"], opening["when"])
 
 
 def sweep_opening(sweep: xr.Dataset) -> Opening:
@@ -33,10 +34,10 @@ def sweep_opening(sweep: xr.Dataset) -> Opening:
         headline = f"No case has a Pc above {PC_FLOOR:g}, so the sweep does not show where the cross terms matter."
         if np.isnan(sweep.pc.values).any(axis=-1).all():
             headline = "No case has a Pc both with and without cross terms, so there is nothing to compare."
-        return Opening(headline=headline, when=paragraph(_left_out(sweep), mode), rests_on=_rests_on(sweep))
+        return Opening(headline=headline, when=sentences(_left_out(sweep), mode), rests_on=_rests_on(sweep))
     return Opening(
         headline=_answer(sweep, top),
-        when=paragraph(_range(sweep, top), _left_out(sweep), mode),
+        when=sentences(_range(sweep, top), _left_out(sweep), mode),
         why=_why(sweep, top),
         rests_on=_rests_on(sweep),
         next_steps=_next_steps(sweep, top),
@@ -49,7 +50,7 @@ def setting(sweep: xr.Dataset, key: str, index: int) -> str:
 
 
 def settings(sweep: xr.Dataset, case: Case, keys: list[str]) -> str:
-    return listed(f"{key} = {setting(sweep, key, case[key])}" for key in keys)
+    return format_list(f"{key} = {setting(sweep, key, case[key])}" for key in keys)
 
 
 def _place(sweep: xr.Dataset, case: Case) -> str:
@@ -82,7 +83,7 @@ def _answer(sweep: xr.Dataset, top: Case) -> str:
         effect = "miss a risk" if pc[0] >= threshold else "raise a false alarm"
         decision = f"Ignoring them would {effect}, at the threshold of {threshold:g}."
     doubt = "A warning puts these two values in doubt." if _doubt(sweep, tuple(top.values())) else ""
-    return paragraph(
+    return sentences(
         f"{lead} {_place(sweep, top)}. There Pc is {format_probability(pc[0])} with them and "
         f"{format_probability(pc[1])} without, a ratio of {_ratio(pc, 'under', 'over')}.",
         decision,
@@ -96,34 +97,34 @@ def _range(sweep: xr.Dataset, top: Case) -> str:
     ends = {"lowest": int(np.nanargmin(exponents)), "highest": int(np.nanargmax(exponents))}
     low, high = (_ratio(pc[k], "under", "over") for k in ends.values())
     extent = low if low == high else f"{low} to {high}"
-    sentences = [f"Over the sweep, Pc with cross terms is {extent} times Pc without."]
+    parts = [f"Over the sweep, Pc with cross terms is {extent} times Pc without."]
     for name, k in ends.items():
         if (case := case_at(sweep, k)) != top and abs(exponents[k]) > _SAME and low != high:
-            sentences.append(f"The ratio is {name} with {_place(sweep, case)}.")
-    changed, cases = int(straddles(pc, threshold).sum()), counted(int(np.isfinite(pc).all(axis=1).sum()), "case")
-    return paragraph(*sentences, f"They move Pc across the threshold in {changed or 'none'} of {cases}.")
+            parts.append(f"The ratio is {name} with {_place(sweep, case)}.")
+    changed, cases = int(straddles(pc, threshold).sum()), format_count(int(np.isfinite(pc).all(axis=1).sum()), "case")
+    return sentences(*parts, f"They move Pc across the threshold in {changed or 'none'} of {cases}.")
 
 
 def _left_out(sweep: xr.Dataset) -> str:
     failed = int(np.count_nonzero(sweep.error.values != ""))
     withheld = int(np.sum(np.isnan(sweep.pc.values).any(axis=-1) & np.isfinite(sweep.miss.values)))
-    return paragraph(
-        f"Of {counted(sweep.error.size, 'point')}, {failed} failed." if failed else "",
-        f"A Pc is lacking in {counted(withheld, 'case')} of the points that ran." if withheld else "",
+    return sentences(
+        f"Of {format_count(sweep.error.size, 'point')}, {failed} failed." if failed else "",
+        f"A Pc is lacking in {format_count(withheld, 'case')} of the points that ran." if withheld else "",
     )
 
 
 def _why(sweep: xr.Dataset, top: Case) -> str:
-    case, sentences = sweep.isel(top), []
+    case, parts = sweep.isel(top), []
     minor, major = case.sigma_minor.values, (case.sigma_minor * case.aspect_ratio).values
     if np.isfinite([float(case.correlation), *major]).all():
         crossed, apart = (f"{format_number(a)} by {format_number(b)} m" for a, b in zip(major, minor, strict=True))
-        sentences.append(
+        parts.append(
             f"Where they matter most, the two objects' errors have a correlation of {float(case.correlation):.2f}. The "
             f"relative sigmas in the encounter plane are {crossed} with cross terms and {apart} without, for a miss of "
             f"{format_number(float(case.miss))} m."
         )
-        sentences.append(
+        parts.append(
             "A smaller uncertainty raises Pc if the miss lies well inside it, and lowers Pc if the miss lies outside."
             if case.valid_2d.values.all()
             else "The 2D formula does not hold there, so those sigmas are only a guide."
@@ -135,18 +136,18 @@ def _why(sweep: xr.Dataset, top: Case) -> str:
             low, high = (_ratio(line[end(exponents)], "under", "over") for end in (np.nanargmin, np.nanargmax))
             effects.append(f"from {low} to {high} over {key}")
     if len(effects) > 1:
-        sentences.append(f"With one key varied at a time from there, the ratio runs {listed(effects[:6])}.")
-    return paragraph(*sentences)
+        parts.append(f"With one key varied at a time from there, the ratio runs {format_list(effects[:6])}.")
+    return sentences(*parts)
 
 
 def _rests_on(sweep: xr.Dataset) -> str:
-    grid = listed(f"{counted(sweep.sizes[key], 'value')} of {key}" for key in varied_keys(sweep))
-    sentences = [f"The grid has {grid}. All else is as in the scenario at the foot of this page."]
+    grid = format_list(f"{format_count(sweep.sizes[key], 'value')} of {key}" for key in varied_keys(sweep))
+    parts = [f"The grid has {grid}. All else is as in the scenario at the foot of this page."]
     if not sweep.attrs.get("covariance_only", 0) and "seed" not in sweep.dims:
-        sentences.append("Each point rests on one set of measurements, whose noise also moves the miss and so Pc.")
+        parts.append("Each point rests on one set of measurements, whose noise also moves the miss and so Pc.")
     if "window_pc" in sweep:
-        sentences.append("Each Pc here is that of one approach. The window's total is window_pc in sweep.nc.")
-    return paragraph(*sentences)
+        parts.append("Each Pc here is that of one approach. The window's total is window_pc in sweep.nc.")
+    return sentences(*parts)
 
 
 def _next_steps(sweep: xr.Dataset, top: Case) -> str:
@@ -154,8 +155,8 @@ def _next_steps(sweep: xr.Dataset, top: Case) -> str:
     for key in varied_keys(sweep):
         if (axis := numeric_axis(sweep, key)) and axis.values[top[key]] in (axis.values.min(), axis.values.max()):
             at_edge.append(key)
-    edge = f"That setting is at an end of the range of {listed(at_edge)}, so sweep further." if at_edge else ""
-    return paragraph(edge, "Run `odxcorr budget` at that setting to see which shared error is the cause.")
+    edge = f"That setting is at an end of the range of {format_list(at_edge)}, so sweep further." if at_edge else ""
+    return sentences(edge, "Run `odxcorr budget` at that setting to see which shared error is the cause.")
 
 
 def sweep_table(sweep: xr.Dataset, most: int = _TERMINAL_ROWS) -> TextTable:
@@ -180,7 +181,13 @@ def sweep_table(sweep: xr.Dataset, most: int = _TERMINAL_ROWS) -> TextTable:
         row += ["-" if np.isnan(value) else format_probability(value) + doubt for value in pc]
         row += [_ratio(pc), "-" if np.isnan(miss) else format_number(miss)]
         row.append("-" if np.isnan(correlation) else f"{correlation:.3f}")
-        row.append("failed" if errors[index[:-2]] else "no such case" if np.isnan(miss) else _side(pc, threshold))
+        row.append(
+            "failed"
+            if errors[index[:-2]]
+            else "no such case"
+            if np.isnan(miss)
+            else side_of_threshold(pc, threshold).replace("-", "withheld")
+        )
         rows.append(row)
         if case == top:
             marked.append(r)
@@ -189,7 +196,7 @@ def sweep_table(sweep: xr.Dataset, most: int = _TERMINAL_ROWS) -> TextTable:
     title, note = "Pc in each case", "The ratio is Pc with cross terms over Pc without."
     if order.size > most:
         title = f"Pc in the {most:,} of {order.size:,} cases where the cross terms matter most"
-        note += f" The table leaves out {counted(order.size - most, 'case')}: sweep.nc has them all."
+        note += f" The table leaves out {format_count(order.size - most, 'case')}: sweep.nc has them all."
     means = "This row is where the cross terms matter most."
     if len(marked) > 1:
         means = "The starred row is where the cross terms matter most. At a starred cell they also change the decision."
@@ -199,11 +206,3 @@ def sweep_table(sweep: xr.Dataset, most: int = _TERMINAL_ROWS) -> TextTable:
 def _doubt(sweep: xr.Dataset, index: tuple[int, ...]) -> str:
     coded = sweep.variables["diagnostics"].values[index] if "diagnostics" in sweep.variables else ""
     return doubt_mark(parse(coded, sweep.variables["warnings"].values[index]))
-
-
-def _side(pc: Floats, threshold: float) -> str:
-    if np.isnan(pc).all():
-        return "withheld"
-    if straddles(pc, threshold):
-        return f"above only {'with' if pc[0] >= threshold else 'without'}"
-    return "above" if np.any(pc >= threshold) else "below"
