@@ -14,7 +14,7 @@ _DECADES_BELOW = 6  # how far under the threshold the map's shades go
 
 
 def burn_map(avoidance: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Pc over the burn's time and size, with the threshold's contour with cross terms and without."""
+    """Map Pc over the time and size of the burn, with a contour at the threshold with and without cross terms."""
     ax = style.prepare_axes(ax)
     hours, sizes = avoidance.before_tca.values / 3600, 1e3 * avoidance.delta_v.values
     if hours.size < 2 or np.count_nonzero(sizes) < 2:
@@ -44,7 +44,7 @@ def burn_map(avoidance: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def smallest_burn(avoidance: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The size of the smallest burn that clears the threshold against its time, with cross terms and without."""
+    """Plot the smallest burn that brings Pc below the threshold against its time, with and without cross terms."""
     ax = style.prepare_axes(ax)
     hours, burns = avoidance.before_tca.values / 3600, 1e3 * avoidance.smallest_delta_v.transpose("cross", ...).values
     if not np.any(np.abs(burns) > 0):

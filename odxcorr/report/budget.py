@@ -20,7 +20,7 @@ _MOST_SOURCES, _MOST_LINES, _MOST_LEADERS = 8, 6, 4
 def budget(
     budget: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | str | None = None
 ) -> Axes:
-    """Each source's share of the variance in the encounter plane, with its cross terms and without.
+    """Plot each error source's share of the variance in the encounter plane, with and without cross terms.
 
     Each of the two sets of bars adds up to 100%. For a slow encounter, they are shares of the relative position's
     variance in all three axes. For a mis-tuned filter, they are shares of the errors that it really makes.

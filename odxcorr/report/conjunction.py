@@ -25,7 +25,7 @@ def event_title(subject: str, dataset: xr.Dataset, event: int, span: int | None 
 def encounter_plane(
     conjunction: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | str | None = None
 ) -> Axes:
-    """The hard body, and the 1- and 3-sigma ellipses of the relative position with and without cross terms."""
+    """Plot the encounter plane: the hard body, and the 1- and 3-sigma ellipses with and without cross terms."""
     conjunction = selection.restore_dims(conjunction)
     e = selection.event_index(conjunction, event)
     s = selection.span_index(conjunction, span)
@@ -60,7 +60,7 @@ def encounter_plane(
 
 
 def pc_against_span(conjunction: xr.Dataset, ax: Axes | None = None, *, event: int | None = None) -> Axes:
-    """Pc with and without cross terms as the tracking ends ever nearer to the encounter."""
+    """Plot Pc with and without cross terms against the span, which is how long before TCA the tracking ends."""
     conjunction = selection.restore_dims(conjunction)
     e = selection.event_index(conjunction, event)
     ax = style.prepare_axes(ax)
@@ -79,7 +79,7 @@ def pc_against_span(conjunction: xr.Dataset, ax: Axes | None = None, *, event: i
 
 
 def pc_by_event(conjunction: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Pc with and without cross terms of the thirty riskiest events, at the shortest span."""
+    """Plot Pc with and without cross terms for the thirty riskiest events, at the shortest span."""
     conjunction = selection.restore_dims(conjunction)
     events = ranked_events(conjunction)[:30]
     ax = style.prepare_axes(ax)

@@ -15,7 +15,7 @@ _MAX_POINTS = 20_000
 
 
 def correlation_matrix(estimate: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The correlation of every state with every other at the last data, in blocks by owner."""
+    """Plot the correlation matrix of the joint state after the last measurement, grouped by object and tracker."""
     ax = style.prepare_axes(ax)
     covariance = estimate.covariance.values[-1]
     owners = estimate.owner.values
@@ -45,7 +45,7 @@ def correlation_matrix(estimate: xr.Dataset, ax: Axes | None = None) -> Axes:
 def errors(
     estimate: xr.Dataset, ax: Axes | None = None, *, object: str | None = None, axis: str = "transverse"
 ) -> Axes:
-    """An object's 3-sigma band along one of its RTN axes after each update, and in a simulation its true error."""
+    """Plot an object's 3-sigma position band along one RTN axis against time, and in a simulation its true error."""
     i = selection.label_index("object", estimate.body.values, object)
     a = selection.label_index("axis", RTN, axis)
     ax = style.prepare_axes(ax)
@@ -78,7 +78,10 @@ def errors(
 
 
 def consistency(smoothed: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """McReynolds's test: each position coordinate of the filter minus the smoother's, over the sigma of that."""
+    """Plot McReynolds's filter-smoother consistency test for each position coordinate.
+
+    The statistic is the filter's estimate minus the smoother's, divided by the sigma of that difference.
+    """
     ax = style.prepare_axes(ax)
     stride = slice(None, None, 1 + smoothed.sizes["time"] // 3000)
     times = style.time_axis(ax, smoothed.time.values[stride], smoothed.time.values[0])
@@ -103,7 +106,7 @@ def bias_types(estimate: xr.Dataset) -> dict[str, list[int]]:
 
 
 def biases(estimate: xr.Dataset, ax: Axes | None = None, *, type: str | None = None) -> Axes:
-    """Each tracker's last estimate of one type of bias, with 3 sigma, and in a simulation the truth."""
+    """Plot each tracker's final estimate of one type of bias, with its 3-sigma interval and any simulated truth."""
     kinds = bias_types(estimate)
     ax = style.prepare_axes(ax)
     if not kinds:
@@ -130,7 +133,10 @@ def biases(estimate: xr.Dataset, ax: Axes | None = None, *, type: str | None = N
 
 
 def residuals(residuals: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Each tracker's innovations over their sigmas, with time running down each row. Rejected ones are crosses."""
+    """Plot each tracker's innovations divided by their sigmas, in a row for each tracker.
+
+    Time runs downward within a row, and crosses mark the rejected measurements.
+    """
     ax = style.prepare_axes(ax)
     used = residuals.used.values
     if not used.size:

@@ -14,10 +14,11 @@ _MOST_KEYS = 60
 
 
 def fitted_values(fit: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Each key's value and 95% interval, as a factor on its stated value. An arrow marks an interval that goes on.
+    """Plot each key's fitted value and 95% interval, as a multiple of the value that the scenario stated.
 
-    A mean, which is a relative error, is drawn as 1 + mean. Where zero or infinity was stated, the factor is on the
-    fitted value, or else on the interval's finite end.
+    An arrow marks an interval that extends beyond the plot. A mean, which is a relative error, is drawn as 1 + mean. If
+    the stated value was zero or infinite, the plot shows multiples of the fitted value, or else of the interval's
+    finite end.
     """
     ax = style.prepare_axes(ax)
     fit = fit.isel(key=np.sort(np.argsort(~fit.determined.values, kind="stable")[:_MOST_KEYS]))

@@ -12,7 +12,7 @@ from odxcorr.text.forecast import best_plans, forecast_opening, format_chance, p
 
 
 def ranked_plans(forecast: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The 5% to 95% range and the median of the future Pc, for the best plans and the empty one."""
+    """Plot the median and the 5% to 95% range of the future Pc, for the best plans and for no more tracking."""
     ax = style.prepare_axes(ax)
     plans = forecast.isel(plan=best_plans(forecast))
     clashes = clashing_plans(plans)

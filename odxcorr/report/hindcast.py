@@ -24,7 +24,7 @@ _MOST_OBJECTS, _MOST_PAIRS = 4, 2  # whose single errors a page draws
 def hindcast_errors(
     hindcast: xr.Dataset, ax: Axes | None = None, *, lead: Any = None, object: str | None = None, axis: str = IN_TRACK
 ) -> Axes:
-    """An object's prediction errors against the cut-off, in their predicted 2-sigma band."""
+    """Plot an object's prediction error at each cut-off, with the predicted 2-sigma band."""
     i = selection.label_index("object", hindcast.object.values, object)
     cases, errors, covariance = _at_lead(hindcast, lead, axis)
     ax = style.prepare_axes(ax)
@@ -37,7 +37,7 @@ def hindcast_errors(
 def hindcast_difference(
     hindcast: xr.Dataset, ax: Axes | None = None, *, lead: Any = None, pair: str | None = None, axis: str = IN_TRACK
 ) -> Axes:
-    """The difference of a `pair`'s errors, such as "A - B", and its 2-sigma bands with and without cross terms."""
+    """Plot the difference of two objects' prediction errors, with its 2-sigma bands with and without cross terms."""
     if not hindcast.sizes["pair"]:
         raise InputError("there is no pair of objects in this dataset.")
     p = selection.label_index("pair", hindcast.pair.values, pair)
@@ -77,7 +77,10 @@ def _draw_errors(ax: Axes, cases: xr.Dataset, times: Floats, errors: Floats, sub
 
 
 def hindcast_z(hindcast: xr.Dataset, ax: Axes | None = None, *, axis: str = IN_TRACK) -> Axes:
-    """The RMS of error over sigma, with its 95% interval, for each lead, each object and each pair's difference."""
+    """Plot z, the RMS of the errors divided by their sigmas, with its 95% interval at each lead time.
+
+    It is shown for each object and for each pair's difference. A realistic covariance gives 1.
+    """
     along = hindcast.isel(axis=selection.label_index("axis", hindcast.axis.values, axis))
     ax = style.prepare_axes(ax)
     rows = style.label_rows(ax, (_labels(along, "object") + _labels(along, "pair"))[:MOST_ROWS])
@@ -96,7 +99,10 @@ def hindcast_z(hindcast: xr.Dataset, ax: Axes | None = None, *, axis: str = IN_T
 
 
 def hindcast_correlation(hindcast: xr.Dataset, ax: Axes | None = None, *, axis: str = IN_TRACK) -> Axes:
-    """The predicted correlation of each pair's errors at each lead, and the real one with its 95% interval."""
+    """Plot the predicted and the observed correlation of each pair's errors at each lead time.
+
+    The observed correlation is shown with its 95% interval.
+    """
     along = hindcast.isel(axis=selection.label_index("axis", hindcast.axis.values, axis))
     ax = style.prepare_axes(ax)
     if not along.sizes["pair"]:

@@ -14,7 +14,10 @@ _GROUND_TRACK_SPAN = np.timedelta64(3, "h")
 
 
 def correlation(prediction: xr.Dataset, ax: Axes | None = None, *, event: int | None = None) -> Axes:
-    """The canonical correlation of two positions while tracking and in each span's prediction, with the passes."""
+    """Plot the canonical correlation of two objects' position errors against time, with the tracking passes.
+
+    The curves cover the tracking and each span's prediction.
+    """
     e = selection.event_index(prediction, event)
     ax = style.prepare_axes(ax)
     origin = min(prediction.epoch.values[0], prediction.time.values[0])
@@ -53,7 +56,7 @@ def correlation(prediction: xr.Dataset, ax: Axes | None = None, *, event: int | 
 
 
 def ground_tracks(prediction: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The stations, and the last three hours of each object's predicted ground track."""
+    """Map the stations, and the last three hours of each object's predicted ground track."""
     ax = style.prepare_axes(ax)
     late = prediction.time.values >= prediction.time.values[-1] - _GROUND_TRACK_SPAN
     for i, name in enumerate(prediction.body.values):

@@ -17,7 +17,10 @@ _MOST_SPANS = 6
 def chi_square(
     realism: xr.Dataset, ax: Axes | None = None, *, event: int | None = None, span: float | str | None = None
 ) -> Axes:
-    """The relative position's normalised errors against chi-square. Above the band, the covariance is too small."""
+    """Plot the normalised squared errors of the relative position against the chi-square distribution.
+
+    Points above the band mean that the covariance is too small.
+    """
     from scipy.special import betaincinv, chdtri
 
     e = selection.event_index(realism, event)

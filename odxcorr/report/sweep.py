@@ -51,7 +51,10 @@ def _log_ratio(sweep: xr.Dataset, kept: list[str]) -> tuple[Any, str]:
 def sweep_curves(
     sweep: xr.Dataset, ax: Axes | None = None, *, key: str | None = None, event: int | None = None
 ) -> Axes:
-    """Pc with cross terms over Pc without, against one key, for each span. Above 1, they raise the risk."""
+    """Plot the ratio of Pc with cross terms to Pc without them against one varied key, for each span.
+
+    A ratio above 1 means that the cross terms raise the risk.
+    """
     sweep = selection.restore_dims(sweep)
     key = varied_keys(sweep)[selection.label_index("key", varied_keys(sweep), key)]
     e = selection.event_index(sweep, event)
@@ -109,7 +112,7 @@ def sweep_map(
     event: int | None = None,
     span: float | str | None = None,
 ) -> Axes:
-    """The same ratio as a heat map over two keys, or over one key and the span."""
+    """Map the ratio of Pc with cross terms to Pc without them over two varied keys, or over one key and the span."""
     sweep = selection.restore_dims(sweep)
     keys = [*varied_keys(sweep), "span"]
     e = selection.event_index(sweep, event)

@@ -27,9 +27,9 @@ def updated_by_risk(conjunction: xr.Dataset) -> list[int]:
 def event_history(
     conjunction: xr.Dataset, ax: Axes | None = None, *, event_id: int | None = None, quantity: str = "pc"
 ) -> Axes:
-    """One event's "pc", "miss" or "sigmas" against the creation time of its messages, from `assess_file`.
+    """Plot how the Pc, miss distance or sigmas of one conjunction changed from one message to the next.
 
-    `event_id` is by default that of the riskiest event with several messages. A jump is marked by a vertical line.
+    A vertical line marks a jump in the miss distance that the earlier covariance does not explain.
     """
     if not isinstance(quantity, str) or quantity not in QUANTITIES:
         raise InputError(f"quantity: expected one of {', '.join(QUANTITIES)}, not {excerpt(quantity)}.")

@@ -14,7 +14,7 @@ _NUMBERED = 8  # events, on the plot of the rate
 
 
 def collision_rate(window: xr.Dataset, ax: Axes | None = None, *, span: float | str | None = None) -> Axes:
-    """The expected rate of collisions of all pairs against time, with and without cross terms."""
+    """Plot the expected collision rate, summed over all pairs, against time, with and without cross terms."""
     at_span = window.isel(span=selection.span_index(window, span))
     ax = style.prepare_axes(ax)
     hours = style.time_axis(ax, window.time.values, window.time.values[0])
@@ -44,7 +44,7 @@ def numbered_rate(window: xr.Dataset, ax: Axes | None = None, *, events: xr.Data
 
 
 def cumulative_pc(window: xr.Dataset, ax: Axes | None = None, *, span: float | str | None = None) -> Axes:
-    """The probability of any collision so far, shaded between its bounds, and where it reaches the threshold."""
+    """Plot the probability of any collision up to each time, with its bounds and where it reaches the threshold."""
     at_span = window.isel(span=selection.span_index(window, span))
     ax = style.prepare_axes(ax)
     hours = style.time_axis(ax, window.time.values, window.time.values[0])
@@ -70,7 +70,7 @@ def cumulative_pc(window: xr.Dataset, ax: Axes | None = None, *, span: float | s
 
 
 def pair_map(window: xr.Dataset, ax: Axes | None = None, *, span: float | str | None = None) -> Axes:
-    """Each pair's Pc over the window: with cross terms below the diagonal, and without above it."""
+    """Plot a matrix of each pair's Pc in the window: with cross terms below the diagonal, and without them above."""
     at_span = window.isel(span=selection.span_index(window, span))
     ax = style.prepare_axes(ax)
     names, positions = np.unique(np.append(at_span.object_1, at_span.object_2), return_inverse=True)
