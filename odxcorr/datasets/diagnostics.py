@@ -33,7 +33,7 @@ def abridged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     for (code, severity), alike in kinds.items():
         kept += alike[:_MOST_OF_A_KIND]
         if further := len(alike[_MOST_OF_A_KIND:]):
-            message = f"... and {further} more of the kind {code}. See each object's and event's `warnings`."
+            message = f"... and {further} more of this kind. Check each object's and event's `warnings` for {code}."
             kept.append(replace(codes.FURTHER_WARNINGS(message), severity=severity))
     return kept
 

@@ -24,6 +24,7 @@ class Listing(NamedTuple):
 
     digest: str
     run_id: str
+    made: str  # the day in UTC, or empty in an older list
 
 
 def seal(content: bytes | memoryview) -> bytes:
@@ -36,8 +37,8 @@ def list_path(dataset_path: Path) -> Path:
     return dataset_path.with_name(f"{result_name(dataset_path.stem)}.sha256")
 
 
-def format_list(files: Iterable[Path], run_id: str) -> str:
-    lines = [f"# run_id {run_id}"]
+def format_list(files: Iterable[Path], run_id: str, made: str) -> str:
+    lines = [f"# run_id {run_id} made {made}"]
     for path in files:
         with path.open("rb") as file:
             lines.append(f"{hashlib.file_digest(file, 'sha256').hexdigest()}  {path.name}")
@@ -51,8 +52,8 @@ def listing(path: Path) -> Listing | None:
     except OSError:
         return None
     entry = re.search(rf"^([0-9a-f]{{64}}) [ *]{re.escape(path.name)}$", text, re.MULTILINE)
-    run_id = re.search(r"^# run_id ([0-9a-f]+)$", text, re.MULTILINE)
-    return Listing(entry[1], run_id[1]) if entry and run_id else None
+    run_id = re.search(r"^# run_id ([0-9a-f]+)(?: made (\d{4}-\d\d-\d\d))?$", text, re.MULTILINE)
+    return Listing(entry[1], run_id[1], run_id[2] or "") if entry and run_id else None
 
 
 def check_intact(path: Path, content: bytes) -> None:

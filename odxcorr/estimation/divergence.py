@@ -130,7 +130,7 @@ def _lesser_faults(
         if 2 * rejected[rows].sum() > rows.sum() >= _MANY_REJECTIONS / 2:
             source = f"{system.types[kind].name} measurements from {system.trackers[tracker].name}"
             count = f"{rejected[rows].sum()} of {rows.sum()}"
-            faults.append((codes.TRACKER_REJECTED, f"{count} {source} were rejected; check that tracker's bias"))
+            faults.append((codes.TRACKER_REJECTED, f"{count} {source} were rejected. Check that tracker's bias"))
     recent = _final_run_of_rejections(rejected, _FEW_REJECTIONS)
     false_alarm_rate = math.erfc(gate / math.sqrt(2))  # of the gate, on Gaussian innovations
     if recent.size and not faults and false_alarm_rate < 0.01:
@@ -147,6 +147,9 @@ def _lesser_faults(
         fault = f"{rejected.sum()} of {rejected.size} measurements were rejected, between {first} and {last}"
         faults.append((codes.MEASUREMENTS_REJECTED, fault))
     if (~rejected).sum() >= 30 and (rms := _rms(normalised[~rejected])) > _SUSPECT_RMS:
-        fault = f"the innovations are {rms:.2g} times as large as expected, so the covariance is too small"
+        fault = (
+            f"the innovations are {rms:.2g} times as large as expected: the measurements fit the predicted orbit "
+            "worse than the error models allow, so the covariance is too small"
+        )
         faults.append((codes.INNOVATIONS_TOO_LARGE, fault))
     return faults

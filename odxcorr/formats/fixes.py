@@ -34,11 +34,13 @@ def ephemeris_fixes(path: Path, content: list[Segment] | list[ElementSet]) -> Me
     if steps.size and (step := float(np.median(steps))) < _DENSE:
         message = (
             f"{path}: its states, {step:g} s apart, are taken as fixes with white noise. The errors of an ephemeris "
-            "last for an orbit or more, so the covariance comes out too small unless `gnss.bias` models them."
+            "last for an orbit or more, so the covariance comes out too small unless they are modelled. "
+            "Give them as `gnss.bias`."
         )
         fixes.notes.append(codes.EPHEMERIS_AS_TRACKING(message))
     if any(segment.covariances for segment in segments):
-        fixes.notes.append(codes.EPHEMERIS_AS_TRACKING(f"{path}: `gnss.noise` is used, and not the file's covariance."))
+        message = f"{path}: the scenario's noise is used, and not the file's covariance. Check `gnss.noise`."
+        fixes.notes.append(codes.EPHEMERIS_AS_TRACKING(message))
     return fixes
 
 

@@ -1,5 +1,6 @@
 """The page of a folder, which holds its run and the studies of the same scenario."""
 
+import datetime
 import os
 from collections.abc import Callable, Collection, Mapping
 from os import PathLike
@@ -27,9 +28,28 @@ def stored_files(folder: Path, besides: Collection[str] = ()) -> dict[str, Path]
     return {name: file for name in _DRAWN if name not in besides and os.path.isfile(file := folder / f"{name}.nc")}
 
 
+def today() -> str:
+    return datetime.datetime.now(datetime.UTC).date().isoformat()
+
+
+def _read_dated(file: Path) -> xr.Dataset:
+    """Return a stored dataset with the attribute `made`, which is for the page alone."""
+    return read_dataset(file, allow_stranger=True).assign_attrs(made=_made(file))
+
+
+def _made(file: Path) -> str:
+    return listed.made if (listed := digests.listing(file)) else ""
+
+
+def _dated(datasets: Mapping[str, xr.Dataset], made: str) -> dict[str, xr.Dataset]:
+    return {name: dataset.assign_attrs(made=made) for name, dataset in datasets.items()}
+
+
 @runtime_checkable
 class HasDatasets(Protocol):
     """What `write_report` reads of a `Result`."""
+
+    _folder: Path | None  # from which it was opened
 
     @property
     def _datasets(self) -> dict[str, xr.Dataset]: ...
@@ -58,9 +78,10 @@ def write_report(
     notes: list[Diagnostic] = []
     if isinstance(source, xr.Dataset):
         name = "screening" if is_screening(source) else "conjunction"
-        datasets, target, where = {name: source}, Path(path or REPORT), "the dataset"
+        datasets, target, where = _dated({name: source}, today()), Path(path or REPORT), "the dataset"
     elif isinstance(source, HasDatasets):
-        datasets, target, where = source._datasets, Path(path or REPORT), "the run"
+        made = today() if source._folder is None else _made(source._folder / "conjunction.nc")
+        datasets, target, where = _dated(source._datasets, made), Path(path or REPORT), "the run"
     else:
         source = as_path("source", source)
         target, where = Path(path or Path(source, REPORT)), str(source)
@@ -78,13 +99,13 @@ def write_report(
 
 
 def page_with(
-    new: Mapping[str, xr.Dataset], folder: Path, replaced: Collection[str]
+    new: Mapping[str, xr.Dataset], made: str, folder: Path, replaced: Collection[str]
 ) -> tuple[Callable[[], str], list[Diagnostic]]:
     """Begin the folder's page with the `new` datasets in it. Return what finishes it, and what it leaves out."""
-    datasets, notes = dict(new), []
+    datasets, notes = _dated(new, made), []
     for name, file in stored_files(folder, besides=replaced).items():
         try:
-            datasets[name] = read_dataset(file, allow_stranger=True)
+            datasets[name] = _read_dated(file)
         except InputError as error:  # an old file must not cost the new result
             cause = str(error).removeprefix(f"{file}: ")
             notes.append(codes.FOREIGN_DATASET(f"{file.name} is left out of the page: {cause}"))
@@ -94,7 +115,7 @@ def page_with(
 
 def _read_folder(folder: Path) -> tuple[dict[str, xr.Dataset], list[Diagnostic]]:
     files = stored_files(folder)
-    datasets = {name: read_dataset(file, allow_stranger=True) for name, file in files.items()}
+    datasets = {name: _read_dated(file) for name, file in files.items()}
     if not datasets:
         return {}, []
     run = _main_run(datasets, folder)

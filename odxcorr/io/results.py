@@ -14,7 +14,7 @@ from odxcorr.datasets.diagnostics import attributes, of_dataset
 from odxcorr.datasets.identity import identity_attributes, run_id
 from odxcorr.datasets.netcdf import write_dataset
 from odxcorr.diagnostics import Diagnostic, emit
-from odxcorr.io.report_page import REPORT, page_with, stored_files
+from odxcorr.io.report_page import REPORT, page_with, stored_files, today
 
 if TYPE_CHECKING:
     from odxcorr.scenario.run_config import RunConfig
@@ -49,14 +49,14 @@ def save(
     if not stored or not replaced.isdisjoint(stored):
         outdated.append(REPORT)
     first = next(iter(datasets))
-    identity = run_id(datasets[first])
+    identity, made = run_id(datasets[first]), today()
     with staged(folder, outdated) as scratch:
-        page, left_out = page_with(datasets, folder, replaced) if report else (None, [])
+        page, left_out = page_with(datasets, made, folder, replaced) if report else (None, [])
         for name, dataset in datasets.items():
             write_dataset(dataset.assign_attrs(run_id=identity), scratch / f"{name}.nc")
         if summary is not None:
             (scratch / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
-        listed = digests.format_list(staged_files(scratch), identity)
+        listed = digests.format_list(staged_files(scratch), identity, made)
         digests.list_path(scratch / f"{first}.nc").write_text(listed, encoding="utf-8", newline="\n")
         for name, text in (texts or {}).items():  # they are the user's to edit, and so have no digest
             if text is not None:

@@ -23,7 +23,8 @@ _SAMPLES_PER_ORBIT = 48
 SCREENING_SIGMAS = 5.0  # how far an object may be from its mean, for a window's screening
 SIGMA_SAMPLES = 12  # the times in a window at which the position sigmas are looked up for that
 _NO_MINIMUM = codes.NO_CLOSEST_APPROACH(
-    "The distance has no minimum within an orbit, so the encounter is taken at `near`."
+    "The distance has no minimum within an orbit, so the encounter is taken at the time that the scenario gives. "
+    "Check `conjunction.near`, or assess a window."
 )
 _TCA_BEFORE_DATA = codes.TCA_BEFORE_DATA(
     "The closest approach comes before this span's last data; its covariance is too large."

@@ -81,7 +81,7 @@ def run_diagnostics(campaign: Campaign, filtered: FilterPass, predicted: Sequenc
         notes += idle_trackers(system, campaign.measurements)
     if filtered.thinned:
         kept = f"{filtered.kept.sum()} of {filtered.kept.size} epochs"
-        message = f"To bound its size, the estimate keeps {kept}; `output.estimate_step` chooses otherwise."
+        message = f"To bound its size, the estimate keeps {kept}. Set `output.estimate_step` to choose them."
         notes.append(codes.ESTIMATE_THINNED(message))
     return notes
 
@@ -165,8 +165,8 @@ def resting_on_prior(name: str, sigmas: Floats) -> list[Diagnostic]:
     """Name the axes in which an object's `sigmas` (3,) in RTN are not zero, as those that rest on its prior."""
     axes = [f"{axis} (sigma {format_number(sigma)} m)" for axis, sigma in zip(RTN, sigmas, strict=True) if sigma]
     message = (
-        f"The tracking does not determine the position of {name} in these axes, where it rests on `prior`: "
-        f"{', '.join(axes)}. Another station, type or a longer arc would help."
+        f"The tracking does not determine the position of {name} in these axes, where it rests on the prior: "
+        f"{', '.join(axes)}. Add a station or a type of measurement, or use a longer arc."
     )
     return [codes.ORBIT_UNDETERMINED(message, [name])] if axes else []
 
@@ -204,5 +204,5 @@ def below_density_table(system: System, env: Environment, histories: Sequence[Fl
     if air.kind != system.forces.air and lowest < _THIN_AIR:
         return [codes.DENSITY_EXTRAPOLATED(f"{sinks}: it feels no drag there.")]
     if lowest < atmosphere.lowest_tabulated(air) - 20e3:
-        return [codes.DENSITY_EXTRAPOLATED(f"{sinks}: MSIS is extrapolated there.")]
+        return [codes.DENSITY_EXTRAPOLATED(f"{sinks}: the density (MSIS) is extrapolated there.")]
     return []

@@ -137,7 +137,7 @@ def all_approaches(pair: Pair, max_miss: float) -> list[Approach]:
     if all(edge.miss < approach.miss - 1e-3 for approach in found):
         note = codes.NO_CLOSEST_APPROACH(
             f"The two are closest at {time.format_time(edge.instant)}, where an ephemeris begins or ends. The true "
-            "closest approach lies beyond it, and may be nearer: give longer ephemerides."
+            "closest approach lies beyond it, and may be nearer. Give longer ephemerides."
         )
         found.append(edge._replace(diagnostics=(note,)))
     return [each._replace(diagnostics=(*each.diagnostics, *notes)) for each in sorted(found)]

@@ -44,7 +44,7 @@ def departures(campaign: Campaign) -> list[Diagnostic]:
             message = (
                 f"The orbit of {craft.name} leaves its own file, {ephemeris.file}, by up to {distance / 1e3:.3g} km. "
                 f"From {clock.text(times[beyond][0])} on, that is more than its prior and the process noise explain. "
-                "Only one state of the file is used, so a burn or a force in it is lost: declare that in the "
+                "Only one state of the file is used, so a burn or a force in it is lost. Declare that in the "
                 "scenario, or set `orbit.epoch` to a later time."
             )
             notes.append(codes.ORBIT_LEAVES_FILE(message, [craft.name]))
@@ -63,7 +63,7 @@ def exceeded_priors(campaign: Campaign) -> list[Diagnostic]:
             ours, theirs = (", ".join(f"{sigma:.4g}" for sigma in each) for each in (sigmas, stated))
             message = (
                 f"At {config.system.clock.text(prior.epoch)}, the prior of {craft.name} states sigmas of [{theirs}] m "
-                f"in RTN, but the process noise since `start` makes them [{ours}] m."
+                f"in RTN, but the process noise since the start makes them [{ours}] m."
             )
             notes.append(codes.PRIOR_EXCEEDED(message, [craft.name]))
     return notes

@@ -100,8 +100,8 @@ def in_message(message: Message, given: Sequence[GivenEphemeris | None], source:
         message = message.swapped()
         turned = [
             codes.EPHEMERIS_MISMATCH(
-                f"{each.where} is the --{_ROLES[i]}, but describes {name}, the message's object {2 - i}. It replaces "
-                "that object, and the pair is listed the other way round.",
+                f"{each.where} is given as {_ROLES[i]}, but describes {name}, the message's object {2 - i}. It "
+                "replaces that object, and the pair is listed the other way round.",
                 [name],
             )
             for i, (each, name) in enumerate(zip(given, message.names, strict=True))

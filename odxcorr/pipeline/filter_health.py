@@ -42,7 +42,10 @@ def findings_until(campaign: Campaign, filtered: FilterPass, until: float) -> li
             findings.append(codes.FILTER_DIVERGED(f"The filter has diverged on {name}: {cause}. {advice}", [name]))
     if config.restarts == 0 and not campaign.problem.covariance_only and in_doubt(campaign.problem, filtered, until):
         findings = [finding for finding in findings if finding.code != codes.TRACKER_REJECTED.name]
-        message = "One pass of the filter may not be linear enough, and `filter.restarts = 0` forbids iterating."
+        message = (
+            "One pass of the filter may not be linear enough, and the scenario forbids iterating. "
+            "Remove `filter.restarts = 0`."
+        )
         findings.append(codes.COVARIANCE_NONLINEAR(message, names))
     if config.checkpoint:
         findings += _inherited(campaign, findings, output.used[measurements.time <= until])

@@ -200,7 +200,8 @@ def _check_knots(
     if np.abs(errors).max() <= _PROMISED:
         return []
     message = (
-        f"The knots do not resolve the shared errors: tried on {names[0]} alone, they change a sigma by "
+        "The fleet engine follows the shared errors in steps that are too coarse for them. "
+        f"Tried on {names[0]} alone, they change a sigma by "
         f"{errors[np.argmax(np.abs(errors))]:+.0%}. {codes.FLEET_APPROXIMATE.advice}"
     )
     return [codes.FLEET_APPROXIMATE(message)]

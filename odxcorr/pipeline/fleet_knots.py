@@ -83,9 +83,9 @@ def choose_history(config: RunConfig, stops: Floats) -> tuple[SharedHistory, lis
     if widening <= _HARMLESS:
         return SharedHistory(processes), []
     message = (
-        f"The shared errors change too often for so long an arc: to keep to {sizes.sum():.0f} unknowns, their knots "
-        f"are up to {widening:.0f} times as far apart as they should be. Sigmas may be off by more than 3%, and mostly "
-        f"too large for close objects. {codes.FLEET_APPROXIMATE.advice}"
+        f"The shared errors change too often for so long an arc: to keep to {sizes.sum():.0f} unknowns, the fleet "
+        f"engine follows them in steps up to {widening:.0f} times too long. Sigmas may be off by more than 3%, and are "
+        f"mostly too large for close objects. {codes.FLEET_APPROXIMATE.advice}"
     )
     return SharedHistory(processes), [codes.FLEET_APPROXIMATE(message)]
 

@@ -55,7 +55,7 @@ def encounter_notes(config: RunConfig, pair: Sequence[int], tca: float, encounte
             message = f"{craft.file}: this slow encounter reaches beyond its states, where the orbit is extrapolated."
             notes.append(codes.EPHEMERIS_COARSE(message, [craft.name]))
         if not craft.ephemeris.has_covariance and craft.prior is None:
-            message = f"{craft.name} has no covariance in {craft.file} and no `prior`, and is taken as exact."
+            message = f"{craft.name} has no covariance in {craft.file} and no prior, and is taken as exact."
             place = list(pair).index(craft.index)
             if encounter.root[0, orbit_slice(1 - place)].any():
                 message += f" Whatever it is, 2D Pc is at most {max_pc.with_one_unknown(encounter)[0, place]:.3g}."

@@ -25,7 +25,9 @@ DEFAULT_RADIUS = 5.0  # m, of an object whose size nothing gives
 
 _FARTHEST = 1e7  # m
 _ALONGSIDE = 10.0  # m/s: two orbits of one object differ by less, in a low orbit up to 9 km apart
-_SLOW = codes.INVALID_2D(f"The encounter is slower than {SLOW:g} m/s. pc_max rests on 2D Pc, and may be no bound.")
+_SLOW = codes.INVALID_2D(
+    f"The encounter is slower than {SLOW:g} m/s. The maximum Pc assumes a fast one, and may be no bound."
+)
 
 
 @dataclass(frozen=True)

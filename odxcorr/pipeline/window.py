@@ -124,7 +124,8 @@ def window_of(
     names = [[config.system.objects[index].name for index in pair] for pair in pairs]
     notes = [note for risk in risks for note in risk.notes]
     if not pairs:
-        message = f"No pair comes within `conjunction.max_miss`, {config.max_miss / 1e3:g} km, in the window."
+        message = f"No pair comes within {config.max_miss / 1e3:g} km in the window."
+        message += " Raise `conjunction.max_miss` to assess more distant approaches."
         notes.append(codes.WINDOW_EMPTY(message))
     curves = {(p, s, c): curve for p, risk in enumerate(risks) for (s, c), curve in risk.curves.items()}
     for s, c in np.ndindex(span_count, 2):

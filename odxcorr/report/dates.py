@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
 from matplotlib.ticker import Formatter, Locator
@@ -36,10 +37,10 @@ class DateFormatter(Formatter):
     """The date at midnight, and otherwise the time of day."""
 
     def __init__(self, start: np.datetime64) -> None:
-        self._start = start
+        self._start = datetime.fromisoformat(str(start.astype("datetime64[s]")))
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        time = (self._start + np.timedelta64(round(x * _HOUR), "s")).item()
+        time = self._start + timedelta(seconds=round(x * _HOUR))
         if not (time.hour or time.minute or time.second):
             return f"{time.day} {_MONTHS[time.month - 1]}"
         return f"{time:%H:%M:%S}" if time.second else f"{time:%H:%M}"

@@ -28,8 +28,8 @@ def correlation_matrix(estimate: xr.Dataset, ax: Axes | None = None) -> Axes:
     edges = np.cumsum([0, *sizes.values()]) - 0.5
     ticks = dict[float, str]()
     for owner, middle in zip(sizes, (edges[1:] + edges[:-1]) / 2, strict=True):
-        if middle - max(ticks, default=-np.inf) > owners.size / 45:
-            ticks[middle] = style.literal(owner, 26)
+        if middle - max(ticks, default=-np.inf) > owners.size / 20:
+            ticks[middle] = style.literal(owner, 16)
     ax.hlines(edges[1:-1], edges[0], edges[-1], color=style.GREY, linewidth=0.3)
     ax.vlines(edges[1:-1], edges[0], edges[-1], color=style.GREY, linewidth=0.3)
     if len(sizes) == 1:

@@ -1,11 +1,15 @@
 """Plots of the prediction dataset."""
 
+import functools
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from odxcorr._support.arrays import Floats
+from odxcorr._support.resources import data_path
 from odxcorr.earth.time import format_duration
 from odxcorr.report import selection, style
 from odxcorr.report.conjunction import event_title
@@ -55,9 +59,17 @@ def correlation(prediction: xr.Dataset, ax: Axes | None = None, *, event: int | 
     return ax
 
 
+@functools.cache
+def _coastlines() -> Floats:
+    """Return longitudes and latitudes (2, points) in degrees, with NaN between the lines."""
+    lines = json.loads(data_path("coastlines.json").read_bytes())
+    return np.array([point for line in lines for point in (*line, (np.nan, np.nan))]).T
+
+
 def ground_tracks(prediction: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Map the stations, and the last three hours of each object's predicted ground track."""
     ax = style.prepare_axes(ax)
+    ax.plot(*_coastlines(), color=style.COAST, linewidth=0.5, zorder=1.6)
     late = prediction.time.values >= prediction.time.values[-1] - _GROUND_TRACK_SPAN
     for i, name in enumerate(prediction.body.values):
         east, north = (np.degrees(prediction[angle].values[late, i]) for angle in ("longitude", "latitude"))
@@ -77,14 +89,14 @@ def ground_tracks(prediction: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.plot(*sites.T, "^", color=style.INK, markersize=5, label="stations" if sites.size else None)
     for name, site in zip(prediction.station.values, sites, strict=True):
         # A name is left out where it would run into one that is already there.
-        if all(np.any(np.abs(site - other) > (8 + 4 * len(name), 9)) for other in labelled):
-            labelled.append(site)
+        if all(np.any(np.abs(site - other) > (10 + 4 * (len(name[:26]) + size), 14)) for other, size in labelled):
+            labelled.append((site, len(name[:26])))
             ax.annotate(
                 style.literal(name, 26),
                 site,
-                (0, 4),
+                (0, 4 if site[1] < 70 else -12),
                 textcoords="offset points",
-                ha="center",
+                ha="left" if site[0] < -130 else "right" if site[0] > 130 else "center",
                 fontsize="x-small",
                 in_layout=False,
             )

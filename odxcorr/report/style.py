@@ -1,5 +1,6 @@
 """What all plots share. Each colour has one meaning, and they are Okabe and Ito's, for colour-blind readers."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,13 +14,15 @@ from odxcorr.datasets.conjunction_view import threshold_of
 from odxcorr.earth.time import format_duration
 from odxcorr.errors import printable
 from odxcorr.report.dates import DateFormatter, DateLocator
+from odxcorr.report.layout import CELL, PageFigure
 
 WITH, WITHOUT = "#0072B2", "#D55E00"  # with cross terms, and without
 ESTIMATE = "#009E73"
 CROSSLINK = "#E69F00"
 REJECTED = "#CC79A7"
 BAND = "#D9D9D9"
-INK, GREY = "#222222", "#777777"
+COAST = "#999999"
+INK, GREY = "#222222", "#707070"
 SIDES: tuple[dict[str, Any], ...] = (
     {"color": WITH, "linestyle": "-", "label": "with cross terms"},
     {"color": WITHOUT, "linestyle": "--", "label": "without"},
@@ -102,7 +105,8 @@ def threshold_line(ax: Axes, dataset: xr.Dataset, vertical: bool = False) -> flo
 
 def label_cell(ax: Axes, row: int, column: int, text: str, on_dark: bool) -> None:
     """Write a value into one cell of a heat map."""
-    ax.text(column, row, text, ha="center", va="center", fontsize="small", color="white" if on_dark else INK)
+    color = "white" if on_dark else INK
+    ax.text(column, row, text, ha="center", va="center", fontsize="small", color=color, label=CELL)
 
 
 def label_rows(ax: Axes, labels: Iterable[Any], length: int = 40) -> Any:
@@ -114,8 +118,12 @@ def label_rows(ax: Axes, labels: Iterable[Any], length: int = 40) -> Any:
 
 
 def legend(ax: Axes, columns: int = 3) -> None:
-    """Put the legend under the axes, where it hides nothing."""
-    under = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-32, units="points")
+    """Put the legend under the axes, where it hides nothing. A page chooses the number of `columns` itself."""
+    figure = ax.get_figure(root=True)
+    if isinstance(figure, PageFigure):
+        figure.legend_entries = ax.get_legend_handles_labels()
+        return
+    under = offset_copy(ax.transAxes, figure, y=-32, units="points")
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -128,6 +136,6 @@ def legend(ax: Axes, columns: int = 3) -> None:
 
 def empty_plot(ax: Axes, reason: str) -> Axes:
     """Say why there is nothing to draw."""
-    ax.text(0.5, 0.5, reason, ha="center", transform=ax.transAxes, color=GREY)
+    ax.text(0.5, 0.5, textwrap.fill(reason, 44), ha="center", transform=ax.transAxes, color=GREY)
     ax.set_axis_off()
     return ax

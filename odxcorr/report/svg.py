@@ -7,8 +7,8 @@ import numpy as np
 
 from odxcorr._support.arrays import Floats
 
-_WIDTH, _HEIGHT = 520, 300
-_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 505, 32, 252  # the edges of the axes
+_WIDTH, _HEIGHT = 360, 250
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 345, 28, 208  # the edges of the axes
 _BAR = "#0072B2"
 
 
@@ -42,10 +42,10 @@ def histogram(values: Floats, greatest: float, bins: int, title: str, x_label: s
     middle = (_LEFT + _RIGHT) / 2
     parts += [
         f'<path d="M{_LEFT} {_TOP}V{_BOTTOM}H{_RIGHT}" fill="none" stroke="#222"/>',
-        _text(middle, 18, title, 'font-size="14"'),
-        _text(middle, _HEIGHT - 10, x_label),
+        _text(middle, 18, title, 'font-size="11"'),
+        _text(middle, _HEIGHT - 6, x_label),
         _text(-(_TOP + _BOTTOM) / 2, 13, y_label, 'transform="rotate(-90)"'),
     ]
-    style = 'font-size="12.5" text-anchor="middle" fill="#222"'
+    style = 'font-size="10.5" text-anchor="middle" fill="#222"'
     opening = f'<svg role="img" aria-label="{escape(title)}" viewBox="0 0 {_WIDTH} {_HEIGHT}" {style}>'
-    return f"{opening}{''.join(parts)}</svg>"
+    return f'{opening}<rect width="100%" height="100%" fill="#fff"/>{"".join(parts)}</svg>'

@@ -178,7 +178,7 @@ def _changes(estimate: xr.Dataset, labels: Sequence[str], system: System, coming
     told = coming + tuple(f"{name}." for name in arrivals + departures)
     sigmas = dict(zip(labels, estimate.constant_sigma.values, strict=True))
     changes = {
-        "lacks these objects, which start from their `orbit` and `prior`": arrivals,
+        "lacks these objects, which start from their own orbit and prior": arrivals,
         "has these objects, which are left out here": departures,
         "lacks these parameters, which start from their priors": [
             label for label in layout.labels if label not in sigmas and not label.startswith(told)
@@ -281,7 +281,7 @@ def passed_over(checkpoint: Checkpoint, system: System, measurements: Measuremen
     cause = "It never had them, or too long ago to tell" if checkpoint.forgetful else "It never had them"
     if checkpoint.digests is None:
         cause = "Without its residuals.nc it is unknown whether it used them"
-    message = f"Skipped measurements: {count} from before the earlier run's last data. {cause}; to use them, run again."
+    message = f"Skipped measurements: {count} from before the earlier run's last data. {cause}. To use them, run again."
     return [codes.MEASUREMENTS_SKIPPED(message)]
 
 

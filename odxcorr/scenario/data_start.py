@@ -95,7 +95,7 @@ def keys_from_data(
         if "prior" not in lacking and (is_covered or covers(spec.joint_prior, name)):
             del made["prior"]
         elif "prior" not in lacking:
-            message = f"The `prior` of {name} is too tight for an orbit from its first data, and a wider one is used."
+            message = f"The prior of {name} is too tight for an orbit from its first data, and a wider one is used."
             warnings.append(codes.PRIOR_OVERRIDDEN(message, [name]))
         keys[name] = made
         warnings.append(_announcement(system, name, fitted, "prior" in made, "orbit" not in lacking))
@@ -128,5 +128,5 @@ def _announcement(system: System, name: str, fitted: InitialOrbit, has_prior: bo
         position, velocity = _WIDENING * np.linalg.norm(fitted.root.reshape(2, -1), axis=1)
         message += f" Its prior is {_WIDENING:g} times as wide as that fit: {position:.3g} m and {velocity:.3g} m/s."
     if had_orbit:
-        message += " Its stated `orbit` has no `prior` to weigh it by, and is not used."
+        message += " Its stated orbit has no prior to weigh it by, and is not used."
     return codes.STARTED_FROM_DATA(message, [name])

@@ -61,7 +61,7 @@ def default_prior(name: str, state: Floats, instant: int, age_days: float) -> tu
     errors[:, 3:] += np.outer(wanted - energy, velocity) / speed**2
     lower = [row[: i + 1] for i, row in enumerate((errors.T @ errors).tolist())]
     message = (
-        f"{name} has no `prior`, so it gets the default for a TLE: sigmas of {along / 1e3:.2g} km along the track, "
+        f"{name} has no prior, so it gets the default for a TLE: sigmas of {along / 1e3:.2g} km along the track, "
         f"{across / 1e3:.2g} km across it, and {axis_sigma:.0f} m in the semi-major axis."
     )
     keys = {"epoch": time.format_time(instant, 9), "frame": "RTN", "covariance": lower}

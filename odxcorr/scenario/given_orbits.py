@@ -90,13 +90,13 @@ def read_given(document: Document, spec: schema.Root, warnings: list[Diagnostic]
             warnings.append(codes.COVARIANCE_REPAIRED(message, [name]))
         message = f"{name} follows {table.ephemeris} as given, and is neither tracked nor estimated."
         if prior:
-            message += " The file has no covariance, so `prior` is carried along it, without noise or cross terms."
+            message += " The file has no covariance, so its prior is carried along it, without noise or cross terms."
         elif not has_covariance and not spec.conjunction:  # with one, this is a warning of its own
-            message += " It has neither a covariance nor a `prior`, so its sigmas are zero."
+            message += " It has neither a covariance nor a prior, so its sigmas are zero."
         if unused := table.model_fields_set & {*_OF_AN_ESTIMATE, "gnss", *(["prior"] if has_covariance else [])}:
             message += f" These keys of it are not used: {', '.join(sorted(unused))}."
         if has_covariance and spec.forces.density_error and not (table.mass and table.area):
-            message += " Without `mass` and `area`, its errors are taken as independent of the shared density."
+            message += " Without a mass and an area, its errors are taken as independent of the shared density."
         warnings.append(codes.EPHEMERIS_GIVEN(message, [name]))
         given.append(GivenOrbit(index, name, table.ephemeris, segments, prior))
     return given

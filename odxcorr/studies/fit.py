@@ -92,7 +92,10 @@ def fit(
     dataset = with_stages(dataset, config.system, fitted[0].measurements, outputs)
     result = scenario_with(scenario, changed, values)
     files = {} if target is None else result._files(target / "scenario.toml")
-    return conclude("fit", dataset.assign_attrs(fitted_scenario=result.text), config, notes, target, report, files)
+    dataset = dataset.assign_attrs(
+        fitted_scenario=result.text, objects="\n".join(craft.name for craft in config.system.objects)
+    )
+    return conclude("fit", dataset, config, notes, target, report, files)
 
 
 def _as_patterns(free: object) -> list[str] | None:

@@ -18,6 +18,7 @@ from odxcorr.pipeline.time_grids import perigee_period
 from odxcorr.scenario.error_keys import ErrorKey
 from odxcorr.scenario.run_config import RunConfig
 from odxcorr.studies.error_likelihood import KeySpace, RecordedPass
+from odxcorr.text.numbers import format_utc
 
 _EVENT_CHI_SQUARE = 14.0  # which chance seldom adds in one orbit
 _EVENT_SHARE = 0.4  # of a noise's variance
@@ -67,7 +68,7 @@ def single_events(space: KeySpace, best: Maximum, used: Bools, selection: Select
         first = int(np.argmax(excess))
         if excess[first] > max(_EVENT_CHI_SQUARE, _EVENT_SHARE * best.slopes.information[k, k] / 2):
             peak = times[first + np.argmax(scores[k, first : ends[first]])]
-            when = np.datetime_as_string(config.system.clock.utc(np.array([peak]))[0], "m")
+            when = format_utc(config.system.clock.utc(np.array([peak]))[0], "m").replace(" ", "T")
             message = f"The fitted {key.name} rests on one event shortly before {when}Z, which may be a manoeuvre."
             advice = "Declare it or leave that part of the arc out, and fit again."
             notes.setdefault(key.path[1], codes.FIT_UNRELIABLE(f"{message} {advice}", [key.path[1]]))

@@ -42,7 +42,7 @@ from odxcorr.studies.unseen_keys import unseen_keys
 from odxcorr.text.realism import unseen_sentences
 
 _REAL = "The tracking is real, so there is no truth and one run: only the innovations are judged."
-_ALONE = "There is no `[conjunction]`, so only the innovations and the orbits at the last data are judged."
+_ALONE = "The scenario has no encounter, so only the innovations and the orbits at the last data are judged."
 
 
 def realism(

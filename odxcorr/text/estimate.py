@@ -18,8 +18,20 @@ def orbits_table(estimate: xr.Dataset) -> TextTable:
         [str(name), *map(format_number, last_rtn_sigmas(estimate, index))]
         for index, name in enumerate(estimate.body.values)
     ]
-    title = f"Position sigmas (m) at the last data, {np.datetime_as_string(estimate.time.values[-1], unit='s')}Z"
+    title = f"Position sigmas (m) at the last data, {format_utc(estimate.time.values[-1])} UTC"
     return TextTable(title, ["object", *RTN], rows)
+
+
+def sigmas_headline(estimate: xr.Dataset) -> str:
+    """Say how well the positions are known at the last data."""
+    names = estimate.body.values
+    sigmas = np.linalg.norm([last_rtn_sigmas(estimate, index) for index in range(names.size)], axis=1)
+    text = "This run lists no close approach."
+    if np.isnan(sigmas).all():
+        return text
+    worst = np.nanargmax(sigmas)
+    subject = f"the position of {names[worst]}" + (", the least certain," if names.size > 1 else "")
+    return f"At the last data, {subject} has a sigma of {format_number(sigmas[worst])} m over all three axes. {text}"
 
 
 def burn_tables(estimate: xr.Dataset, most: int | None = None) -> list[TextTable]:

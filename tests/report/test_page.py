@@ -1,14 +1,13 @@
 """The report, in a real browser."""
 
 import json
-import os
-import shutil
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import odxcorr
+from tests.report.browsers import INSPECT, chromium, firefox
 from tests.support import EXAMPLE, SHORT, cli, shared, short
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", r"$\frac$"
@@ -17,30 +16,16 @@ pytestmark = pytest.mark.expect("tracker_idle", "other_approach")  # of the shor
 
 @pytest.fixture(scope="module")
 def browser():
-    sync_api = pytest.importorskip("playwright.sync_api")
-    if not (program := shutil.which(os.environ.get("CHROMIUM", "chromium"))):
-        pytest.skip("Chromium is not on the PATH")
-    with sync_api.sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=program, args=quiet)
+    with chromium() as opened:
+        yield opened
 
 
 def visit(browser, path, figures):
     """Check what every page must hold to, and return its text and that of its figures."""
-    page, trouble = browser.new_page(viewport={"width": 380, "height": 800}), []
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda what: trouble.append(what))
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
-    page.goto(path.as_uri())
-    drawn = page.eval_on_selector_all(
-        "figure svg",
-        "all => all.map(s => s.getBoundingClientRect().height > 80 && s.querySelectorAll('path').length > 3)",
-    )
-    assert not trouble and drawn == [True] * figures and path.stat().st_size < 3e6
-    assert page.evaluate("document.documentElement.scrollWidth") <= 380 and not page.query_selector("script")
-    return page.inner_text("body"), " ".join(
-        page.eval_on_selector_all("svg text", "all => all.map(t => t.textContent)")
-    )
+    assert browser.faults(path) == []
+    assert len(browser.page.query_selector_all("figure svg")) == figures and path.stat().st_size < 3e6
+    labels = browser.page.eval_on_selector_all("svg text", "all => all.map(t => t.textContent)")
+    return browser.page.inner_text("body"), " ".join(labels)
 
 
 def test_names_are_shown_as_typed_and_the_page_comes_back_from_the_datasets(browser, tmp_path):
@@ -110,6 +95,57 @@ def test_the_studies(browser, tmp_path):
         ("budget", 2, "largest part"),
     ):
         assert words in visit(browser, tmp_path / name / "report.html", figures)[0]
+
+
+def test_paper_is_white_whatever_the_screen(browser, result, tmp_path):
+    browser.page.goto(odxcorr.write_report(result.conjunction, tmp_path).as_uri())
+    browser.page.set_viewport_size({"width": 730, "height": 1000})  # A4 within margins of 8 mm
+    browser.page.emulate_media(media="print", color_scheme="dark")
+    faults = browser.page.evaluate(INSPECT, False)
+    browser.page.emulate_media(media="screen")
+    assert faults == []
+
+
+def test_the_inspection_finds_a_cut_pc_and_small_labels(browser, result, tmp_path):
+    path = odxcorr.write_report(result.conjunction, tmp_path)
+    spoiled = path.read_text().replace("@container", "@nothing").replace("max-width: 31rem", "max-width: 15rem")
+    path.write_text(spoiled.replace("</style>", "td { min-width: 14em }</style>", 1))
+    faults = " ".join(browser.faults(path))
+    assert all(words in faults for words in ("scrolls sideways", "is cut", "is 6.7 px"))
+
+
+EVERY_KIND = """
+init crosslink
+run scenario.toml -o run --set filter.smooth=true
+sweep scenario.toml -o sweep --vary forces.density_error.sigma=0.1,0.3 --vary seed=1,2 --workers 1
+realism scenario.toml -o realism --runs 4 --workers 1
+budget scenario.toml -o budget
+forecast scenario.toml -o forecast
+avoid scenario.toml -o avoid
+fit scenario.toml -o fit --free forces.density_error.sigma
+hindcast scenario.toml -o hindcast --leads 3h --every 6h
+init pearls -o pearls.toml
+run pearls.toml -o window
+init catalogue -o pair.toml
+screen catalogue.tle --start 2025-06-11T12:00 --stop 2025-06-11T18:00 --miss 200km -o screen
+"""
+
+
+@pytest.mark.campaign
+def test_every_kind_of_page_in_both_browsers(browser, tmp_path):
+    for command in EVERY_KIND.strip().splitlines():
+        assert cli(*command.split(), cwd=tmp_path).returncode == 0, command
+    pages = sorted(tmp_path.glob("*/report.html"))
+    assert len(pages) == 10
+    assert not {path.parent.name: faults for path in pages if (faults := browser.faults(path))}
+    with firefox(tmp_path) as other:
+        assert not {path.parent.name: faults for path in pages if (faults := other.faults(path))}
+
+
+@pytest.mark.campaign
+def test_a_page_in_firefox(result, tmp_path):
+    with firefox(tmp_path) as browser:
+        assert browser.faults(odxcorr.write_report(result.conjunction, tmp_path)) == []
 
 
 def test_the_ellipses_are_the_datasets_sigmas_on_the_users_axes(result):

@@ -26,12 +26,12 @@ _AGREES = "curved3d agrees with it"
 _BENDS = "the uncertainty bends along the orbit"
 _HARMLESS = 1e-7  # an approach half an orbit away with a Pc below this is not worth a word
 _OTHER_BY_PREDICTION = codes.OTHER_APPROACH(
-    "The approach half an orbit away is the riskier one, and is not included. A window takes it in: "
-    "conjunction.start and .stop."
+    "The approach half an orbit away is the riskier one, and is not included. Assess a window that holds both, "
+    "by setting `conjunction.start` and `conjunction.stop`."
 )
 _OTHER_BY_J2 = codes.OTHER_APPROACH(
     "The approach half an orbit away may be the riskier one, judging by J2 alone, and is not included. Assess its "
-    "own message, or a scenario with conjunction.start and .stop."
+    "own message, or a scenario with a window: `conjunction.start` and `conjunction.stop`."
 )
 _NONE_VALID = "No method is known to be valid here"
 _NOT_ORBITS = codes.NO_VALID_METHOD(

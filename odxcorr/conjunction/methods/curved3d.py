@@ -48,5 +48,6 @@ def compute(encounters: Encounters, options: MonteCarloOptions) -> PcResult:
             integral = two_body_integral(pair, radius, -window, window)
         result.pc[k] = min(integral.total, 1.0)
         if reason := caveat(pair, integral):
-            result.warn(k, codes.METHOD_OUT_OF_RANGE, f"curved3d may be off: {reason}. montecarlo has no such limit.")
+            message = f"The 3D integral, curved3d, may be off: {reason}. Use `montecarlo`, which has no such limit."
+            result.warn(k, codes.METHOD_OUT_OF_RANGE, message)
     return result

@@ -87,7 +87,8 @@ class PcEvaluation:
         choice = self.choices[k]
         pc = self.outcome.pc[k]
         if self.method in SHORT_ENCOUNTER and not choice.valid_2d:
-            better = "" if choice.method == "exact2d" else f" {choice.method} gives {choice.pc:.3g}."
+            better = f" The method that holds, {choice.method}, gives {choice.pc:.3g}. Use the method `auto`."
+            better *= choice.method != "exact2d"
             warnings.append(
                 codes.INVALID_2D(f"The 2D assumptions of {self.method} do not hold: {choice.reason}.{better}")
             )
@@ -95,14 +96,14 @@ class PcEvaluation:
         if factor and not choice.pc / factor <= pc <= choice.pc * factor:
             warnings.append(
                 codes.METHOD_OUT_OF_RANGE(
-                    f"{self.method} is outside its range here: {choice.method} gives {choice.pc:.3g}. It follows the "
-                    "nominal path, and misses how a long in-track error bends and how velocity errors act."
+                    f"The method {self.method} is outside its range here: {choice.method} gives {choice.pc:.3g}. It "
+                    "follows the nominal path, and misses how a long in-track error bends and how velocity errors "
+                    "act. Use the method `auto`."
                 )
             )
         if self.method in ("curved3d", "montecarlo") and choice.full_dynamics and not self.encounters.in_window:
-            warnings.append(
-                codes.TWO_BODY_ONLY(f"{self.method} assumes two-body motion. With all forces, Pc is {choice.pc:.3g}.")
-            )
+            message = f"The method {self.method} assumes two-body motion. With all forces, Pc is {choice.pc:.3g}."
+            warnings.append(codes.TWO_BODY_ONLY(f"{message} Use the method `auto`."))
         if self.method in ("curved3d", "montecarlo") and choice.valid_2d and pc > 1.1 * choice.pc > 0:
             warnings.append(
                 codes.METHOD_OUT_OF_RANGE(
