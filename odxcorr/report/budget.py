@@ -71,7 +71,7 @@ def _shares_by_span(budget: xr.Dataset, ax: Axes | None = None, *, event: int) -
 
 
 def budget_section(dataset: xr.Dataset) -> Section:
-    """Draw the span that the headline names, then all spans together, and each span at which a new source leads."""
+    """Draw the span that the headline names, each span at which a new source leads, and any others in an overview."""
     event, pictures = int(ranked_events(dataset)[0]), []
     first_span_of: dict[int, float] = {}
     for span, leader in sorted(zip(dataset.span.values, leaders(dataset, event), strict=True)):
@@ -83,7 +83,7 @@ def budget_section(dataset: xr.Dataset) -> Section:
             "with cross terms. Each set of bars adds up to 100% of its own total, whose RMS is in the legend."
         )
         pictures.append(picture(budget, dataset, caption, event=event, span=span))
-    if dataset.sizes["span"] > 1:
+    if dataset.sizes["span"] > len(pictures):
         caption = f"The largest sources{of_event} at each span, with cross terms. A thick line leads at some span."
         pictures.insert(1, picture(_shares_by_span, dataset, caption, event=event))
     terms = ("span", "encounter plane", "cross terms", "sigma", "TCA", "Pc")

@@ -70,7 +70,7 @@ def _draw_errors(ax: Axes, cases: xr.Dataset, times: Floats, errors: Floats, sub
         if chosen.any():
             ax.plot(times[chosen], errors[chosen], marker, color=style.INK, markersize=3.5, label=label)
     ax.axhline(0.0, color=style.GREY, linewidth=0.6)
-    ax.set(xlabel=ax.get_xlabel().replace("time", "cut-off", 1), ylabel=f"{cases.axis.item()} error (m)")
+    ax.set(xlabel=f"cut-off ({ax.get_xlabel()})", ylabel=f"{cases.axis.item()} error (m)")
     ax.set_title(f"{style.literal(subject)}, {format_duration(float(cases.lead))} ahead")
     style.legend(ax, columns=2)
     return ax

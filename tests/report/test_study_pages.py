@@ -141,7 +141,7 @@ def test_a_budgets_text_and_figures_name_the_same_leaders():
     first, second, shared = budget.source.values[:3]
     assert f"comes from {first} (60%). The leader changes with the span" in opening.headline
     assert re.search(rf"{second} at [\w ]+ \(70%\)", opening.headline) and f"{shared} would seem" in opening.why
-    for picture, name, share in zip(opening.pictures[::2], (first, second), (60, 70), strict=True):
+    for picture, name, share in zip(opening.pictures, (first, second), (60, 70), strict=True):
         ax = drawn(picture)
         assert ax.get_yticklabels()[0].get_text() == name and ax.patches[0].get_width() == pytest.approx(share)
         assert max(bar.get_width() for bar in ax.patches) <= 100
