@@ -38,7 +38,7 @@ def explain_event(
     if not conjunction.attrs.get("joint", 1):
         return "Separate filters take the two objects' errors as independent, so there are no cross terms."
     axis = _telling_axis(case)
-    sources = _sources(prediction, event, axis.direction, case.data_end.values) or _candidates(estimate)
+    sources = _sources(prediction, event, axis.direction, case.data_end.values) or _candidates(estimate, prediction)
     correlation, (with_cross, without) = _format_correlation(float(case.correlation)), map(format_number, axis.sigmas)
     if abs(axis.sigmas[0] - axis.sigmas[1]) <= _SAME_SIGMA * axis.sigmas[1]:
         text = (
@@ -185,14 +185,17 @@ def _crosslink_rise(prediction: xr.Dataset, event: int, links: list[str], data_e
     )
 
 
-def _candidates(estimate: xr.Dataset | None) -> str:
-    """Name the shared errors in the filter's state, where nothing says which of them matters."""
+def _candidates(estimate: xr.Dataset | None, prediction: xr.Dataset | None) -> str:
+    """Name what the run's objects share, where nothing says which of them matters."""
     if estimate is None or "owner" not in estimate.coords:
         return ""
     owners = set(np.unique(estimate.owner.values)) - set(estimate.body.values)
     names = [_source_name(kinds.DENSITY, "")] if "atmosphere" in owners else []
     if trackers := len(owners - {"atmosphere"}):
         names.append(f"the biases of {format_count(trackers, 'tracker')}")
+    passes = prediction.pass_kind.values if prediction is not None and "pass_kind" in prediction else np.array([""])
+    if "crosslink" in passes or "crosslink" in estimate.attrs.get("assumptions", ""):  # a fleet stores no passes
+        names.append("crosslink measurements")
     if not names:
         return ""
-    return f"The shared errors include {format_list(names)}. This run's datasets do not say which of them counts most."
+    return f"The possible sources include {format_list(names)}. This run's datasets do not say which counts most."

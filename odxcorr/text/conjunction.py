@@ -18,6 +18,7 @@ ABOVE = "Pc is above the threshold, with cross terms or without."
 PEAK_NOTE = "A slow encounter is dated by the peak of its collision rate with cross terms, which can be hours from TCA."
 _RANKING = "Events are ranked by their Pc with cross terms, or by that without where there are none"
 _DILUTED = "Where Pc is diluted, a smaller uncertainty would raise it: a low Pc then shows poor knowledge, not safety."
+_TWO_VALUES = "Of two values in a cell, the first is with cross terms and the second without."
 Cases = Sequence[tuple[int, int]]  # the event and the span of each row
 
 
@@ -178,6 +179,7 @@ def conjunction_table(conjunction: xr.Dataset, most: int = MAX_ROWS) -> TextTabl
         diluted, known = np.where(conjunction.diluted.values, "diluted", "no"), np.isfinite(conjunction.pc_max.values)
         columns["dilution"] = [_by_side(diluted[case], known[case]) for case in cases]
         notes += [_DILUTED] * any("diluted" in cell for cell in columns["dilution"])
+        notes += [_TWO_VALUES] * any(" / " in cell for cell in columns["dilution"])
     peaks, tca, miss = peak_times(conjunction), conjunction.tca.values, conjunction.miss.values
     if several := conjunction.sizes["event"] > 1:
         columns["objects"] = [pair_name(conjunction, e) for e, _ in cases]
@@ -236,5 +238,5 @@ def geometry_table(conjunction: xr.Dataset, most: int) -> TextTable:
     header, rows = case_rows(columns)
     note = "The sigmas are those of the relative position at TCA, along the two axes of the encounter plane."
     if any(" / " in cell for row in rows for cell in row):
-        note += " Of two values in a cell, the first is with cross terms and the second without."
+        note += f" {_TWO_VALUES}"
     return TextTable(f"Uncertainty and geometry{cut}", header, rows, note=note)
