@@ -37,5 +37,5 @@ def table_layout(table: TextTable) -> TableLayout:
         heading = max(map(_ems, name.split() or [""]))  # a heading wraps at any space
         total += max(_WRAPPED if is_long else widest, _BOLD * heading) + _PADDING
         classes.append("long" if is_long or widest > 2 * _CARD_COLUMN else "wide" if widest > _CARD_COLUMN else "")
-    labels = [name.replace("-\n", "").replace("\n", " ") for name in table.header]
+    labels = [name.replace("-\n", "").replace(".\n", ".").replace("\n", " ") for name in table.header]
     return TableLayout(math.ceil(total) if total > _NARROWEST else 0, labels, classes)
