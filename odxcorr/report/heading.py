@@ -21,13 +21,12 @@ def _names(datasets: Mapping[str, xr.Dataset]) -> list[str]:
     return []
 
 
-def page_title(subject: str, datasets: Mapping[str, xr.Dataset]) -> str:
-    """Return what the page is about and which objects, as in "Collision risk: Lead and Wing"."""
+def objects_named(datasets: Mapping[str, xr.Dataset]) -> str:
+    """Return the objects as in "Lead and Wing" or "A, B and 8 other objects", or nothing if no dataset names any."""
     names = [name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..." for name in _names(datasets)]
     if len(names) > _MOST_NAMED:
         names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1:,} other objects"]
-    listed = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-    return f"{subject}: {listed}" if listed else subject
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def dateline(datasets: Mapping[str, xr.Dataset]) -> str:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from odxcorr.datasets.diagnostics import of_dataset, of_encounters
 from odxcorr.diagnostics import Diagnostic, messages
-from odxcorr.report.heading import dateline, page_title
+from odxcorr.report.heading import dateline, objects_named
 from odxcorr.report.html import template
 from odxcorr.report.parts import Drawing, Picture, Section
 from odxcorr.report.screening import screening_section
@@ -80,7 +80,7 @@ def render(
     svgs, numbers = draw([picture for part in parts for picture in part.pictures]), itertools.count()
     return template("page.html").render(
         sections=parts,
-        title=page_title(parts[0].title, datasets),
+        objects=objects_named(datasets),
         dateline=dateline(datasets),
         terms=_new_terms(parts),
         warnings=[remark for remark in said if not remark.is_note],
