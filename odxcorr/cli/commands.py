@@ -79,12 +79,14 @@ def init(
         print(f"Wrote {output}. Edit its stations, then: odxcorr forecast {output} -o plans")
         exit_if_warned(strict)
         return
-    if not example or listing:
+    if listing:
         print("Examples, for odxcorr init EXAMPLE:")
         for name, description in examples().items():
             print(f"  {name:<10} {description}")
-    if not listing:
-        print(f"Wrote {odxcorr.write_example(example or 'crosslink', output)}. Next: odxcorr run {output} -o results")
+        return
+    print(f"Wrote {odxcorr.write_example(example or 'crosslink', output)}. Next: odxcorr run {output} -o results")
+    if not example:
+        print("It is the example crosslink; odxcorr init --list describes the others.")
 
 
 @app.command()

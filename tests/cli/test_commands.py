@@ -4,7 +4,8 @@ from tests.support import EXAMPLE, cli
 
 
 def test_init_then_run_prints_the_table_and_overwrites_nothing(tmp_path):
-    assert cli("init", cwd=tmp_path).returncode == 0
+    done = cli("init", cwd=tmp_path)
+    assert done.returncode == 0 and len(done.stdout.splitlines()) == 2 and "init --list" in done.stdout
     (tmp_path / "scenario.toml").write_text(mine := EXAMPLE.read_text() + "# mine\n")
     assert cli("init", cwd=tmp_path).returncode == 2 and (tmp_path / "scenario.toml").read_text() == mine
     done = cli("run", "scenario.toml", "-o", "out", cwd=tmp_path)
