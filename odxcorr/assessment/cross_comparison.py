@@ -20,7 +20,7 @@ from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.utc import Times
 
 _BOUNDS_ARE_2D = codes.INVALID_2D(
-    "The bounds over cross blocks are those of 2D Pc, which does not hold here: do not rely on them."
+    "The least and the greatest Pc come from the 2D formula, which does not hold here: do not rely on them."
 )
 _NEAR_TCA = 1.0  # s; states further than this from closest approach are not just rounded
 

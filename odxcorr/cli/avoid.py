@@ -39,7 +39,11 @@ def avoid(
         str | None, typer.Option(help="How long before TCA the tracking ends. The default is the shortest span.")
     ] = None,
     event: Annotated[
-        int | None, typer.Option(metavar="N", help="The event's index, counted from 0. The default is the riskiest.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The event's index, counted from 0. The default is the riskiest, by the greater of its two Pc.",
+        ),
     ] = None,
     before_tca: Annotated[
         str | None,

@@ -140,7 +140,11 @@ def forecast(
         typer.Option(help="The prediction span whose tracking you already have. The default is the shortest."),
     ] = None,
     event: Annotated[
-        int | None, typer.Option(metavar="N", help="The event's index, counted from 0. The default is the riskiest.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The event's index, counted from 0. The default is the riskiest, by the greater of its two Pc.",
+        ),
     ] = None,
     settings: Settings = None,
     no_report: NoReport = False,

@@ -44,6 +44,11 @@ def by_risk(conjunction: xr.Dataset) -> list[int]:
     return np.argsort(-pc.max(axis=tuple(range(1, pc.ndim))), kind="stable").tolist()
 
 
+def event_attrs(conjunction: xr.Dataset, event: int, named: bool) -> dict[str, int]:
+    """Return the attributes in which a study of one event records which it took, and whether the user `named` it."""
+    return {"event_number": int(event), "event_count": conjunction.sizes["event"], "event_named": int(named)}
+
+
 def straddles(pc: Floats, threshold: float) -> Bools:
     """Return where the two probabilities (..., cross) lie on different sides of the threshold."""
     return (pc.min(axis=-1) < threshold) & (pc.max(axis=-1) >= threshold)

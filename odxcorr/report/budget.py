@@ -48,7 +48,7 @@ def budget(
 def _shares_by_span(budget: xr.Dataset, ax: Axes | None = None, *, event: int) -> Axes:
     """The largest sources' shares with cross terms, against the span."""
     ax = style.prepare_axes(ax)
-    spans = np.argsort(budget.span.values)
+    spans = np.argsort(-budget.span.values)  # the longest first, as on a run's page
     share = 100 * np.array([shares(budget, event, s, actual_prefix(budget)).share for s in spans])
     leads = np.isin(np.arange(budget.sizes["source"]), leaders(budget, event))
     for place, k in enumerate(np.lexsort((-share.max(axis=0), ~leads))[:_MOST_LINES]):

@@ -28,7 +28,7 @@ _MESSAGES = ("The dataset that `assess_file` returns.", "messages")
 _OPTIONS = {
     "ax": "The matplotlib axes to draw on. By default a new figure is made.",
     "axis": 'The RTN axis to show: "radial", "transverse" or "normal".',
-    "event": "The event's label. The default is the riskiest, or the first if the dataset holds no Pc.",
+    "event": "The event's label. The default is the riskiest by the greater of its two Pc, or else the first.",
     "event_id": "The conjunction's `event_id`. The default is the riskiest that has several messages.",
     "key": "The varied key to put on the horizontal axis. The default is the first.",
     "lead": 'The lead time, in seconds or as text such as "6 h". The default is the longest.',

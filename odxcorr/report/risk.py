@@ -106,7 +106,9 @@ def _encounter_picture(dataset: xr.Dataset, event: int) -> Picture:
     if not np.isnat(peak):
         caption += f" The risk peaks at {format_utc(peak)} UTC, which this plane does not show."
     if reason := next(filter(None, reasons[np.argsort(valid, kind="stable")]), ""):
-        caption += f" 2D {'holds' if valid[reasons != ''].all() else 'fails'}: {reason}."
+        verdict = "holds" if valid[reasons != ""].all() else "fails"
+        reason = reason.replace("curved3d agrees", "the check along the curved paths agrees")
+        caption += f" The usual 2D formula, which sees only this plane, {verdict}: {reason}."
     return picture(conjunction.encounter_plane, dataset, caption, event=dataset.event.values[event])
 
 

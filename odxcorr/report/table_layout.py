@@ -33,9 +33,10 @@ def table_layout(table: TextTable) -> TableLayout:
         widths = [
             _BOLD * _ems(cell + "*") if r in marks or (r, c) in marks else _ems(cell) for r, cell in enumerate(cells)
         ]
-        widest, is_long = max(widths, default=0.0), any(len(cell) > _LONG for cell in cells)
+        widest = max(widths, default=0.0)
+        is_long = widest > 2 * _CARD_COLUMN or any(len(cell) > _LONG for cell in cells)
         heading = max(map(_ems, name.split() or [""]))  # a heading wraps at any space
         total += max(_WRAPPED if is_long else widest, _BOLD * heading) + _PADDING
-        classes.append("long" if is_long or widest > 2 * _CARD_COLUMN else "wide" if widest > _CARD_COLUMN else "")
+        classes.append("long" if is_long else "wide" if widest > _CARD_COLUMN else "")
     labels = [name.replace("-\n", "").replace(".\n", ".").replace("\n", " ") for name in table.header]
     return TableLayout(math.ceil(total) if total > _NARROWEST else 0, labels, classes)

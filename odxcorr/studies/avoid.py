@@ -14,7 +14,7 @@ from odxcorr._support.files import check_folder
 from odxcorr._support.kernel import serial_blas
 from odxcorr._support.progress import Progress
 from odxcorr.datasets.avoidance import BURN_FILE, OEM_FILE, BurnMap, avoidance_dataset
-from odxcorr.datasets.conjunction_view import by_risk
+from odxcorr.datasets.conjunction_view import by_risk, event_attrs
 from odxcorr.datasets.diagnostics import of_cases
 from odxcorr.datasets.layout import CROSS, measure
 from odxcorr.diagnostics import Diagnostic
@@ -76,7 +76,8 @@ def avoid(
         threshold: The Pc to get below. The default is the scenario's `conjunction.threshold`.
         span: The prediction span whose last measurement counts as "now". The default is the shortest. For a CDM, "now"
             is by default the time of its creation.
-        event: The index of the event to avoid, counted from 0. The default is the object's riskiest.
+        event: The index of the event to avoid, counted from 0. The default is the object's riskiest, by the greater
+            of its Pc with cross terms and without.
         before_tca: The burn times to try, as durations before `conjunction.near`. By default they are chosen to suit
             the case.
         delta_v: The burn sizes to try, each both along and against the motion. No larger burn is sought. By default
@@ -151,6 +152,7 @@ def avoid(
                 dataset, idle, idle.with_burn(first, chosen.delta_v), first, last, progress
             )
         notes += found
+    dataset.attrs |= {key: today.attrs[key] for key in ("event_number", "event_count", "event_named")}
     dataset.attrs |= {"object": mover, "burn": declared, "span": config.spans[0]}
     dataset.attrs |= {"covariance_only": int(covariance_only), "joint": int(not config.system.separate)}
     mode: list[Any] = [mover, branch.event.pair, config.spans, config.threshold, errors]
@@ -220,6 +222,7 @@ def _today(
             f"{path}: Pc is withheld, so no burn can be sized. {' '.join(today.warnings.item().splitlines())} "
             "`odxcorr run` still gives the residuals and the orbits, and an earlier `span` may be sound."
         )
+    today.attrs = today.attrs | event_attrs(conjunction, own[0], named=number is not None)
     mover = _mover(config, event.pair, name)
     notes = [*run_diagnostics(campaign, filtered), *of_cases(today)[0]]
     return Branch(campaign, filtered.snapshots[0], event, mover, errors), today, notes

@@ -13,7 +13,7 @@ from odxcorr._support.files import check_folder
 from odxcorr._support.kernel import serial_blas
 from odxcorr._support.progress import Progress
 from odxcorr.conjunction.pc_forecast import PcForecast, forecast_pc
-from odxcorr.datasets.conjunction_view import by_risk
+from odxcorr.datasets.conjunction_view import by_risk, event_attrs
 from odxcorr.datasets.diagnostics import of_cases
 from odxcorr.datasets.forecast import forecast_dataset
 from odxcorr.datasets.forecast_view import overlapping
@@ -60,7 +60,8 @@ def forecast(
         decide_by: The time by which you must decide, after which tracking is of no use. The default is closest
             approach.
         span: The prediction span whose tracking you already have. The default is the shortest.
-        event: The index of the event, counted from 0. The default is the riskiest.
+        event: The index of the event, counted from 0. The default is the riskiest, by the greater of its Pc
+            with cross terms and without.
         folder: If given, `forecast.nc` is written there.
         report: Whether the folder also gets `report.html`.
         progress: A function that is called as `progress(stage, fraction)` while the work goes on.
@@ -96,7 +97,7 @@ def forecast(
         conjunction = conjunctions(campaign, filtered, events)[0]
         if not 0 <= (event or 0) < len(events):
             raise InputError(f"{config.origin.path}: there is no event {event or 0}: the scenario has {len(events)}.")
-        event = by_risk(conjunction)[0] if event is None else event
+        named, event = event is not None, by_risk(conjunction)[0] if event is None else event
         today = conjunction.isel(event=event, span=0, cross=0)
         if np.isnan(today.pc) or np.isnan(today.sigma_minor):
             why = today.warnings.item() or "The relative speed is zero."
@@ -127,6 +128,7 @@ def forecast(
     if config.window:
         notes.append(codes.FORECAST_LIMITED("The forecast is for this one approach, and not for the whole window."))
     dataset = forecast_dataset(system, today, coming, ranked(forecasts), (now, deadline)).assign_attrs(search=search)
+    dataset.attrs |= event_attrs(conjunction, event, named)
     return conclude("forecast", dataset, config, notes, folder, report)
 
 

@@ -12,10 +12,10 @@ from odxcorr.text.conjunction import compare_pc, mode_note
 from odxcorr.text.numbers import format_number, format_probability, format_utc
 from odxcorr.text.phrases import format_count, sentences
 from odxcorr.text.screening import format_distance, object_label
-from odxcorr.text.study_opening import Opening
+from odxcorr.text.study_opening import Opening, which_event
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
-_ABOVE = "Pc is above the threshold."
+_ABOVE = "The Pc that the burn is sized for is above the threshold."
 
 
 def format_speed(speed: float, signed: bool = False) -> str:
@@ -136,7 +136,13 @@ def avoidance_headline(avoidance: xr.Dataset) -> str:
     confirmation = _confirmation(avoidance)
     errors = _burn_errors(avoidance) if confirmation else ""
     return sentences(
-        _answer(avoidance), _today(avoidance), confirmation, errors, _screening(avoidance), mode_note(avoidance)
+        _answer(avoidance),
+        which_event(avoidance, avoidance.attrs["object"]),
+        _today(avoidance),
+        confirmation,
+        errors,
+        _screening(avoidance),
+        mode_note(avoidance),
     )
 
 
@@ -155,7 +161,9 @@ def avoidance_opening(avoidance: xr.Dataset) -> Opening:
         why += " A burn has to move it well outside the relative uncertainty, so its size depends on that uncertainty."
     return Opening(
         headline=sentences(_answer(avoidance), _side_effects(avoidance)),
-        when=sentences(dates, _confirmation(avoidance), _screening(avoidance)),
+        when=sentences(
+            which_event(avoidance, avoidance.attrs["object"]), dates, _confirmation(avoidance), _screening(avoidance)
+        ),
         why=sentences(_today(avoidance), why),
         rests_on=sentences(
             f"Only one in-track burn of {avoidance.attrs['object']} is considered, at "

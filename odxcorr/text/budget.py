@@ -88,7 +88,8 @@ def _when(budget: xr.Dataset, e: int, s: int) -> str:
     prefix = actual_prefix(budget)
     by_source, parts = shares(budget, e, s, prefix), []
     if budget.sizes["event"] > 1:
-        parts.append(f"This is event {e}, the riskiest of {budget.sizes['event']} approaches.")
+        count = budget.sizes["event"]
+        parts.append(f"This is event {e}, which of the {count} approaches has the highest Pc with cross terms.")
     parts.append(f"The shares are those at TCA, {format_utc(budget.tca.values[e, s])} UTC, with cross terms.")
     if not by_source.in_plane:
         return sentences(*parts, "The variance is summed over all three axes.")

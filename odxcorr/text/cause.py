@@ -134,7 +134,7 @@ def _source_name(kind: str, name: str) -> str:
         kinds.STATION: f"the biases of {name}",
         kinds.FORCES: "the force errors that both feel after the last data",
         kinds.PAST: "what earlier shared errors left in both orbits",
-        kinds.CROSSLINK: f"the crosslink ({name}) together with what earlier shared errors left in both orbits",
+        kinds.CROSSLINK: f"the crosslink {name} (including what earlier shared errors left in both orbits)",
     }[kind]
 
 
@@ -162,7 +162,10 @@ def _sources(prediction: xr.Dataset | None, event: int, direction: Floats, data_
         listed = [f"{shares[first]:.0%} goes with {first}", *(f"{shares[name]:.0%} with {name}" for name in others)]
         text = f"Of the cross-covariance along that axis, {format_list(listed)}."
     if len(by_source) > 1 and abs(by_source[ranked[0]]) < 0.95 * sum(map(abs, by_source.values())):
-        text += " This shows which errors go together, and not what removing one of them would change."
+        text += (
+            " These shares start from the last measurement. `odxcorr budget` traces each error back to its first "
+            "cause, and so may name another leader."
+        )
     links = ", ".join(names[source_kinds == kinds.CROSSLINK]).split(", ")
     return sentences(text, _crosslink_rise(prediction, event, links, data_end))
 
@@ -198,4 +201,6 @@ def _candidates(estimate: xr.Dataset | None, prediction: xr.Dataset | None) -> s
         names.append("crosslink measurements")
     if not names:
         return ""
+    if len(names) == 1:
+        return f"A possible source is {names[0]}, but this run's datasets do not say how much it counts."
     return f"The possible sources include {format_list(names)}. This run's datasets do not say which counts most."

@@ -14,7 +14,7 @@ from odxcorr.text.numbers import format_number, format_probability, format_utc
 from odxcorr.text.phrases import format_count, format_list
 from odxcorr.text.table import MAX_ROWS, TextTable
 
-ABOVE = "Pc is above the threshold, with cross terms or without."
+ABOVE = "At least one of the two Pc, with cross terms and without, is above the threshold."
 PEAK_NOTE = "A slow encounter is dated by the peak of its collision rate with cross terms, which can be hours from TCA."
 _RANKING = "Events are ranked by their Pc with cross terms, or by that without where there are none"
 _DILUTED = "Where Pc is diluted, a smaller uncertainty would raise it: a low Pc then shows poor knowledge, not safety."
@@ -97,7 +97,9 @@ def _count_above(pc: Floats, threshold: float) -> str:
     text = f" In all, {format_count(total, 'event')} {'is' if total == 1 else 'are'} above the threshold"
     counts = (above & straddles(pc, threshold)[:, None]).sum(axis=0)
     parts = [
-        f"{count} only {side} cross terms" for count, side in zip(counts, ("with", "without"), strict=True) if count
+        f"{count} of them only {side} cross terms"
+        for count, side in zip(counts, ("with", "without"), strict=True)
+        if count
     ]
     return f"{text}, {format_list(parts)}." if parts else f"{text}."
 
@@ -188,7 +190,7 @@ def conjunction_table(conjunction: xr.Dataset, most: int = MAX_ROWS) -> TextTabl
     columns["peak risk (UTC)"] = [format_utc(peaks[case]) for case in cases]
     if is_slow := set(columns["peak risk (UTC)"]) != {"-"}:
         notes.append(PEAK_NOTE)
-    if several or is_slow:
+    if is_slow or (several and "pc_bounds" not in conjunction):  # the bounds leave no room, so the geometry has it
         columns["TCA (UTC)"] = [format_utc(tca[case]) for case in cases]
     if not several:
         columns |= _method_cells(conjunction, cases)
@@ -224,7 +226,7 @@ def geometry_table(conjunction: xr.Dataset, most: int) -> TextTable:
     columns["relative\nspeed (m/s)"] = [format_number(speed[case]) for case in cases]
     if conjunction.sizes["event"] > 1:
         columns |= _method_cells(conjunction, cases)
-    else:
+    if conjunction.sizes["event"] == 1 or "pc_bounds" in conjunction:
         columns["TCA (UTC)"] = [format_utc(tca[case]) for case in cases]
     extras = {"bound at\none instant": instant[..., None], "95% interval\nof Pc": interval}
     if "hbr_source" in conjunction:

@@ -7,7 +7,7 @@ from odxcorr.datasets.conjunction_view import threshold_of
 from odxcorr.datasets.forecast_view import clashing_passes, clashing_plans, recommended_plan
 from odxcorr.text.numbers import format_number, format_probability, format_utc
 from odxcorr.text.phrases import format_count, format_list, sentences
-from odxcorr.text.study_opening import Opening
+from odxcorr.text.study_opening import Opening, which_event
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 _MOST_PLANS = 10  # in the tables and the figure
@@ -69,7 +69,7 @@ def _worth_ordering(forecast: xr.Dataset) -> int | None:
 
 def forecast_headline(forecast: xr.Dataset) -> str:
     """Give today's Pc, the best plan that can be flown with its chance of clearing the event, and the dates."""
-    return sentences(_answer(forecast), _dates(forecast), _search(forecast))
+    return sentences(_answer(forecast), which_event(forecast), _dates(forecast), _search(forecast))
 
 
 def forecast_opening(forecast: xr.Dataset) -> Opening:
@@ -80,7 +80,7 @@ def forecast_opening(forecast: xr.Dataset) -> Opening:
     )
     return Opening(
         headline=_answer(forecast),
-        when=_dates(forecast),
+        when=sentences(which_event(forecast), _dates(forecast)),
         why=_why(forecast),
         rests_on=sentences(rests_on, _search(forecast)),
         next_steps=_next_steps(forecast),

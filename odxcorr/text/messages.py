@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from odxcorr.datasets.conjunction_view import ranked_events, shortest_span, threshold_of
-from odxcorr.text.conjunction import ABOVE, case_rows, pc_cells, rows_above
+from odxcorr.text.conjunction import case_rows, pc_cells
 from odxcorr.text.numbers import format_probability, format_utc
-from odxcorr.text.opening import radius_and_method
+from odxcorr.text.opening import burn_advice, radius_and_method
 from odxcorr.text.phrases import format_count, format_list, sentences
 from odxcorr.text.table import TextTable
 
@@ -24,7 +24,9 @@ def _files(conjunction: xr.Dataset) -> list[str]:
 def describe_origin(conjunction: xr.Dataset, event: int) -> str:
     """Name an event's file and message, and any ephemerides that it follows."""
     file, message_id = _files(conjunction)[event], _texts(conjunction, "message_id")[event]
-    facts = [f"the file {file}"] * bool(file) + [f"the message {message_id}"] * bool(message_id)
+    facts = [f"the file {file}"] * bool(file)
+    if message_id:
+        facts.append("whose name is the message's id" if Path(file).stem == message_id else f"the message {message_id}")
     text = f"It comes from {', '.join(facts)}" if facts else ""
     if text and "created" in conjunction and not np.isnat(created := conjunction.created.values[event]):
         text += f", created at {format_utc(created)} UTC"
@@ -49,11 +51,14 @@ def describe_limits(conjunction: xr.Dataset, event: int) -> str:
         low, high = conjunction.pc_bounds.values[valid, at[1]].T
         undecided = int(np.sum((low < threshold_of(conjunction)) & (high >= threshold_of(conjunction))))
         if undecided:
-            parts.append(f"Such bounds lie on both sides of the threshold for {format_count(undecided, 'event')}.")
+            events = format_count(undecided, "event")
+            parts.append(f"For {events}, such a correlation could put Pc on either side of the threshold.")
     side = int(np.isnan(conjunction.pc.values[at][0]))
     if conjunction.diluted.values[at][side]:
         greatest = format_probability(conjunction.pc_max.values[at][side])
-        parts.append(f"Its Pc is diluted: a smaller uncertainty at the same miss could raise it to {greatest}.")
+        parts.append(
+            f"This event's Pc is diluted: a smaller uncertainty at the same miss could raise it to {greatest}."
+        )
     return sentences(*parts)
 
 
@@ -80,8 +85,8 @@ def messages_next_steps(conjunction: xr.Dataset, event: int) -> str:
     pc, steps = conjunction.pc.values[:, shortest_span(conjunction)], []
     if "pc_bounds" not in conjunction and np.any(np.isnan(pc[:, 0]) & ~np.isnan(pc[:, 1])):
         steps.append("`odxcorr pc FILE --max-correlation 0.8` bounds Pc where the cross terms are unknown.")
-    if _texts(conjunction, "message_id")[event] and np.any(pc[event] >= threshold_of(conjunction)):
-        steps.append("`odxcorr avoid FILE -o burn` finds the smallest burn that clears the threshold.")
+    if _texts(conjunction, "message_id")[event]:
+        steps.append(burn_advice("odxcorr avoid FILE -o burn", pc[event], threshold_of(conjunction)))
     steps.append("`odxcorr pc FILE` gives one event in full. Put the event's file in place of FILE.")
     return sentences(*steps)
 
@@ -91,8 +96,9 @@ def sources_table(conjunction: xr.Dataset, most: int) -> TextTable:
     s = shortest_span(conjunction)
     cases = [(e, s) for e in ranked_events(conjunction)[:most].tolist()]
     events = [e for e, _ in cases]
-    columns = {"event": [str(label) for label in conjunction.event.values[events]]} | pc_cells(conjunction, cases)
-    if "stated_pc" in conjunction:
+    columns = {"event": [str(label) for label in conjunction.event.values[events]]}
+    if "stated_pc" in conjunction:  # it has no cross terms, so it stands beside our Pc without them
+        columns["Pc without\ncross terms"] = pc_cells(conjunction, cases)["Pc\nwithout"]
         stated, square = conjunction.stated_pc.values, np.isfinite(conjunction.stated_square.values)
         columns["message's\nown Pc"] = [format_probability(stated[e]) + " (square)" * int(square[e]) for e in events]
     files, ids, origins = _files(conjunction), _texts(conjunction, "message_id"), _texts(conjunction, "hbr_source")
@@ -103,4 +109,4 @@ def sources_table(conjunction: xr.Dataset, most: int) -> TextTable:
     columns["radius\n(m)"] = [f"{radius:.4g}" for radius in conjunction.hbr.values[events]]
     columns["radius from"] = [origins[e] or "-" for e in events]
     header, rows = case_rows(columns)
-    return TextTable("Where each event comes from", header, rows, rows_above(conjunction, cases), ABOVE)
+    return TextTable("Where each event comes from", header, rows)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from odxcorr._support.arrays import Floats
 from odxcorr.datasets.conjunction_view import peak_times, shortest_span, threshold_of
 from odxcorr.datasets.fleet import is_fleet
 from odxcorr.earth.time import format_duration
@@ -86,6 +87,18 @@ def run_rests_on(conjunction: xr.Dataset, event: int | None, estimate: xr.Datase
     return sentences(assumed, scatter, radius_and_method(conjunction, event))
 
 
+def burn_advice(command: str, pc: Floats, threshold: float) -> str:
+    """Say what the `command` that sizes a burn would do for a Pc (2,) with and without cross terms, if anything."""
+    if not np.any(pc >= threshold):
+        return ""
+    if pc[0] < threshold:
+        return (
+            "With cross terms this event needs no burn, so make sure that the errors are really shared as assumed. "
+            f"`{command}` sizes the burn that it would need without them."
+        )
+    return f"`{command}` finds the smallest burn that clears the threshold."
+
+
 def run_next_steps(conjunction: xr.Dataset, event: int, estimate: xr.Dataset | None) -> str:
     """Suggest the commands that apply to this run."""
     pc = conjunction.pc.values[event, shortest_span(conjunction)]
@@ -98,8 +111,8 @@ def run_next_steps(conjunction: xr.Dataset, event: int, estimate: xr.Dataset | N
         )
     which = f" --event {event}" if conjunction.sizes["event"] > 1 else ""
     steps = []
-    if "window_pc" not in conjunction and pc.max() >= threshold_of(conjunction):
-        steps.append(f"`odxcorr avoid scenario.toml{which} -o burn` finds the smallest burn that clears the threshold.")
+    if "window_pc" not in conjunction:
+        steps.append(burn_advice(f"odxcorr avoid scenario.toml{which} -o burn", pc, threshold_of(conjunction)))
     steps.append("`odxcorr budget scenario.toml -o budget` traces the uncertainty back to each of its sources.")
     if estimate is not None and "truth" in estimate:
         steps.append("`odxcorr realism scenario.toml --runs 200 -o realism` tests the covariance over many seeds.")

@@ -156,7 +156,7 @@ def describe_record(record: Record) -> str:
     ]
     if record["pc_bounds"]:
         bounds = " and ".join(map(format_probability, record["pc_bounds"]))
-        notes.append(f"Over the allowed cross blocks, 2D Pc lies between {bounds}.")
+        notes.append(f"Over the allowed correlations, 2D Pc lies between {bounds}.")
     table = align_columns(["", *sides], [row for row in rows if set(row[1:]) != {"-"}])
     return "\n".join([_title(record), "", table, "", *map(printable, notes)]) + doubt_footnote([record])
 

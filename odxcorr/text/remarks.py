@@ -71,7 +71,7 @@ _EFFECTS = {
         codes.CROSS_TERMS_DROPPED,
     ),
     "Pc with cross terms is less certain than Pc without.": (codes.SENSITIVITY_SCALED,),
-    "An approach in that time would be missed.": (codes.EPHEMERIS_GAP,),
+    "An approach at a time that is not covered would be missed.": (codes.EPHEMERIS_GAP,),
     "The miss is then the nominal one, and not what the tracking shows.": (
         codes.PRIORS_ONLY,
         codes.RESUME_COVARIANCE_ONLY,

@@ -10,6 +10,7 @@ from odxcorr.errors import printable
 from odxcorr.text.conjunction import conjunction_table
 from odxcorr.text.estimate import burn_tables, describe_counts, orbits_table, undetermined
 from odxcorr.text.fleet import fleet_headline, risk_note, risk_tables, sigma_tables
+from odxcorr.text.phrases import format_count
 from odxcorr.text.records import describe_spans
 from odxcorr.text.window import window_headline, window_tables
 
@@ -56,7 +57,9 @@ def _describe_window(conjunction: xr.Dataset, window: xr.Dataset) -> list[str]:
     tables = []
     approaches = conjunction_table(conjunction)
     if approaches.rows:
-        title = f"The riskiest of {conjunction.sizes['event']} approaches"
+        title = f"{format_count(conjunction.sizes['event'], 'approach', 'approaches')}, the riskiest first"
+        if (total := conjunction.miss.size) > _MAX_APPROACHES:
+            title += f" (the first {_MAX_APPROACHES} of {total} rows)"
         tables.append(approaches._replace(title=title, rows=approaches.rows[:_MAX_APPROACHES]))
     tables += reversed(window_tables(window))
     return [*map(str, tables), textwrap.fill(printable(window_headline(window)), 100)]

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from odxcorr import codes
 from odxcorr._support.arrays import Bools, Floats, Ints
-from odxcorr.datasets.diagnostics import doubt_mark, of_cases
+from odxcorr.datasets.diagnostics import doubt_mark, of_cases, of_dataset
 from odxcorr.datasets.screening import CSV_FILE, SLOW, has_assumed
 from odxcorr.text.numbers import format_number, format_probability, format_utc
 from odxcorr.text.phrases import format_count, sentences
@@ -58,6 +59,12 @@ def _scope(screening: xr.Dataset) -> str:
     return f"from {start} to {stop} UTC, for {primaries} against {' and '.join(others)}"
 
 
+def _on_gaps(screening: xr.Dataset) -> str:
+    if all(diagnostic.code != codes.EPHEMERIS_GAP.name for diagnostic in of_dataset(screening)):
+        return ""
+    return "Not every orbit covers the whole window, so an approach may have been missed: see the warnings."
+
+
 def _on_pc(screening: xr.Dataset) -> str:
     if not (events := _by_pc(screening)).size:
         return ""
@@ -96,10 +103,11 @@ def screening_headline(screening: xr.Dataset) -> str:
     """Say how many approaches there are, and which are the closest and the riskiest."""
     within, count = f"within {format_distance(screening.attrs['max_miss'])}", screening.sizes["event"]
     if not count:
-        return f"There is no approach {within} {_scope(screening)}."
+        return sentences(f"There is no approach {within} {_scope(screening)}.", _on_gaps(screening))
     parts, closest = _on_closest(screening)
     found = f"There {'is' if count == 1 else 'are'} {format_count(count, 'approach', 'approaches')} {within}"
-    return sentences(f"{found} {_scope(screening)}.", parts, _on_pc(screening), _on_bounds(screening, closest))
+    scope = sentences(f"{found} {_scope(screening)}.", _on_gaps(screening))
+    return sentences(scope, parts, _on_pc(screening), _on_bounds(screening, closest))
 
 
 def _on_closest(screening: xr.Dataset) -> tuple[str, int]:
@@ -122,7 +130,8 @@ def screening_opening(screening: xr.Dataset) -> Opening:
     rests_on = sentences("The orbits are taken as the files give them.", *screening.attrs["assumptions"].splitlines())
     if not count:
         next_steps = "Screen again when newer orbits come in, with a distance that is well above their errors."
-        return Opening(headline=f"There is no approach {within}.", when=when, rests_on=rests_on, next_steps=next_steps)
+        headline = sentences(f"There is no approach {within}.", _on_gaps(screening))
+        return Opening(headline=headline, when=when, rests_on=rests_on, next_steps=next_steps)
     parts, closest = _on_closest(screening)
     found = f"There {'is' if count == 1 else 'are'} {format_count(count, 'approach', 'approaches')} {within}."
     on_pc, on_bounds = _on_pc(screening), _on_bounds(screening, closest)
@@ -139,7 +148,7 @@ def screening_opening(screening: xr.Dataset) -> Opening:
             "Get an ephemeris with a covariance for the objects of the riskiest events, to find their real Pc."
         )
     return Opening(
-        headline=sentences(found, parts, on_pc or on_bounds),
+        headline=sentences(found, _on_gaps(screening), parts, on_pc or on_bounds),
         when=when,
         why=sentences(why, on_bounds if on_pc else ""),
         rests_on=rests_on,

@@ -102,7 +102,7 @@ def _range(sweep: xr.Dataset, top: Case) -> str:
         if (case := case_at(sweep, k)) != top and abs(exponents[k]) > _SAME and low != high:
             parts.append(f"The ratio is {name} with {_place(sweep, case)}.")
     changed, cases = int(straddles(pc, threshold).sum()), format_count(int(np.isfinite(pc).all(axis=1).sum()), "case")
-    return sentences(*parts, f"They move Pc across the threshold in {changed or 'none'} of {cases}.")
+    return sentences(*parts, f"The cross terms move Pc across the threshold in {changed or 'none'} of {cases}.")
 
 
 def _left_out(sweep: xr.Dataset) -> str:

@@ -11,7 +11,10 @@ from odxcorr.text.numbers import format_probability, format_utc
 from odxcorr.text.phrases import format_count
 from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
-_BOUNDS = "The bounds are those of Pc with cross terms: the riskiest single approach, and the sum of all."
+_BOUNDS = (
+    "The window is cut into pieces at each lull in the risk. The bounds, which are with cross terms, are the largest "
+    "piece and the sum of all. A slow event's own Pc is also a sum of pieces, so it can be above the window's."
+)
 
 
 def window_headline(window: xr.Dataset) -> str:

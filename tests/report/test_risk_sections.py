@@ -17,8 +17,10 @@ from odxcorr.estimation.linearization import joint_stm, steps
 from odxcorr.estimation.prediction import StateEstimate
 from odxcorr.report import page
 from odxcorr.report.risk import risk_sections
+from odxcorr.report.table_layout import table_layout
 from odxcorr.text.cause import explain_event
 from odxcorr.text.numbers import format_number, format_probability, format_utc
+from odxcorr.text.opening import burn_advice
 from tests.support import bundled, shared, short
 
 pytestmark = pytest.mark.expect("tracker_idle", "other_approach")  # of the short example
@@ -143,6 +145,14 @@ def test_the_riskiest_heads_the_table_and_each_side_is_named(result):
     assert column(table, "against\n0.0001") == ["above only with", "above", "above only without", "below"]
 
 
+@pytest.mark.parametrize(
+    ("pc", "words"),
+    [([1e-3, 1e-9], "finds the smallest"), ([np.nan, 1e-3], "finds the smallest"), ([1e-9, 1e-3], "needs no burn")],
+)
+def test_a_burn_is_advised_only_where_the_best_pc_calls_for_it(pc, words):
+    assert words in burn_advice("avoid", np.array(pc), 1e-4) and not burn_advice("avoid", np.array(pc), 1e-2)
+
+
 def test_the_page_of_messages_says_what_the_terminal_says(tmp_path, monkeypatch):
     files = sorted(shared("reference", "conjunctions", "real").glob("*.cdm"))[:5]
     monkeypatch.setattr(page, "_draw", lambda picture: "<svg></svg>")  # the figures take all the time
@@ -155,7 +165,8 @@ def test_the_page_of_messages_says_what_the_terminal_says(tmp_path, monkeypatch)
         case = messages.isel(event=e, span=0)
         facts = [file.name, case.message_id.item(), format_utc(case.created.values), format_utc(case.tca.values)]
         assert all(fact in text for fact in [*facts, *map(format_probability, case.pc_bounds.values)])
-    table = next(risk_sections({"conjunction": messages})).tables[0]
+    table, *others = next(risk_sections({"conjunction": messages})).tables
+    assert all(table_layout(each).ems <= 77 for each in (table, *others))  # so they are tables at 1200 px, not cards
     order = list(map(int, column(table, "event")))
     best = messages.pc.sel(cross="with").fillna(messages.pc.sel(cross="without")).values[order, 0]
     assert np.all(np.diff(best) <= 0) and messages.diluted.any()

@@ -30,6 +30,12 @@ def test_the_mean_future_pc_is_todays_for_every_plan(result, figure):
     assert_allclose(figure("Forecast: mean future Pc over today's", outcome.pc_mean / outcome.pc_now), 1, rtol=0.01)
     assert_allclose(outcome.pc_now, result.conjunction.pc[0, 0, 0], rtol=1e-6)
     assert (outcome.probability_below_threshold.round(3).diff("plan") <= 0).all()
+    assert outcome.attrs["event_count"] == 1 and "This is event" not in forecast_headline(outcome)
+    several = outcome.assign_attrs(event_number=2, event_count=5)
+    assert "This is event 2 of the scenario's 5" in forecast_headline(several) and "greater" in forecast_headline(
+        several
+    )
+    assert "greater" not in forecast_headline(several.assign_attrs(event_named=1))
 
 
 @pytest.mark.expect("pc_zero")

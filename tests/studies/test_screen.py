@@ -25,7 +25,7 @@ from odxcorr.datasets.avoidance import avoidance_summary
 from odxcorr.earth.frames import gcrf_matrix, rtn_axes
 from odxcorr.earth.time import SECOND, format_time, parse_time
 from odxcorr.formats.state_table import read_orbit_file
-from odxcorr.text.screening import screening_headline
+from odxcorr.text.screening import screening_headline, screening_opening
 from tests.support import ROOT, shared
 from tests.test_imports import modules_after
 
@@ -146,6 +146,8 @@ def test_ephemerides_give_what_their_run_does(run, of_run, exported, tmp_path):
     events = odxcorr.screen(exported, CATALOGUE, *WINDOW, hbr=4)
     expected = of_run.isel(event=of_run.tca.values < np.datetime64("2025-06-11T15:01"))
     assert "Lead is screened for only 50." in events.attrs["warnings"]
+    assert "may have been missed" in screening_opening(events)["headline"]
+    assert "may have been missed" not in screening_opening(of_run)["headline"]
     assert events.object_2.values.tolist() == expected.object_2.values.tolist()
     assert_allclose(events.miss, expected.miss, atol=0.05)
     assert_allclose(events.pc[-1], expected.pc[-1], rtol=0.01, atol=0)
