@@ -75,7 +75,8 @@ def fit_opening(fit: xr.Dataset) -> Opening:
             _on_innovations(fit),
         ),
         rests_on=f"The filter used {format_count(used, 'measurement')} and rejected {rejected:,}. The fit adjusts the "
-        "error models that the scenario has, and cannot find one that it lacks.",
+        "error models that the scenario has, and cannot find one that it lacks. At 95%, about one right value in "
+        "twenty is rejected by chance.",
         next_steps=next_steps,
     )
 

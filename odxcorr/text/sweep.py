@@ -120,7 +120,7 @@ def _why(sweep: xr.Dataset, top: Case) -> str:
     if np.isfinite([float(case.correlation), *major]).all():
         crossed, apart = (f"{format_number(a)} by {format_number(b)} m" for a, b in zip(major, minor, strict=True))
         parts.append(
-            f"Where they matter most, the two objects' errors have a correlation of {float(case.correlation):.2f}. The "
+            f"Where they matter most, the two objects' errors have a correlation of {float(case.correlation):.3f}. The "
             f"relative sigmas in the encounter plane are {crossed} with cross terms and {apart} without, for a miss of "
             f"{format_number(float(case.miss))} m."
         )
@@ -172,7 +172,7 @@ def sweep_table(sweep: xr.Dataset, most: int = _TERMINAL_ROWS) -> TextTable:
         labels["event"] = [_event(sweep, e) for e in range(sweep.sizes["event"])]
     labels["span"] = list(map(format_duration, sweep.span.values))
     pcs, misses, correlations, errors = (sweep[name].values for name in ("pc", "miss", "correlation", "error"))
-    rows, marked = [], list[int | tuple[int, int]]()
+    rows, marked = [], []
     for r, flat_index in enumerate(np.sort(order[:most])):
         case = case_at(sweep, flat_index)
         index = tuple(case.values())
@@ -191,15 +191,11 @@ def sweep_table(sweep: xr.Dataset, most: int = _TERMINAL_ROWS) -> TextTable:
         rows.append(row)
         if case == top:
             marked.append(r)
-        elif straddles(pc, threshold):
-            marked.append((r, len(row) - 1))
     title, note = "Pc in each case", "The ratio is Pc with cross terms over Pc without."
     if order.size > most:
         title = f"Pc in the {most:,} of {order.size:,} cases where the cross terms matter most"
         note += f" The table leaves out {format_count(order.size - most, 'case')}: sweep.nc has them all."
     means = "This row is where the cross terms matter most."
-    if len(marked) > 1:
-        means = "The starred row is where the cross terms matter most. At a starred cell they also change the decision."
     return TextTable(title, header, rows, marked, means, note)
 
 

@@ -53,6 +53,7 @@ def swept(labels, pc=1e-3):
 def test_a_sweep_names_and_marks_where_the_decision_changes():
     sweep = swept(["a", "b", "c"])
     sweep.pc[1, 0, 1] = [2e-4, 5e-5]
+    sweep.pc[0, 0, 0] = [1.1e-4, 9e-5]  # the decision changes here too, but only one row has a star
     sweep.pc[2, 0, 0] = [1e-20, 1e-9]  # a far larger factor, which nobody would act on
     opening, cases = page("sweep", sweep)
     assert f"matter most with {KEY} = b, at the 6 h span" in opening.headline and "miss a risk" in opening.headline
