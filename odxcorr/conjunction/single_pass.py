@@ -4,7 +4,8 @@ The relative state is linearised about the peak overlap point at the time when t
 then moved straight, at the velocity of that most probable collision and with a constant covariance, the rate's
 integral would be the 2D Pc in the plane normal to that velocity. That is tested over the whole window: at each time,
 either a bound shows that the objects are too far apart to count, or their Mahalanobis distance is found as
-`rate_integral` finds it, and must be that of the straight pass.
+`rate_integral` finds it, and must be that of the straight pass. That distance hides a bend in or near the sphere,
+so there the orbits must also be nearly straight over the length of the pass, which is kilometres if they meet head-on.
 """
 
 import math
@@ -26,21 +27,29 @@ _LONGEST_STEP = 2 * math.pi / 128  # rad of an orbit, between two times at which
 _MISMATCH = 0.002  # of the peak's density, by which the straight pass may be off at any time
 _VELOCITY_SIGMA = 0.05  # of the relative speed, at most. The rate errs by less than the square of this
 _SETTLED = 0.1  # of the peak's width
+_CLEAR = 4.0  # a squared Mahalanobis distance from the sphere, beyond which a bend shows in that distance
+_SAG = 0.01  # of the smaller sigma in the encounter plane, by which an orbit may bend during a closer pass
 
 
 def single_pass_pc(pairs: Pair, radius: Floats, window: Floats) -> Floats:
     """Return Pc (b,) within `window` seconds of each of b `pairs`, or NaN where that is not one straight pass."""
     states, root = np.zeros((radius.size, 2, 6)), np.zeros((radius.size, 12, 12))  # the first object is the origin
-    distance = _find_passes(pairs, radius, window, states, root)
+    sag = np.zeros(radius.size)
+    distance = _find_passes(pairs, radius, window, states, root, sag)
     pc = np.where(distance >= UNDERFLOW, 0.0, np.nan)
     near = distance < UNDERFLOW
-    pc[near] = disc_probability(*project(states[near], root[near]), radius[near])
+    plane = project(states[near], root[near])
+    straight = (distance[near] > _CLEAR) | (sag[near] < _SAG * plane.sigma_minor)
+    pc[near] = np.where(straight, disc_probability(*plane, radius[near]), np.nan)
     return pc
 
 
 @kernel
-def _find_passes(pairs: Pair, radii: Floats, windows: Floats, states: Floats, roots: Floats) -> Floats:
-    """Return each pass's least squared Mahalanobis distance, or NaN. Write the pass as a second object's state."""
+def _find_passes(pairs: Pair, radii: Floats, windows: Floats, states: Floats, roots: Floats, sags: Floats) -> Floats:
+    """Return each pass's least squared Mahalanobis distance, or NaN. Write the pass as a second object's state.
+
+    Write into `sags` how far an orbit bends away from its tangent over one sigma of the pass.
+    """
     distances = np.full(radii.size, np.nan)
     gaussians, no_correction = empty_gaussians(1), np.zeros(6)
     for k in range(radii.size):
@@ -68,6 +77,7 @@ def _find_passes(pairs: Pair, radii: Floats, windows: Floats, states: Floats, ro
             pair, radius, windows[k], peak_time, width, least, states[k, 1], roots[k, 6:]
         ):
             distances[k] = least
+            sags[k] = (speed * width) ** 2 / (2 * norm(_state_and_perigee(pair, 0, peak_time)[0]))
     return distances
 
 

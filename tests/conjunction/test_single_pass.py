@@ -52,6 +52,14 @@ def test_a_second_approach_in_the_window_or_a_slow_one_is_no_single_pass():
     assert np.isnan(quick_and_whole(*crossing(1e-4, 30.0, 200.0))[0])
 
 
+def test_a_head_on_pass_that_bends_inside_a_large_sphere_is_no_single_pass():
+    states, root = crossing(np.pi - 1e-4, 0.0, 1e4)
+    root[3:6, 1], radius = 0.0, 40.0  # this in-track error leaves the orbit. Taken as straight, Pc is 6% too high
+    quick = single_pass_pc(make_pair(states[None], root[None], MU), np.array([radius]), np.array([WINDOW]))[0]
+    whole = two_body_integral(make_pair(states, root, MU), radius, -WINDOW, WINDOW).total
+    assert np.isnan(quick) or abs(quick / whole - 1) < 0.005
+
+
 def test_the_bounds_that_skip_times_hold_for_any_ellipse():
     rng = np.random.default_rng(1)
     for e in (0.0, 0.01, 0.3, 0.7, 0.9):
