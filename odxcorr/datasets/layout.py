@@ -96,7 +96,10 @@ def tracking_draft(
     interval: Floats,
     modulus: Floats,
 ) -> Draft:
-    """Return scalar measurements, with `labels` as coordinates. `noise` is left out if no row has its own."""
+    """Return scalar measurements, with `labels` as coordinates. `noise` is left out if no row has its own.
+
+    The values are copied, since they may be a scenario's: to edit a result must not change its next run.
+    """
     variables = {
         "value": (value, {"long_name": "as measured", **IN_UNIT}),
         "one_way": (one_way, {"long_name": "the signal went only from the object to the observer"}),
@@ -108,6 +111,6 @@ def tracking_draft(
         variables["noise"] = (noise, {"long_name": "the white noise's sigma; NaN for the tracker's", **IN_UNIT})
     coords = {"measurement": np.arange(times.size), "time": times, **labels}
     return draft(
-        {name: ("measurement", *rest) for name, rest in variables.items()},
+        {name: ("measurement", np.array(values), attrs) for name, (values, attrs) in variables.items()},
         {name: ("measurement", data) for name, data in coords.items()},
     )

@@ -25,6 +25,15 @@ def simulated(tmp_path_factory):
     return folder
 
 
+def test_editing_a_result_leaves_the_scenarios_tracking_as_it_was(simulated):
+    scenario = odxcorr.load_scenario(simulated / "scenario.toml")
+    first = odxcorr.run(scenario).residuals
+    expected = first.copy(deep=True)
+    for variable in first.data_vars.values():
+        variable.values[:] = 1
+    xr.testing.assert_equal(odxcorr.run(scenario).residuals, expected)
+
+
 def edited(simulated, folder, edit):
     shutil.copy(simulated / "scenario.toml", folder)
     (folder / "tracking.tdm").write_text(edit((simulated / "tracking.tdm").read_text()))
