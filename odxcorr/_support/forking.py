@@ -3,6 +3,7 @@
 Only the command line forks. A library's caller may hold threads, locks and connections that a copy would spoil.
 """
 
+import logging
 import os
 import signal
 import sys
@@ -35,6 +36,7 @@ def forked(work: Callable[[Connection], None]) -> Iterator[Connection]:
     if child == 0:
         try:
             ours.close()  # so that it hears if the parent dies
+            logging.disable()  # or each copy would repeat the notice of compiling
             with warnings.catch_warnings():
                 warnings.showwarning = lambda *_, **__: sys.exit()
                 work(theirs)
