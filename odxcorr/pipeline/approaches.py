@@ -137,7 +137,7 @@ def estimate_encounters(
     warnings: dict[tuple[int, ...], list[Diagnostic]] = {}
     if events:
         for s, estimate in enumerate(estimates):
-            search = _search(config, estimate.ephemeris(screening_times(config)))
+            search = _tca_search(config, estimate, events)
             for e, event in enumerate(events):
                 times[e, s], warnings[e, s] = _estimated_tca(config, search, event, estimate.time, s in screened)
             prediction = estimate.predict(times[:, s])
@@ -151,6 +151,22 @@ def estimate_encounters(
         states.reshape(-1, 2, 6), roots.reshape(-1, 12, 12), radius, default_window, config.system.forces.field.mu
     )
     return encounters, times.ravel(), [warnings[at] for at in np.ndindex(*shape)]
+
+
+def _tca_search(config: RunConfig, estimate: JointEstimate, events: Sequence[CloseApproach]) -> ApproachSearch:
+    """Return a search along the estimate's ephemeris that holds the minimum nearest to each event.
+
+    That mostly lies within a step of the event, so the few `screening_times` about the events are tried first.
+    """
+    times = screening_times(config)
+    step, expected = times[1] - times[0], [event.time for event in events]
+    nearby = times[(times > min(expected) - 2.5 * step) & (times < max(expected) + 2.5 * step)]
+    if not config.window and 1 < nearby.size < times.size / 2:
+        search = _search(config, estimate.ephemeris(nearby))
+        found = (search.nearest_tca(event.pair, event.time) for event in events)
+        if all(tca is not None and abs(tca - time) < step for tca, time in zip(found, expected, strict=True)):
+            return search
+    return _search(config, estimate.ephemeris(times))
 
 
 def _estimated_tca(
