@@ -15,7 +15,8 @@ from odxcorr.conjunction.encounter import Encounters, canonical_correlation
 from odxcorr.conjunction.methods.registry import PcEvaluation
 from odxcorr.conjunction.pc_scatter import QUANTILES, pc_quantiles
 from odxcorr.datasets import layout
-from odxcorr.datasets.conjunction import EncounterLabels, conjunction_dataset, with_bounds, with_quantiles
+from odxcorr.datasets.conjunction import EncounterLabels, bounds_draft, conjunction_draft, quantiles_draft
+from odxcorr.datasets.draft import Draft
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.utc import Times
 
@@ -29,6 +30,11 @@ def assess_encounters(
     encounters: Encounters, labels: EncounterLabels, request: PcRequest, assessable: Bools
 ) -> xr.Dataset:
     """Return the conjunction dataset. Where `assessable` (b, cross) is false, no probability is given."""
+    return assessment_draft(encounters, labels, request, assessable).build()
+
+
+def assessment_draft(encounters: Encounters, labels: EncounterLabels, request: PcRequest, assessable: Bools) -> Draft:
+    """Return the draft of `assess_encounters`, for a caller that has more to add."""
     correlated, uncorrelated = encounters.without_negligible_cross(), encounters.without_cross()
     without_cross, without_warnings = _evaluate(uncorrelated, labels.epoch, request, assessable[:, 1])
     if (
@@ -60,14 +66,14 @@ def assess_encounters(
         "pc_max_if_unknown": np.where(valid_2d[:, None], max_pc.with_one_unknown(encounters), np.nan),
     }
     values |= {name: np.stack([with_cross[name], without_cross[name]], axis=1) for name in with_cross}
-    dataset = conjunction_dataset(labels, encounters.radius, values, warnings)
+    draft = conjunction_draft(labels, encounters.radius, values, warnings)
     if request.max_correlation is not None:
         bounds = correlation_bounds(encounters, request.max_correlation)
-        dataset = with_bounds(dataset, np.where(assessable[:, 1, None], bounds, np.nan), request.max_correlation)
+        draft |= bounds_draft(labels, np.where(assessable[:, 1, None], bounds, np.nan), request.max_correlation)
     if request.quantiles:
         quantiles = np.where(assessable[..., None], pc_quantiles(encounters), np.nan)
-        dataset = with_quantiles(dataset, quantiles, QUANTILES)
-    return dataset.assign_attrs(mu=encounters.mu)
+        draft |= quantiles_draft(labels, quantiles, QUANTILES)
+    return draft | Draft(attrs={"mu": encounters.mu})
 
 
 def _evaluate(

@@ -13,7 +13,7 @@ import xarray as xr
 from odxcorr import codes
 from odxcorr._support.kernel import serial_blas
 from odxcorr.assessment.batches import announce, make_encounters
-from odxcorr.assessment.cross_comparison import assess_encounters
+from odxcorr.assessment.cross_comparison import assessment_draft
 from odxcorr.assessment.history import with_history
 from odxcorr.assessment.message_files import message_files
 from odxcorr.assessment.request import PcRequest, make_request
@@ -25,7 +25,8 @@ from odxcorr.conjunction.miss_bound import with_both_unknown
 from odxcorr.datasets import uncoded, updates
 from odxcorr.datasets.conjunction import EncounterLabels
 from odxcorr.datasets.diagnostics import of_cases
-from odxcorr.datasets.identifiers import pair_identifiers_of, with_pair_identifiers
+from odxcorr.datasets.draft import Draft
+from odxcorr.datasets.identifiers import pair_identifiers_draft, pair_identifiers_of
 from odxcorr.datasets.netcdf import is_netcdf, read_dataset
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.utc import Times, to_utc
@@ -237,10 +238,10 @@ def _dataset(batch: Sequence[_Checked], request: PcRequest) -> xr.Dataset:
     labels = EncounterLabels([m.names for m in messages], [np.nan], epochs, _NO_TIME.repeat(len(batch)), notes)
     assessable = np.column_stack([has_cross, [len(message.missing) < 2 for message in messages]])
     try:
-        dataset = assess_encounters(_stacked(encounters), labels, request, assessable)
+        draft = assessment_draft(_stacked(encounters), labels, request, assessable)
     except InputError as error:
         raise InputError(f"{messages[0].where}: {error}") from None
-    dataset = with_pair_identifiers(dataset, [message.identifiers for message in messages])
+    draft |= pair_identifiers_draft([message.identifiers for message in messages])
     facts: dict[str, Any] = {
         "message_id": [message.message_id for message in messages],
         "created": _utc(message.created for message in messages),
@@ -252,9 +253,8 @@ def _dataset(batch: Sequence[_Checked], request: PcRequest) -> xr.Dataset:
     if any(by_density):
         facts["density_correlation"] = np.where(by_density, request.density_correlation, np.nan)
         facts["cross_assumption"] = np.where(by_density, updates.density_assumption(request.density_correlation), "")
-    return dataset.assign(
-        {"hbr_source": ("event", list(sources)), "has_cross": ("event", list(has_cross)), **updates.variables(facts)}
-    )
+    draft |= Draft({"hbr_source": ("event", list(sources)), "has_cross": ("event", list(has_cross))})
+    return (draft | Draft(updates.variables(facts))).build()
 
 
 def _stacked(cases: Sequence[Encounters]) -> Encounters:
@@ -319,10 +319,11 @@ def _reassess(path: Path, request: PcRequest, hbr: float | None, window: float |
         # This checks the radius and the window. The stored roots need no check, so any covariance stands in.
         checked = make_encounters(encounters.states, np.eye(12), encounters.radius if hbr is None else hbr, window)[0]
         encounters = replace(encounters, radius=checked.radius, window=checked.window)
-        dataset = assess_encounters(encounters, labels, request, stored.pc.notnull().values.reshape(-1, 2))
+        draft = assessment_draft(encounters, labels, request, stored.pc.notnull().values.reshape(-1, 2))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     source = "the file's hbr" if hbr is None else _GIVEN
     count = len(labels.pairs)
-    dataset = with_pair_identifiers(dataset, [pair_identifiers_of(stored.isel(event=e)) for e in range(count)])
-    return dataset.assign(hbr_source=("event", [source] * count), has_cross=("event", [True] * count))
+    draft |= pair_identifiers_draft([pair_identifiers_of(stored.isel(event=e)) for e in range(count)])
+    draft |= Draft({"hbr_source": ("event", [source] * count), "has_cross": ("event", [True] * count)})
+    return draft.build()

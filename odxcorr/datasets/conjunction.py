@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from odxcorr._support.arrays import Floats
 from odxcorr.datasets import layout
 from odxcorr.datasets.diagnostics import cells
+from odxcorr.datasets.draft import Draft
 from odxcorr.datasets.layout import measure
 from odxcorr.diagnostics import Diagnostic
 from odxcorr.earth.utc import Times
@@ -74,37 +74,36 @@ class EncounterLabels:
     warnings: Sequence[Sequence[Diagnostic]]  # about each encounter's input, whatever the Pc method
 
 
-def conjunction_dataset(
+def conjunction_draft(
     labels: EncounterLabels, radius: Floats, values: Mapping[str, Any], warnings: Sequence[Sequence[Diagnostic]]
-) -> xr.Dataset:
+) -> Draft:
     """Lay out assessed encounters. `radius`, each of `values` and `warnings` have one row for each encounter."""
-    shape = len(labels.pairs), len(labels.spans)
     columns = {**values, "data_end": labels.data_end}
     columns["warnings"], columns["diagnostics"] = cells(_located(warnings, labels))
     columns["input_warnings"], columns["input_diagnostics"] = cells(_located(labels.warnings, labels))
     variables = {"hbr": ("event", radius[:: len(labels.spans)], measure("m", "combined hard-body radius"))} | {
-        name: _by_event_and_span(shape, columns[name], *description) for name, description in _VARIABLES.items()
+        name: _by_event_and_span(labels, columns[name], *description) for name, description in _VARIABLES.items()
     }
     coords = layout.event_coords(labels.pairs) | layout.span_coords(labels.spans) | layout.element_coords()
     coords |= {"column": np.arange(12), "unknown": [1, 2]} | {dim: layout.text(axis) for dim, axis in _AXES.items()}
-    return layout.dataset(variables, coords)
+    return layout.draft(variables, coords)
 
 
-def with_bounds(conjunction: xr.Dataset, bounds: Floats, max_correlation: float) -> xr.Dataset:
-    """Add each encounter's least and greatest Pc (b, 2) over the cross blocks up to `max_correlation`."""
+def bounds_draft(labels: EncounterLabels, bounds: Floats, max_correlation: float) -> Draft:
+    """Lay out each encounter's least and greatest Pc (b, 2) over the cross blocks up to `max_correlation`."""
     attrs = measure("1", "least and greatest 2D probability over all cross blocks up to max_correlation")
-    variable = _by_event_and_span(conjunction.miss.shape, bounds, attrs | {"max_correlation": max_correlation}, "end")
-    return conjunction.assign(pc_bounds=variable)
+    return Draft({"pc_bounds": _by_event_and_span(labels, bounds, attrs | {"max_correlation": max_correlation}, "end")})
 
 
-def with_quantiles(conjunction: xr.Dataset, pc: Floats, quantiles: Sequence[float]) -> xr.Dataset:
-    """Add the `quantiles` of each encounter's Pc (b, cross, quantile) over the scatter of real estimates."""
+def quantiles_draft(labels: EncounterLabels, pc: Floats, quantiles: Sequence[float]) -> Draft:
+    """Lay out the `quantiles` of each encounter's Pc (b, cross, quantile) over the scatter of real estimates."""
     attrs = measure("1", "2D probability over the scatter of real estimates")
-    variable = _by_event_and_span(conjunction.miss.shape, pc, attrs, "cross", "quantile")
-    return conjunction.assign(pc_quantile=variable).assign_coords(quantile=list(quantiles))
+    variable = _by_event_and_span(labels, pc, attrs, "cross", "quantile")
+    return Draft({"pc_quantile": variable}, {"quantile": list(quantiles)})
 
 
-def _by_event_and_span(shape: tuple[int, ...], rows: Any, attrs: Any, *dims: str) -> tuple[Any, Any, Any]:
+def _by_event_and_span(labels: EncounterLabels, rows: Any, attrs: Any, *dims: str) -> tuple[Any, Any, Any]:
+    shape = len(labels.pairs), len(labels.spans)
     return ("event", "span", *dims), np.reshape(rows, (*shape, *np.shape(rows)[1:])), attrs
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from odxcorr.datasets.draft import extended
+from odxcorr.datasets.draft import Draft, extended
 from odxcorr.datasets.layout import text
 
 
@@ -32,10 +32,10 @@ def identifier_variables(dimension: str, identifiers: Sequence[Identifiers], suf
     }
 
 
-def with_pair_identifiers(conjunction: xr.Dataset, pairs: Sequence[Sequence[Identifiers]]) -> xr.Dataset:
-    """Add the identifiers of each event's two objects, as `catalog_number_1`, `catalog_number_2` and so on."""
+def pair_identifiers_draft(pairs: Sequence[Sequence[Identifiers]]) -> Draft:
+    """Lay out the identifiers of each event's two objects, as `catalog_number_1`, `catalog_number_2` and so on."""
     first, second = (identifier_variables("event", [pair[k] for pair in pairs], f"_{k + 1}") for k in range(2))
-    return extended(conjunction, first | second)
+    return Draft(first | second)
 
 
 def identifiers_of(selection: xr.Dataset, suffix: str = "") -> Identifiers:

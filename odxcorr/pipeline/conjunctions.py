@@ -7,13 +7,13 @@ import xarray as xr
 
 from odxcorr import codes
 from odxcorr._support.arrays import Bools, Floats
-from odxcorr.assessment.cross_comparison import assess_encounters
+from odxcorr.assessment.cross_comparison import assessment_draft
 from odxcorr.assessment.request import PcRequest
 from odxcorr.conjunction.encounter import Encounters
 from odxcorr.conjunction.methods.base import MonteCarloOptions
 from odxcorr.conjunction.screening import CloseApproach, PairIndex
 from odxcorr.datasets.conjunction import EncounterLabels
-from odxcorr.datasets.identifiers import with_pair_identifiers
+from odxcorr.datasets.identifiers import pair_identifiers_draft
 from odxcorr.diagnostics import FATAL, Diagnostic, worst_severity
 from odxcorr.errors import InputError
 from odxcorr.estimation.filter_pass import FilterPass
@@ -103,10 +103,10 @@ def assess_events(
     method = "auto" if config.window and config.method == "montecarlo" else config.method  # the trials are the window's
     request = PcRequest(method, MonteCarloOptions(config.seed), quantiles=covariance_only)
     try:
-        dataset = assess_encounters(encounters, labels, request, np.repeat(trusted_of(notes)[:, None], 2, axis=1))
+        draft = assessment_draft(encounters, labels, request, np.repeat(trusted_of(notes)[:, None], 2, axis=1))
     except InputError as error:
         raise config.origin.error("conjunction.method", str(error)) from None
-    return with_pair_identifiers(dataset, [[config.identifiers[name] for name in pair] for pair in names])
+    return (draft | pair_identifiers_draft([[config.identifiers[name] for name in pair] for pair in names])).build()
 
 
 def with_window(
