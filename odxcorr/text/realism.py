@@ -116,6 +116,9 @@ def _on_errors(realism: xr.Dataset) -> str:
             parts.append(
                 f"In the encounter plane, which is what Pc sees, it {with_cross} with them, and {without} without."
             )
+    of_states = realism.verdict.sel(quantity="joint").values[..., 0]
+    if np.isin(of_states, list(_FAULTS)).any():
+        parts.append(f"The joint covariance of the two whole states, with cross terms, {_failures(of_states)}.")
     return sentences(*parts)
 
 

@@ -133,6 +133,13 @@ def test_two_runs_say_what_they_cannot_exclude():
     assert [(table.header[c], table.rows[r][c]) for r, c in table.marked] == [("covariance\nwithout", "too small")]
 
 
+def test_a_failure_of_the_whole_states_is_in_the_headline():
+    realism = simulated(1, 3)
+    for verdict, is_named in (("too small", True), ("realistic", False)):
+        realism.verdict.loc[{"quantity": "joint"}] = verdict
+        assert ("two whole states" in page("realism", realism)[0].headline) == is_named
+
+
 def test_a_budgets_text_and_figures_name_the_same_leaders():
     budget = stored("budget")
     short, long = np.argsort(budget.span.values)
