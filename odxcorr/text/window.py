@@ -13,7 +13,8 @@ from odxcorr.text.table import MAX_ROWS, TextTable, truncated_table
 
 _BOUNDS = (
     "The window is cut into pieces at each lull in the risk. The bounds, which are with cross terms, are the largest "
-    "piece and the sum of all. A slow event's own Pc is also a sum of pieces, so it can be above the window's."
+    "piece and the sum of all. A slow event's own Pc adds its pieces and the chance that the objects already touch "
+    "when it begins, so the events can add up to more than the window."
 )
 
 
