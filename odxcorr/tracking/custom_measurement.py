@@ -69,6 +69,7 @@ class MeasurementModel:
         def distance(target, observer, context):
             return np.linalg.norm(target[:3] - observer[:3])
 
+
         model = odxcorr.MeasurementModel("distance", "m", distance)
         keys = {"crosslinks.Link.custom_measurements.distance.noise": "1 m"}
         measuring = odxcorr.load_scenario("scenario.toml", keys, models=[model])
