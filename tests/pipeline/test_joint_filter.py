@@ -244,7 +244,7 @@ def test_a_resumed_run_gains_and_loses_objects(three, tmp_path):
     gaining = odxcorr.load_scenario(fleet("A", "B", "C"), {"tracking.resume": tmp_path}, tracking=late)
     gained = odxcorr.run(gaining, covariance_only=True)
     assert_same(gained.estimate.isel(time=-1), expected, 1e-5)
-    assert "lacks these objects, which start from their `orbit` and `prior`: C." in gained.warnings[0]
+    assert "lacks these objects, which start from their own orbit and prior: C." in gained.warnings[0]
     lost = present(JointFilter(fleet("B", tracking={"resume": tmp_path})))
     assert_same(lost, first.estimate.isel(time=-1).sel(parameter=lost.parameter, parameter_2=lost.parameter_2), 1e-12)
     changing = fleet("A", "B", "C", density={"sigma": 0.3, "half_life": "1 h"}, tracking={"resume": tmp_path})
