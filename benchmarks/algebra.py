@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
@@ -13,6 +12,7 @@ import odxcorr
 from benchmarks import scenarios
 from benchmarks.timing import Line, agree, best, versus
 from odxcorr._support.arrays import gram
+from odxcorr._support.kernel import kernel
 from odxcorr.estimation import linearization, sqrt_covariance
 from odxcorr.estimation.measurement_update import measurement_update, project
 from odxcorr.estimation.time_update import time_update
@@ -22,7 +22,7 @@ from odxcorr.state_layout import ORBIT, orbit_indices
 _CYCLES = 2000
 
 
-@numba.njit
+@kernel
 def _cycles(dynamics: Any, step: Any, stm: Any, estimate: Any, columns: Any, partials: Any) -> None:
     f, gains, considered = np.empty(estimate.root.shape[1]), np.empty(estimate.state.size), np.zeros(0, np.int64)
     for k in range(len(columns)):
