@@ -12,6 +12,7 @@ from odxcorr.cli.options import (
     Against,
     AsJson,
     CovarianceOnly,
+    Event,
     Folder,
     NoReport,
     Settings,
@@ -38,13 +39,7 @@ def avoid(
     span: Annotated[
         str | None, typer.Option(help="How long before TCA the tracking ends. The default is the shortest span.")
     ] = None,
-    event: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="The event's index, counted from 0. The default is the riskiest, by the greater of its two Pc.",
-        ),
-    ] = None,
+    event: Event = None,
     before_tca: Annotated[
         str | None,
         typer.Option(

@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     from odxcorr.scenario.loading import Scenario
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario, a TOML file.")]
+Event = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="The event's index, counted from 0. The default is the riskiest, by the greater of its two Pc.",
+    ),
+]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
 Settings = Annotated[
     list[str] | None,

@@ -12,6 +12,7 @@ from odxcorr.cli.console import exit_if_warned, print_study, progress
 from odxcorr.cli.options import (
     AsJson,
     CovarianceOnly,
+    Event,
     Folder,
     NoReport,
     ScenarioFile,
@@ -139,13 +140,7 @@ def forecast(
         str | None,
         typer.Option(help="The prediction span whose tracking you already have. The default is the shortest."),
     ] = None,
-    event: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="The event's index, counted from 0. The default is the riskiest, by the greater of its two Pc.",
-        ),
-    ] = None,
+    event: Event = None,
     settings: Settings = None,
     no_report: NoReport = False,
     strict: Strict = False,
